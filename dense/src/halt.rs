@@ -1,0 +1,63 @@
+//! The two ways in which arithmetic stops early: no memory, or a raised stop flag.
+//!
+//! Either can happen in any product, so they unwind with a [`Halt`] instead of making every formula
+//! return a `Result`. The unwinding skips the panic hook, and so prints nothing.
+
+use std::cell::OnceCell;
+use std::panic::resume_unwind;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use bytemuck::Zeroable;
+
+/// The payload of an early stop, for `catch_unwind`.
+#[derive(Debug)]
+pub enum Halt {
+    /// The allocator refused this many bytes.
+    OutOfMemory(usize),
+    /// The flag given to [`watch`] was raised.
+    Stopped,
+}
+
+thread_local! {
+    static STOP: OnceCell<Arc<AtomicBool>> = const { OnceCell::new() };
+}
+
+/// Makes every later [`checkpoint`] on this thread look at `stop`.
+pub fn watch(stop: Arc<AtomicBool>) {
+    STOP.with(|cell| {
+        cell.get_or_init(|| stop);
+    });
+}
+
+/// Unwinds with [`Halt::Stopped`] if this thread's flag is raised.
+pub fn checkpoint() {
+    if STOP.with(|cell| cell.get().is_some_and(|stop| stop.load(Ordering::Relaxed))) {
+        resume_unwind(Box::new(Halt::Stopped));
+    }
+}
+
+/// A vector of zeros. Unwinds with [`Halt::OutOfMemory`] where `vec!` would abort.
+pub fn zeros<T: Zeroable>(len: usize) -> Vec<T> {
+    let bytes = len.saturating_mul(size_of::<T>());
+    let mut values = bytemuck::allocation::try_zeroed_vec(len)
+        .unwrap_or_else(|()| resume_unwind(Box::new(Halt::OutOfMemory(bytes))));
+    prefer_huge_pages(&mut values);
+    values
+}
+
+/// Page faults cost as much as the arithmetic on a long vector, unless its pages are huge.
+#[cfg(target_os = "linux")]
+fn prefer_huge_pages<T>(values: &mut [T]) {
+    const HUGE_PAGE: usize = 2 << 20;
+    let (start, bytes) = (values.as_mut_ptr().cast::<u8>(), size_of_val(values));
+    if bytes >= 2 * HUGE_PAGE {
+        let skip = start.align_offset(HUGE_PAGE);
+        let len = (bytes - skip) / HUGE_PAGE * HUGE_PAGE;
+        // SAFETY: the range lies within `values`, and this advice changes no contents.
+        unsafe { libc::madvise(start.add(skip).cast(), len, libc::MADV_HUGEPAGE) };
+    }
+}
+
+#[cfg(not(target_os = "linux"))]
+fn prefer_huge_pages<T>(_: &mut [T]) {}

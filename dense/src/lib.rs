@@ -1,0 +1,34 @@
+//! Dense real and complex matrices: storage, products, LU and rank-revealing QR.
+//!
+//! This is a crate of its own so that faer's kernels are compiled once, for the two scalar types,
+//! and not again at every change to the solver.
+//!
+//! Large operations split themselves over the rayon pool that they are called from. Where they split
+//! depends on the sizes alone, so the bits of a result do not depend on the scheduling.
+
+mod halt;
+mod kernels;
+mod lu;
+mod matrix;
+mod product;
+mod qr;
+mod scalar;
+mod square;
+
+pub use faer::reborrow::{Reborrow, ReborrowMut};
+pub use faer::{MatMut, MatRef};
+pub use halt::{Halt, checkpoint, watch, zeros};
+pub use lu::{LogDet, solve};
+pub use matrix::Matrix;
+pub use product::{add_mul, add_symmetric_mul, adjoint_mul, join, mul, project_out, sub_mul};
+pub use qr::PivotedQr;
+pub use scalar::{Complex, Scalar, dot, norm};
+pub use square::Square;
+
+/// The seeded generator behind every random choice.
+pub type Random = rand::rngs::Xoshiro256PlusPlus;
+
+/// A generator that gives the same numbers for the same seed.
+pub fn random(seed: u64) -> Random {
+    rand::SeedableRng::seed_from_u64(seed)
+}

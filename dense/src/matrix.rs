@@ -1,0 +1,246 @@
+//! An owned column-major matrix. Unlike faer's, it has no padding and never aborts for lack of memory.
+
+use std::ops::{Index, IndexMut, Range};
+
+use faer::{MatMut, MatRef};
+
+use crate::{Random, Scalar, norm, zeros};
+
+#[derive(Debug, PartialEq)]
+pub struct Matrix<T> {
+    nrows: usize,
+    ncols: usize,
+    data: Vec<T>,
+}
+
+impl<T: Scalar> Matrix<T> {
+    pub fn zeros(nrows: usize, ncols: usize) -> Self {
+        Self { nrows, ncols, data: zeros(nrows.saturating_mul(ncols)) }
+    }
+
+    pub fn identity(n: usize) -> Self {
+        let mut identity = Self::zeros(n, n);
+        identity.data.iter_mut().step_by(n + 1).for_each(|entry| *entry = T::ONE);
+        identity
+    }
+
+    pub fn from_vec(nrows: usize, ncols: usize, data: Vec<T>) -> Self {
+        assert_eq!(data.len(), nrows * ncols);
+        Self { nrows, ncols, data }
+    }
+
+    pub fn from_fn(nrows: usize, ncols: usize, mut entry: impl FnMut(usize, usize) -> T) -> Self {
+        let mut matrix = Self::zeros(nrows, ncols);
+        for j in 0..ncols {
+            matrix.col_mut(j).iter_mut().enumerate().for_each(|(i, value)| *value = entry(i, j));
+        }
+        matrix
+    }
+
+    pub fn random(nrows: usize, ncols: usize, random: &mut Random) -> Self {
+        Self::from_fn(nrows, ncols, |_, _| T::random(random))
+    }
+
+    pub fn copy_of(source: MatRef<T>) -> Self {
+        let mut matrix = Self::zeros(source.nrows(), source.ncols());
+        matrix.paste(0, 0, source);
+        matrix
+    }
+
+    /// `[a; b; …]`, for at least one block.
+    pub fn stack(blocks: &[MatRef<T>]) -> Self {
+        let mut matrix = Self::zeros(blocks.iter().map(|block| block.nrows()).sum(), blocks[0].ncols());
+        let mut row = 0;
+        for &block in blocks {
+            matrix.paste(row, 0, block);
+            row += block.nrows();
+        }
+        matrix
+    }
+
+    /// `[a b …]`, for at least one block.
+    pub fn side_by_side(blocks: &[MatRef<T>]) -> Self {
+        let mut matrix = Self::zeros(blocks[0].nrows(), blocks.iter().map(|block| block.ncols()).sum());
+        let mut col = 0;
+        for &block in blocks {
+            matrix.paste(0, col, block);
+            col += block.ncols();
+        }
+        matrix
+    }
+
+    /// `[a 0; 0 b]`.
+    pub fn block_diagonal(a: MatRef<T>, b: MatRef<T>) -> Self {
+        let mut matrix = Self::zeros(a.nrows() + b.nrows(), a.ncols() + b.ncols());
+        matrix.paste(0, 0, a);
+        matrix.paste(a.nrows(), a.ncols(), b);
+        matrix
+    }
+
+    /// Overwrites the block that starts at `(row, col)`.
+    pub fn paste(&mut self, row: usize, col: usize, block: MatRef<T>) {
+        let columns = block.try_as_col_major();
+        for j in 0..block.ncols() {
+            let target = &mut self.col_mut(col + j)[row..row + block.nrows()];
+            match columns {
+                Some(columns) => target.copy_from_slice(columns.col(j).as_slice()),
+                None => target.iter_mut().zip(block.col(j).iter()).for_each(|(to, from)| *to = *from),
+            }
+        }
+    }
+
+    pub fn select(&self, rows: &[usize], cols: &[usize]) -> Self {
+        self.gather(rows, cols.iter().copied())
+    }
+
+    pub fn select_rows(&self, rows: &[usize]) -> Self {
+        self.gather(rows, 0..self.ncols)
+    }
+
+    fn gather(&self, rows: &[usize], cols: impl ExactSizeIterator<Item = usize>) -> Self {
+        let mut matrix = Self::zeros(rows.len(), cols.len());
+        for (j, col) in cols.enumerate() {
+            let source = self.col(col);
+            matrix.col_mut(j).iter_mut().zip(rows).for_each(|(value, &i)| *value = source[i]);
+        }
+        matrix
+    }
+
+    pub fn select_cols(&self, cols: &[usize]) -> Self {
+        let mut matrix = Self::zeros(self.nrows, cols.len());
+        for (j, &col) in cols.iter().enumerate() {
+            matrix.col_mut(j).copy_from_slice(self.col(col));
+        }
+        matrix
+    }
+
+    /// The `nrows` rows that are zero, but for row `rows[i]`, which is row `i` of `source`.
+    pub fn scatter_rows(nrows: usize, rows: &[usize], source: MatRef<T>) -> Self {
+        let mut matrix = Self::zeros(nrows, source.ncols());
+        for j in 0..source.ncols() {
+            let target = matrix.col_mut(j);
+            rows.iter().zip(source.col(j).iter()).for_each(|(&i, &value)| target[i] = value);
+        }
+        matrix
+    }
+
+    pub fn nrows(&self) -> usize {
+        self.nrows
+    }
+
+    pub fn ncols(&self) -> usize {
+        self.ncols
+    }
+
+    /// The memory that the entries take.
+    pub fn bytes(&self) -> usize {
+        self.data.capacity() * size_of::<T>()
+    }
+
+    pub fn as_slice(&self) -> &[T] {
+        &self.data
+    }
+
+    pub fn as_mut_slice(&mut self) -> &mut [T] {
+        &mut self.data
+    }
+
+    pub fn col(&self, j: usize) -> &[T] {
+        &self.data[j * self.nrows..(j + 1) * self.nrows]
+    }
+
+    pub fn col_mut(&mut self, j: usize) -> &mut [T] {
+        &mut self.data[j * self.nrows..(j + 1) * self.nrows]
+    }
+
+    pub fn view(&self) -> MatRef<'_, T> {
+        MatRef::from_column_major_slice(&self.data, self.nrows, self.ncols)
+    }
+
+    pub fn view_mut(&mut self) -> MatMut<'_, T> {
+        MatMut::from_column_major_slice_mut(&mut self.data, self.nrows, self.ncols)
+    }
+
+    /// The transpose, not conjugated.
+    pub fn t(&self) -> MatRef<'_, T> {
+        self.view().transpose()
+    }
+
+    /// The matrix or its transpose.
+    pub fn oriented(&self, transposed: bool) -> MatRef<'_, T> {
+        if transposed { self.t() } else { self.view() }
+    }
+
+    pub fn rows(&self, range: Range<usize>) -> MatRef<'_, T> {
+        self.view().subrows(range.start, range.len())
+    }
+
+    pub fn rows_mut(&mut self, range: Range<usize>) -> MatMut<'_, T> {
+        self.view_mut().subrows_mut(range.start, range.len())
+    }
+
+    pub fn cols(&self, range: Range<usize>) -> MatRef<'_, T> {
+        self.view().subcols(range.start, range.len())
+    }
+
+    /// `self += factor · other`.
+    pub fn add_scaled(&mut self, factor: f64, other: &Self) {
+        assert_eq!((self.nrows, self.ncols), (other.nrows, other.ncols));
+        self.data.iter_mut().zip(&other.data).for_each(|(value, &term)| *value += term.times(factor));
+    }
+
+    pub fn scale(&mut self, factor: f64) {
+        self.data.iter_mut().for_each(|value| *value = value.times(factor));
+    }
+
+    pub fn scale_rows(&mut self, factors: &[f64]) {
+        for j in 0..self.ncols {
+            self.col_mut(j).iter_mut().zip(factors).for_each(|(value, &factor)| *value = value.times(factor));
+        }
+    }
+
+    pub fn scale_cols(&mut self, factors: &[f64]) {
+        for (j, &factor) in factors.iter().enumerate() {
+            self.col_mut(j).iter_mut().for_each(|value| *value = value.times(factor));
+        }
+    }
+
+    pub fn conjugate(&mut self) {
+        self.data.iter_mut().for_each(|value| *value = value.conj());
+    }
+
+    /// The Frobenius norm.
+    pub fn norm(&self) -> f64 {
+        norm(&self.data)
+    }
+
+    pub fn col_norms(&self) -> Vec<f64> {
+        (0..self.ncols).map(|j| norm(self.col(j))).collect()
+    }
+
+    pub fn row_norms(&self) -> Vec<f64> {
+        Self::copy_of(self.t()).col_norms()
+    }
+}
+
+impl<T: Scalar> Clone for Matrix<T> {
+    fn clone(&self) -> Self {
+        Self::copy_of(self.view())
+    }
+}
+
+impl<T> Index<(usize, usize)> for Matrix<T> {
+    type Output = T;
+
+    fn index(&self, (i, j): (usize, usize)) -> &T {
+        debug_assert!(i < self.nrows);
+        &self.data[i + j * self.nrows]
+    }
+}
+
+impl<T> IndexMut<(usize, usize)> for Matrix<T> {
+    fn index_mut(&mut self, (i, j): (usize, usize)) -> &mut T {
+        debug_assert!(i < self.nrows);
+        &mut self.data[i + j * self.nrows]
+    }
+}

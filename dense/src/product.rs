@@ -1,0 +1,110 @@
+//! Matrix products.
+
+use faer::reborrow::ReborrowMut;
+use faer::{MatMut, MatRef};
+
+use crate::kernels::Update;
+use crate::{Matrix, Scalar, checkpoint};
+
+/// Multiplications below which a task is not worth handing to another thread.
+const GRAIN: usize = 1 << 22;
+
+/// Runs two tasks of about `work` multiplications in all: in parallel if they are large enough and this
+/// thread belongs to a pool. Rayon's global pool is never started.
+pub fn join<A: Send, B: Send>(
+    work: usize,
+    a: impl FnOnce() -> A + Send,
+    b: impl FnOnce() -> B + Send,
+) -> (A, B) {
+    if work < GRAIN || rayon::current_thread_index().is_none() {
+        return (a(), b());
+    }
+    checkpoint();
+    rayon::join(a, b)
+}
+
+fn gemm<T: Scalar>(c: MatMut<T>, a: MatRef<T>, b: MatRef<T>, update: Update) {
+    let (m, n, k) = (c.nrows(), c.ncols(), a.ncols());
+    // A product with few columns waits for memory, and takes as long as one with eight.
+    let work = m * n.max(8) * k;
+    // Thin tiles waste time on packing, so they are cut only while they are very large.
+    if work < GRAIN || m.max(n) < 128 || (m.max(n) < 512 && work < 4 * GRAIN) {
+        T::gemm(c, a, b, update);
+    } else if m > n {
+        let half = (m / 2).next_multiple_of(8);
+        let ((c0, c1), (a0, a1)) = (c.split_at_row_mut(half), a.split_at_row(half));
+        join(work, || gemm(c0, a0, b, update), || gemm(c1, a1, b, update));
+    } else {
+        let half = (n / 2).next_multiple_of(4);
+        let ((c0, c1), (b0, b1)) = (c.split_at_col_mut(half), b.split_at_col(half));
+        join(work, || gemm(c0, a, b0, update), || gemm(c1, a, b1, update));
+    }
+}
+
+fn product<T: Scalar>(a: MatRef<T>, b: MatRef<T>, conjugate_left: bool) -> Matrix<T> {
+    let mut c = Matrix::zeros(a.nrows(), b.ncols());
+    gemm(c.view_mut(), a, b, Update { sign: 1.0, overwrite: true, conjugate_left });
+    c
+}
+
+/// `a b`.
+pub fn mul<T: Scalar>(a: MatRef<T>, b: MatRef<T>) -> Matrix<T> {
+    product(a, b, false)
+}
+
+/// `aᴴ b`.
+pub fn adjoint_mul<T: Scalar>(a: MatRef<T>, b: MatRef<T>) -> Matrix<T> {
+    product(a.transpose(), b, true)
+}
+
+/// `c += a b`.
+pub fn add_mul<T: Scalar>(c: MatMut<T>, a: MatRef<T>, b: MatRef<T>) {
+    gemm(c, a, b, Update { sign: 1.0, overwrite: false, conjugate_left: false });
+}
+
+/// `c -= a b`.
+pub fn sub_mul<T: Scalar>(c: MatMut<T>, a: MatRef<T>, b: MatRef<T>) {
+    gemm(c, a, b, Update { sign: -1.0, overwrite: false, conjugate_left: false });
+}
+
+/// Removes from `x` its part along the orthonormal columns of `q`, and returns that part's coefficients.
+pub fn project_out<T: Scalar>(q: MatRef<T>, x: &mut Matrix<T>) -> Matrix<T> {
+    let coefficients = adjoint_mul(q, x.view());
+    sub_mul(x.view_mut(), q, coefficients.view());
+    coefficients
+}
+
+/// `c += a b` where the sum is known to be symmetric, in about half the work. It reads the lower triangle
+/// of `c` and fills both.
+pub fn add_symmetric_mul<T: Scalar>(c: &mut Matrix<T>, a: MatRef<T>, b: MatRef<T>) {
+    add_lower(c.view_mut(), a, b);
+    mirror(c);
+}
+
+fn add_lower<T: Scalar>(mut c: MatMut<T>, a: MatRef<T>, b: MatRef<T>) {
+    let n = c.nrows();
+    if n <= 48 {
+        return add_mul(c, a, b);
+    }
+    let half = (n / 2).next_multiple_of(8);
+    let (first, _, across, second) = c.rb_mut().split_at_mut(half, half);
+    let ((a0, a1), (b0, b1)) = (a.split_at_row(half), b.split_at_col(half));
+    let diagonal = || {
+        add_lower(first, a0, b0);
+        add_lower(second, a1, b1);
+    };
+    join(n * n * a.ncols() / 2, diagonal, || add_mul(across, a1, b0));
+}
+
+/// Copies the lower triangle to the upper, in bands that stay in the cache.
+pub(crate) fn mirror<T: Scalar>(c: &mut Matrix<T>) {
+    const BAND: usize = 32;
+    let n = c.nrows();
+    for start in (0..n).step_by(BAND) {
+        for j in start + 1..n {
+            let (before, column) = c.as_mut_slice().split_at_mut(j * n);
+            let sources = before[start * n + j..].iter().step_by(n);
+            column[start..j.min(start + BAND)].iter_mut().zip(sources).for_each(|(to, from)| *to = *from);
+        }
+    }
+}

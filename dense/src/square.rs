@@ -1,0 +1,76 @@
+//! A square matrix to be kept and applied, in half the space if it is symmetric.
+
+use faer::reborrow::ReborrowMut;
+use faer::{MatMut, MatRef};
+
+use crate::product::mirror;
+use crate::{Matrix, Scalar, add_mul};
+
+/// Right-hand sides from which unpacking the matrix is faster than one packed product each.
+const UNPACK_FROM: usize = 4;
+
+#[derive(Clone, Debug)]
+pub enum Square<T: Scalar> {
+    Full(Matrix<T>),
+    /// Order `n`, and one column that holds each column of the matrix down to the diagonal.
+    Packed(usize, Matrix<T>),
+}
+
+impl<T: Scalar> Square<T> {
+    /// Keeps half of `matrix` if `pack` is set, which takes it to be symmetric.
+    pub fn new(matrix: Matrix<T>, pack: bool) -> Self {
+        if !pack {
+            return Self::Full(matrix);
+        }
+        let n = matrix.nrows();
+        let mut packed = Matrix::zeros(n * (n + 1) / 2, 1);
+        for j in 0..n {
+            packed.col_mut(0)[j * (j + 1) / 2..][..=j].copy_from_slice(&matrix.col(j)[..=j]);
+        }
+        Self::Packed(n, packed)
+    }
+
+    pub fn order(&self) -> usize {
+        match self {
+            Self::Full(matrix) => matrix.nrows(),
+            Self::Packed(n, _) => *n,
+        }
+    }
+
+    pub fn bytes(&self) -> usize {
+        let (Self::Full(stored) | Self::Packed(_, stored)) = self;
+        stored.bytes()
+    }
+
+    pub fn to_matrix(&self) -> Matrix<T> {
+        match self {
+            Self::Full(matrix) => matrix.clone(),
+            Self::Packed(n, packed) => {
+                let mut matrix = Matrix::zeros(*n, *n);
+                for i in 0..*n {
+                    let row = matrix.as_mut_slice()[i..].iter_mut().step_by(*n);
+                    row.zip(&packed.col(0)[i * (i + 1) / 2..][..=i]).for_each(|(to, from)| *to = *from);
+                }
+                mirror(&mut matrix);
+                matrix
+            }
+        }
+    }
+
+    /// `y += A x`, or `y += Aᵀ x`.
+    pub fn add_product(&self, mut y: MatMut<T>, x: MatRef<T>, transposed: bool) {
+        match (self, y.rb_mut().try_as_col_major_mut(), x.try_as_col_major()) {
+            (Self::Full(matrix), ..) => add_mul(y, matrix.oriented(transposed), x),
+            (Self::Packed(_, packed), Some(mut y), Some(x)) if x.ncols() < UNPACK_FROM => {
+                for j in 0..x.ncols() {
+                    T::packed_product(
+                        packed.col(0),
+                        x.col(j).as_slice(),
+                        y.rb_mut().col_mut(j).as_slice_mut(),
+                    );
+                }
+            }
+            _ => add_mul(y, self.to_matrix().view(), x),
+        }
+    }
+}

@@ -1,0 +1,9 @@
+//! Where work runs: the solver's threads, the way back to the calling thread, progress and memory limits.
+
+mod job;
+mod memory;
+mod pool;
+
+pub use job::Job;
+pub use memory::Budget;
+pub use pool::{Pool, Progress};

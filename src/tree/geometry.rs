@@ -1,0 +1,100 @@
+//! The positions of the unknowns: a regular grid, or any points.
+
+use crate::error::{Result, ensure};
+
+/// No machine holds a factor this large. Below it, no product of sizes overflows.
+const MOST_UNKNOWNS: usize = 1 << 40;
+
+/// Unknown `ix + nx·iy` lies at `origin + (ix, iy) ∘ spacing`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Grid {
+    /// `[nx, ny]`.
+    pub size: [usize; 2],
+    pub origin: [f64; 2],
+    pub spacing: [f64; 2],
+}
+
+impl Grid {
+    pub fn new(size: [usize; 2], origin: [f64; 2], spacing: [f64; 2]) -> Result<Self> {
+        for (axis, name) in ["x", "y"].into_iter().enumerate() {
+            let (n, start, h) = (size[axis], origin[axis], spacing[axis]);
+            ensure!(n > 0, Argument, "n{name} is 0, but a grid needs at least one point each way");
+            ensure!(start.is_finite(), NotFinite, "{name}0 is {start}, but must be finite");
+            ensure!(h.is_finite(), NotFinite, "h{name} is {h}, but must be finite");
+            ensure!(h > 0.0, Argument, "h{name} is {h}, but must be positive");
+            let end = start + (n - 1) as f64 * h;
+            ensure!(end.is_finite(), NotFinite, "the grid's last point overflows in {name}");
+            let distinct = n == 1 || h > f64::EPSILON * start.abs().max(end.abs());
+            ensure!(distinct, Argument, "h{name} = {h:e} is lost in rounding beside {name}0 = {start:e}");
+        }
+        let [nx, ny] = size;
+        let fits = nx.checked_mul(ny).is_some_and(|n| n <= MOST_UNKNOWNS);
+        ensure!(fits, Argument, "nx = {nx} times ny = {ny} is more than 2^40 unknowns");
+        Ok(Self { size, origin, spacing })
+    }
+
+    pub fn unknowns(&self) -> usize {
+        self.size[0] * self.size[1]
+    }
+
+    pub fn point(&self, index: usize) -> [f64; 2] {
+        let steps = [index % self.size[0], index / self.size[0]];
+        [0, 1].map(|axis| self.origin[axis] + steps[axis] as f64 * self.spacing[axis])
+    }
+}
+
+/// Points in one, two or three dimensions. They may repeat.
+#[derive(Debug, PartialEq)]
+pub struct Points {
+    pub dim: usize,
+    /// `dim` by `n`.
+    pub coords: Vec<f64>,
+}
+
+impl Points {
+    pub fn new(dim: usize, coords: &[f64]) -> Result<Self> {
+        ensure!((1..=3).contains(&dim), Argument, "dim is {dim}, but must be 1, 2 or 3");
+        ensure!(!coords.is_empty(), Argument, "n is 0, but a tree needs at least one point");
+        ensure!(coords.len().is_multiple_of(dim), Argument, "coords does not hold whole points");
+        for (i, x) in coords.iter().enumerate() {
+            ensure!(x.is_finite(), NotFinite, "coordinate {} of point {} is {x}", i % dim, i / dim);
+        }
+        let mut copy = dense::zeros(coords.len());
+        copy.copy_from_slice(coords);
+        Ok(Self { dim, coords: copy })
+    }
+}
+
+#[derive(Debug, PartialEq)]
+pub enum Geometry {
+    Grid(Grid),
+    Points(Points),
+}
+
+impl Geometry {
+    pub fn unknowns(&self) -> usize {
+        match self {
+            Self::Grid(grid) => grid.unknowns(),
+            Self::Points(points) => points.coords.len() / points.dim,
+        }
+    }
+
+    pub fn dim(&self) -> usize {
+        match self {
+            Self::Grid(_) => 2,
+            Self::Points(points) => points.dim,
+        }
+    }
+
+    /// The position of an unknown, with zeros beyond the dimension.
+    pub fn point(&self, index: usize) -> [f64; 3] {
+        let mut point = [0.0; 3];
+        match self {
+            Self::Grid(grid) => point[..2].copy_from_slice(&grid.point(index)),
+            Self::Points(Points { dim, coords }) => {
+                point[..*dim].copy_from_slice(&coords[index * dim..][..*dim])
+            }
+        }
+        point
+    }
+}
