@@ -77,6 +77,14 @@ impl<T: Scalar> Matrix<T> {
         matrix
     }
 
+    /// `[0 upper; lower 0]`.
+    pub fn antidiagonal(upper: MatRef<T>, lower: MatRef<T>) -> Self {
+        let mut matrix = Self::zeros(upper.nrows() + lower.nrows(), lower.ncols() + upper.ncols());
+        matrix.paste(0, lower.ncols(), upper);
+        matrix.paste(upper.nrows(), 0, lower);
+        matrix
+    }
+
     /// Overwrites the block that starts at `(row, col)`.
     pub fn paste(&mut self, row: usize, col: usize, block: MatRef<T>) {
         let columns = block.try_as_col_major();
@@ -205,8 +213,8 @@ impl<T: Scalar> Matrix<T> {
         }
     }
 
-    pub fn conjugate(&mut self) {
-        self.data.iter_mut().for_each(|value| *value = value.conj());
+    pub fn conjugate(&self) -> Self {
+        Self::from_fn(self.nrows, self.ncols, |i, j| self[(i, j)].conj())
     }
 
     /// The Frobenius norm.
@@ -221,6 +229,12 @@ impl<T: Scalar> Matrix<T> {
     pub fn row_norms(&self) -> Vec<f64> {
         Self::copy_of(self.t()).col_norms()
     }
+}
+
+/// The columns of a column-major view.
+pub fn columns<T>(x: MatMut<'_, T>) -> impl Iterator<Item = &'_ mut [T]> {
+    x.col_iter_mut()
+        .map(|column| column.try_as_col_major_mut().expect("columns are contiguous").as_slice_mut())
 }
 
 impl<T: Scalar> Clone for Matrix<T> {

@@ -84,10 +84,9 @@ fn choose_pivots<T: Scalar>(a: &Matrix<T>, threshold: f64, most: usize) -> (Vec<
             wanted.sort_by(|&i, &j| squares[j].total_cmp(&squares[i]));
             wanted.truncate(BATCH);
             // As rows, so that the large operand is not the transposed one.
-            let mut batch = adjoint_mul(a.select_cols(&wanted).view(), a.view());
-            batch.conjugate();
+            let batch = adjoint_mul(a.select_cols(&wanted).view(), a.view());
             for (i, &j) in wanted.iter().enumerate() {
-                gram[j] = Some(Matrix::copy_of(batch.rows(i..i + 1).transpose()));
+                gram[j] = Some(Matrix::from_fn(n, 1, |k, _| batch[(i, k)].conj()));
             }
         }
         let Some(mut column) = gram[pivot].take() else { break };

@@ -1,6 +1,6 @@
 //! The two scalar types, behind one trait.
 
-use std::fmt::Debug;
+use std::fmt::{Debug, Display, LowerExp};
 use std::iter::Sum;
 use std::ops::{Add, AddAssign, Div, Mul, MulAssign, Neg, Sub, SubAssign};
 
@@ -18,6 +18,8 @@ pub trait Scalar:
     Kernels
     + Pod
     + Debug
+    + Display
+    + LowerExp
     + PartialEq
     + Send
     + Sync

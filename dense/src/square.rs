@@ -1,5 +1,7 @@
 //! A square matrix to be kept and applied, in half the space if it is symmetric.
 
+use std::borrow::Cow;
+
 use faer::reborrow::ReborrowMut;
 use faer::{MatMut, MatRef};
 
@@ -17,11 +19,8 @@ pub enum Square<T: Scalar> {
 }
 
 impl<T: Scalar> Square<T> {
-    /// Keeps half of `matrix` if `pack` is set, which takes it to be symmetric.
-    pub fn new(matrix: Matrix<T>, pack: bool) -> Self {
-        if !pack {
-            return Self::Full(matrix);
-        }
+    /// Keeps half of a symmetric matrix.
+    pub fn packed(matrix: &Matrix<T>) -> Self {
         let n = matrix.nrows();
         let mut packed = Matrix::zeros(n * (n + 1) / 2, 1);
         for j in 0..n {
@@ -42,9 +41,16 @@ impl<T: Scalar> Square<T> {
         stored.bytes()
     }
 
-    pub fn to_matrix(&self) -> Matrix<T> {
+    pub fn into_full(self) -> Matrix<T> {
         match self {
-            Self::Full(matrix) => matrix.clone(),
+            Self::Full(matrix) => matrix,
+            packed => packed.full().into_owned(),
+        }
+    }
+
+    pub fn full(&self) -> Cow<'_, Matrix<T>> {
+        match self {
+            Self::Full(matrix) => Cow::Borrowed(matrix),
             Self::Packed(n, packed) => {
                 let mut matrix = Matrix::zeros(*n, *n);
                 for i in 0..*n {
@@ -52,7 +58,7 @@ impl<T: Scalar> Square<T> {
                     row.zip(&packed.col(0)[i * (i + 1) / 2..][..=i]).for_each(|(to, from)| *to = *from);
                 }
                 mirror(&mut matrix);
-                matrix
+                Cow::Owned(matrix)
             }
         }
     }
@@ -70,7 +76,7 @@ impl<T: Scalar> Square<T> {
                     );
                 }
             }
-            _ => add_mul(y, self.to_matrix().view(), x),
+            _ => add_mul(y, self.full().view(), x),
         }
     }
 }

@@ -37,8 +37,13 @@ impl Grid {
         self.size[0] * self.size[1]
     }
 
+    /// `[ix, iy]`.
+    pub fn steps(&self, index: usize) -> [isize; 2] {
+        [index % self.size[0], index / self.size[0]].map(|step| step as isize)
+    }
+
     pub fn point(&self, index: usize) -> [f64; 2] {
-        let steps = [index % self.size[0], index / self.size[0]];
+        let steps = self.steps(index);
         [0, 1].map(|axis| self.origin[axis] + steps[axis] as f64 * self.spacing[axis])
     }
 }
@@ -84,6 +89,17 @@ impl Geometry {
             Self::Grid(_) => 2,
             Self::Points(points) => points.dim,
         }
+    }
+
+    /// The positions of some unknowns, `dim` by their number.
+    pub fn coords(&self, indices: impl ExactSizeIterator<Item = usize>) -> Vec<f64> {
+        let dim = self.dim();
+        let mut coords = dense::zeros(dim * indices.len());
+        coords
+            .chunks_mut(dim)
+            .zip(indices)
+            .for_each(|(to, index)| to.copy_from_slice(&self.point(index)[..dim]));
+        coords
     }
 
     /// The position of an unknown, with zeros beyond the dimension.

@@ -1,0 +1,78 @@
+//! The diagonal matrices `a`, `b` and `c`.
+
+use dense::Scalar;
+
+use crate::error::{Result, error};
+
+/// A value for each unknown, or a single one if all are the same.
+#[derive(Debug, PartialEq)]
+pub struct Coefficient<T>(pub Vec<T>);
+
+impl<T: Scalar> Coefficient<T> {
+    /// Copies `values`. `None` stands for ones.
+    fn new(name: &str, values: Option<&[T]>) -> Result<Self> {
+        let Some(values) = values else { return Ok(Self(vec![T::ONE])) };
+        if let Some(i) = values.iter().position(|value| !value.is_finite()) {
+            return Err(error!(NotFinite, "coefficient {name}[{i}] is {} (counting from 0)", values[i]));
+        }
+        let distinct = if values.iter().all(|&value| value == values[0]) { &values[..1] } else { values };
+        let mut copy = dense::zeros(distinct.len());
+        copy.copy_from_slice(distinct);
+        Ok(Self(copy))
+    }
+
+    #[inline]
+    pub fn at(&self, index: usize) -> T {
+        self.0[index.min(self.0.len() - 1)]
+    }
+
+    pub fn is_constant(&self) -> bool {
+        self.0.len() == 1
+    }
+
+    /// The largest modulus.
+    pub fn largest(&self) -> f64 {
+        self.0.iter().map(|value| value.abs()).fold(0.0, f64::max)
+    }
+
+    /// The smallest modulus.
+    pub fn smallest(&self) -> f64 {
+        self.0.iter().map(|value| value.abs()).fold(f64::INFINITY, f64::min)
+    }
+}
+
+#[derive(Debug)]
+pub struct Coefficients<T> {
+    pub a: Coefficient<T>,
+    pub b: Coefficient<T>,
+    pub c: Coefficient<T>,
+}
+
+impl<T: Scalar> Coefficients<T> {
+    /// Copies `a`, `b` and `c`. `None` stands for ones.
+    pub fn new([a, b, c]: [Option<&[T]>; 3]) -> Result<Self> {
+        Ok(Self { a: Coefficient::new("a", a)?, b: Coefficient::new("b", b)?, c: Coefficient::new("c", c)? })
+    }
+
+    /// The given `a`, with `b = c = 1`.
+    pub fn shift(a: T) -> Self {
+        Self { a: Coefficient(vec![a]), b: Coefficient(vec![T::ONE]), c: Coefficient(vec![T::ONE]) }
+    }
+
+    pub fn all(&self) -> [&Coefficient<T>; 3] {
+        [&self.a, &self.b, &self.c]
+    }
+
+    /// What stands to the left and to the right of the kernel, in `A` or in `Aᵀ`.
+    pub fn sides(&self, transposed: bool) -> (&Coefficient<T>, &Coefficient<T>) {
+        if transposed { (&self.c, &self.b) } else { (&self.b, &self.c) }
+    }
+
+    pub fn are_constant(&self) -> bool {
+        self.all().into_iter().all(Coefficient::is_constant)
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.all().map(|coefficient| size_of_val(&coefficient.0[..])).iter().sum()
+    }
+}

@@ -1,0 +1,177 @@
+//! The built-in Green's functions, each with its weight `h²` and its quadrature correction.
+
+use std::f64::consts::{PI, TAU};
+
+use dense::{Complex, Scalar};
+
+use super::{BlockFn, Callback, Flags, Source, Stencil, quadrature};
+use crate::error::{Result, ensure, error};
+use crate::tree::Grid;
+
+/// The largest `|k| h`: about three points per wavelength, where the rules have lost all accuracy.
+const COARSEST: f64 = 2.0;
+/// `hx` and `hy` may differ by the rounding in their computation.
+const SQUARENESS: f64 = 1e-12;
+/// `−4 ζ(1/2) β(1/2)`: what the punctured rule misses of `1/r`, for unit spacing.
+const INVERSE_DISTANCE_CONSTANT: f64 = 3.900_264_920_001_956;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Family {
+    /// `−ln(r) / 2π`
+    Laplace,
+    /// `(i/4) H₀(kr)`
+    Helmholtz,
+    /// `K₀(kr) / 2π`
+    Yukawa,
+    /// `1 / 4πr`
+    Laplace3d,
+    /// `exp(−kr) / 4πr`
+    Yukawa3d,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Green {
+    pub family: Family,
+    /// The Laplace families ignore it.
+    pub k: Complex,
+    pub order: i32,
+}
+
+impl Green {
+    /// The corrected trapezoidal rule on `grid`.
+    pub fn source<T: Scalar>(mut self, grid: &Grid) -> Result<Source<T>> {
+        if matches!(self.family, Family::Laplace | Family::Laplace3d) {
+            self.k = Complex::ZERO;
+        }
+        self.validate(grid, T::IS_COMPLEX)?;
+        let area = grid.spacing[0] * grid.spacing[1];
+        let (radius, weights) = self.correction(area.sqrt())?;
+        let weights: Vec<T> = weights.iter().map(|weight| T::from_complex(weight * area)).collect();
+        let kernel: Box<BlockFn<f64, T>> = Box::new(move |targets, sources, out| {
+            for (source, column) in sources.chunks(2).zip(out.chunks_mut(targets.len() / 2)) {
+                for (target, value) in targets.chunks(2).zip(column) {
+                    *value =
+                        T::from_complex(self.at((target[0] - source[0]).hypot(target[1] - source[1])) * area);
+                }
+            }
+            0
+        });
+        let flags =
+            Flags { symmetric: true, translation_invariant: true, thread_safe: true, one_based: false };
+        Ok(Source::Kernel {
+            callback: Callback::new(kernel, flags),
+            stencil: Some(Stencil::new(radius, &weights)?),
+        })
+    }
+
+    fn validate(&self, grid: &Grid, complex: bool) -> Result<()> {
+        let (k, [hx, hy]) = (self.k, grid.spacing);
+        ensure!(k.is_finite(), NotFinite, "the wavenumber k is {k}, but must be finite");
+        ensure!(
+            (hx - hy).abs() <= SQUARENESS * hx,
+            Argument,
+            "the corrected rules need square cells, but hx is {hx} and hy is {hy}"
+        );
+        match self.family {
+            Family::Laplace | Family::Laplace3d => {}
+            Family::Helmholtz => {
+                ensure!(
+                    complex,
+                    Argument,
+                    "HSS_HELMHOLTZ is complex, but the solver was created with HSS_REAL"
+                );
+                let outgoing = k.re >= 0.0 && k.im >= 0.0 && k != Complex::ZERO;
+                ensure!(
+                    outgoing,
+                    Argument,
+                    "k is {k}, but HSS_HELMHOLTZ needs k_re >= 0, k_im >= 0 (loss) and k != 0"
+                );
+            }
+            Family::Yukawa | Family::Yukawa3d => {
+                ensure!(k.re > 0.0, Argument, "k is {k}, but the Yukawa kernels need k_re > 0");
+                ensure!(
+                    complex || k.im == 0.0,
+                    Argument,
+                    "k is {k}, but the solver was created with HSS_REAL"
+                );
+            }
+        }
+        let (kh, widest) = (k.norm() * hx, COARSEST / k.norm());
+        ensure!(
+            kh <= COARSEST,
+            Argument,
+            "the grid is too coarse for k = {k}: |k| h is {kh:.3}, and h must be at most {widest:.3e}"
+        );
+        Ok(())
+    }
+
+    /// The stencil's radius and weights, without the cell's area.
+    fn correction(&self, h: f64) -> Result<(usize, Vec<Complex>)> {
+        let (order, quarter_i) = (self.order, Complex::new(0.0, 0.25));
+        let errors = match self.family {
+            Family::Laplace => quadrature::log_errors(h).map(|error| -error / TAU),
+            Family::Helmholtz => quadrature::hankel_errors(self.k * h).map(|error| error * quarter_i),
+            Family::Yukawa => {
+                quadrature::hankel_errors(Complex::I * self.k * h).map(|error| error * quarter_i)
+            }
+            Family::Laplace3d | Family::Yukawa3d => {
+                ensure!(
+                    order == 3,
+                    Argument,
+                    "order is {order}, but the 3D kernels have a rule of order 3 only"
+                );
+                return Ok((0, vec![(INVERSE_DISTANCE_CONSTANT / h - self.k) / (4.0 * PI)]));
+            }
+        };
+        quadrature::weights(order, errors)
+            .ok_or_else(|| error!(Argument, "order is {order}, but must be 4, 6, 8 or 10"))
+    }
+
+    /// The Green's function at distance `r`.
+    fn at(&self, r: f64) -> Complex {
+        let z = self.k * r;
+        match self.family {
+            Family::Laplace => (-r.ln() / TAU).into(),
+            Family::Helmholtz if z.im == 0.0 => Complex::new(-libm::y0(z.re), libm::j0(z.re)) / 4.0,
+            Family::Helmholtz => bessel_k0(-Complex::I * z) / TAU,
+            Family::Yukawa => bessel_k0(z) / TAU,
+            Family::Laplace3d | Family::Yukawa3d => (-z).exp() / (4.0 * PI * r),
+        }
+    }
+}
+
+/// `K₀(z)` in the right half plane. A failure gives NaN, which the caller reports with its place.
+fn bessel_k0(z: Complex) -> Complex {
+    let decay = (-z).exp();
+    if decay == Complex::ZERO {
+        return decay;
+    }
+    complex_bessel::besselk_scaled(0.0, z).map_or(f64::NAN.into(), |scaled| scaled * decay)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn k0_matches_its_integral() {
+        for z in [(1e-4, 0.0), (0.3, 0.2), (1.9, -1.0), (2.5, 2.0), (30.0, -20.0)]
+            .map(|(re, im)| Complex::new(re, im))
+        {
+            let step = 0.002;
+            let ends = (-z).exp() / 2.0;
+            let integral = step
+                * (1..10_000).map(|j| (-z * (f64::from(j) * step).cosh()).exp()).fold(ends, |a, b| a + b);
+            assert!((bessel_k0(z) - integral).norm() < 1e-13 * integral.norm(), "z = {z}");
+        }
+        assert_eq!(bessel_k0(Complex::new(2000.0, 1.0)), Complex::ZERO);
+    }
+
+    #[test]
+    fn k0_on_the_imaginary_axis_is_the_hankel_function() {
+        let green = Green { family: Family::Helmholtz, k: Complex::ONE, order: 4 };
+        for r in [0.01, 1.0, 7.3, 900.0] {
+            assert!((bessel_k0(Complex::new(0.0, -r)) / TAU - green.at(r)).norm() < 1e-14);
+        }
+    }
+}

@@ -1,0 +1,93 @@
+//! Spot checks of the flags that the user sets on a callback. A false flag would give a wrong answer.
+
+use dense::{Matrix, Scalar};
+use rand::RngExt;
+
+use super::{Entries, Table};
+use crate::error::{Result, error};
+use crate::tree::{Geometry, Grid};
+
+/// Random unknowns that are checked against their neighbours and against each other's.
+const ANCHORS: usize = 64;
+/// One row and one column are checked at up to this many entries, for faults that are confined to a place.
+const LINE: usize = 1 << 16;
+/// What two evaluations of the same value may differ by, relative to the largest in a block.
+const ROUNDING: f64 = 1e-12;
+
+pub fn check_symmetry<T: Scalar>(entries: &Entries<T>, tolerance: f64) -> Result<()> {
+    if !entries.source.is_symmetric() {
+        return Ok(());
+    }
+    for (rows, cols) in samples(entries.geometry) {
+        let (block, mirrored) = (entries.block(&rows, &cols)?, entries.block(&cols, &rows)?);
+        if let Some((i, j)) = mismatch(&block, |i, j| mirrored[(j, i)], tolerance + ROUNDING) {
+            let (row, col, value, other) = (rows[i], cols[j], block[(i, j)], mirrored[(j, i)]);
+            return Err(error!(
+                Argument,
+                "HSS_SYMMETRIC is set, but unknowns {row} and {col} (counting from 0) \
+                 give {value:e} one way and {other:e} the other"
+            ));
+        }
+    }
+    Ok(())
+}
+
+pub fn check_invariance<T: Scalar>(
+    entries: &Entries<T>,
+    grid: &Grid,
+    table: &Table<T>,
+    tolerance: f64,
+) -> Result<()> {
+    // The grid's own coordinates are rounded, which moves near neighbours by this fraction of a cell.
+    let cells = |axis: usize| grid.origin[axis].abs() / grid.spacing[axis] + grid.size[axis] as f64;
+    let allowed = tolerance + ROUNDING + 8.0 * f64::EPSILON * cells(0).max(cells(1));
+    for (first, second) in samples(entries.geometry) {
+        for (rows, cols) in [(&first, &second), (&second, &first)] {
+            let block = entries.block(rows, cols)?;
+            let shifted = |i: usize, j: usize| {
+                let (target, source) = (grid.steps(rows[i]), grid.steps(cols[j]));
+                table.at([target[0] - source[0], target[1] - source[1]])
+            };
+            if let Some((i, j)) = mismatch(&block, shifted, allowed) {
+                let (target, source) = (grid.point(rows[i]), grid.point(cols[j]));
+                let (value, other) = (block[(i, j)], shifted(i, j));
+                return Err(error!(
+                    Argument,
+                    "HSS_TRANSLATION_INVARIANT is set, but the kernel is {value:e} for the target \
+                     {target:?} and the source {source:?}, and {other:e} with the source moved to the origin"
+                ));
+            }
+        }
+    }
+    Ok(())
+}
+
+/// Pairs of index lists with no index in common.
+fn samples(geometry: &Geometry) -> [(Vec<usize>, Vec<usize>); 2] {
+    let n = geometry.unknowns();
+    let mut random = dense::random(0);
+    let mut anchors: Vec<usize> =
+        (0..ANCHORS.min(n / 4)).map(|_| random.random_range(0..n)).chain([0]).collect();
+    anchors.sort_unstable();
+    anchors.dedup();
+    let above = if let Geometry::Grid(grid) = geometry { grid.size[0] } else { 2 };
+    let neighbours = anchors.iter().flat_map(|anchor| [anchor + 1, anchor + above]).chain([n - 1]);
+    let others = neighbours.filter(|i| *i < n && !anchors.contains(i)).collect();
+    let pivot = anchors[anchors.len() / 3];
+    let line = (0..n).step_by(n.div_ceil(LINE) | 1).filter(|&i| i != pivot).collect();
+    [(anchors, others), (vec![pivot], line)]
+}
+
+/// The entry that differs most from `other`, if that is by more than `allowed` times the largest.
+fn mismatch<T: Scalar>(
+    block: &Matrix<T>,
+    other: impl Fn(usize, usize) -> T,
+    allowed: f64,
+) -> Option<(usize, usize)> {
+    let largest = block.as_slice().iter().map(|value| value.abs()).fold(0.0, f64::max);
+    let places = (0..block.ncols()).flat_map(|j| (0..block.nrows()).map(move |i| (i, j)));
+    let gaps = places.map(|(i, j)| ((block[(i, j)] - other(i, j)).abs(), (i, j)));
+    gaps.max_by(|a, b| a.0.total_cmp(&b.0))
+        .filter(|(gap, _)| *gap > allowed * largest)
+        .map(|(_, place)| place)
+}
