@@ -98,18 +98,22 @@ impl<T: Scalar> Matrix<T> {
     }
 
     pub fn select(&self, rows: &[usize], cols: &[usize]) -> Self {
-        self.gather(rows, cols.iter().copied())
+        self.select_cols(cols).select_rows(rows)
     }
 
     pub fn select_rows(&self, rows: &[usize]) -> Self {
-        self.gather(rows, 0..self.ncols)
+        Self::gather_rows(self.view(), rows)
     }
 
-    fn gather(&self, rows: &[usize], cols: impl ExactSizeIterator<Item = usize>) -> Self {
-        let mut matrix = Self::zeros(rows.len(), cols.len());
-        for (j, col) in cols.enumerate() {
-            let source = self.col(col);
-            matrix.col_mut(j).iter_mut().zip(rows).for_each(|(value, &i)| *value = source[i]);
+    /// Some rows of a column-major view.
+    pub fn gather_rows(source: MatRef<T>, rows: &[usize]) -> Self {
+        let mut matrix = Self::zeros(rows.len(), source.ncols());
+        if !matrix.data.is_empty() {
+            let source = source.try_as_col_major().expect("columns are contiguous");
+            for (j, column) in matrix.data.chunks_mut(rows.len()).enumerate() {
+                let source = source.col(j).as_slice();
+                column.iter_mut().zip(rows).for_each(|(value, &i)| *value = source[i]);
+            }
         }
         matrix
     }

@@ -137,6 +137,13 @@ impl<T: Scalar> Hss<T> {
         Matrix::stack(&[part(0).view(), part(1).view()])
     }
 
+    pub fn into_dense(self) -> Matrix<T> {
+        match self.body {
+            Body::Leaf(block) => block.into_full(),
+            Body::Branch(_) => self.to_dense(),
+        }
+    }
+
     pub fn to_dense(&self) -> Matrix<T> {
         let branch = match &self.body {
             Body::Leaf(block) => return block.full().into_owned(),

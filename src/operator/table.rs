@@ -15,6 +15,8 @@ pub struct Table<T> {
     /// The grid's `[nx, ny]`.
     pub size: [usize; 2],
     pub symmetric: bool,
+    /// The radius of the quadrature stencil, within which the values are not smooth.
+    pub rough_radius: usize,
     /// By the offset of the target from the source, x fastest. The offset zero is in the middle or, if only
     /// half is kept for symmetry, first.
     pub values: Matrix<T>,
@@ -62,7 +64,7 @@ impl<T: Scalar> Table<T> {
         rest[0] = stencil.map_or(T::ZERO, |stencil| stencil.at([0, 0]));
         fill(-middle, before)?;
         fill(1, &mut rest[1..])?;
-        Ok(Self { size: grid.size, symmetric, values })
+        Ok(Self { size: grid.size, symmetric, rough_radius: stencil.map_or(0, Stencil::radius), values })
     }
 
     /// `K` for a target at `offset` from its source.

@@ -1,0 +1,104 @@
+//! The binary tree of boxes over a grid, stored once for each kind of box.
+
+use std::collections::HashMap;
+
+use super::Grid;
+
+/// The most points in a leaf.
+const LEAF: usize = 80;
+
+#[derive(Clone)]
+pub struct Split {
+    pub axis: usize,
+    /// The size of the first half along that axis.
+    pub at: usize,
+    pub halves: [usize; 2],
+}
+
+#[derive(Clone)]
+pub struct BoxKind {
+    pub size: [usize; 2],
+    /// For each axis, whether there may be grid points before the box and after it.
+    pub open: [[bool; 2]; 2],
+    pub height: usize,
+    pub split: Option<Split>,
+}
+
+impl BoxKind {
+    pub fn area(&self) -> usize {
+        self.size[0] * self.size[1]
+    }
+}
+
+pub struct Boxes {
+    /// The grid's.
+    pub size: [usize; 2],
+    /// By height, so the root is last.
+    pub kinds: Vec<BoxKind>,
+}
+
+type Known = HashMap<([usize; 2], [[bool; 2]; 2]), usize>;
+
+impl Boxes {
+    /// `skew` moves the first cut each way off the middle by that many sevenths, to give other boxes.
+    pub fn new(grid: &Grid, skew: usize) -> Self {
+        let mut boxes = Self { size: grid.size, kinds: vec![] };
+        boxes.add(grid, skew, grid.size, [[false; 2]; 2], &mut Known::new());
+        let mut order: Vec<usize> = (0..boxes.kinds.len()).collect();
+        order.sort_by_key(|&i| boxes.kinds[i].height);
+        boxes.kinds = order.iter().map(|&i| boxes.kinds[i].clone()).collect();
+        for half in
+            boxes.kinds.iter_mut().flat_map(|kind| &mut kind.split).flat_map(|split| &mut split.halves)
+        {
+            *half = order.iter().take_while(|&old| old != half).count();
+        }
+        boxes
+    }
+
+    fn add(
+        &mut self,
+        grid: &Grid,
+        skew: usize,
+        size: [usize; 2],
+        mut open: [[bool; 2]; 2],
+        known: &mut Known,
+    ) -> usize {
+        // Small boxes share one kind wherever they lie. Only the largest gain from skipping the grid's edge.
+        (0..2).filter(|&axis| 3 * size[axis] <= grid.size[axis]).for_each(|axis| open[axis] = [true; 2]);
+        if let Some(&kind) = known.get(&(size, open)) {
+            return kind;
+        }
+        let split = (size[0] * size[1] > LEAF).then(|| {
+            let lengths = [0, 1].map(|axis| (size[axis] - 1) as f64 * grid.spacing[axis]);
+            let axis = usize::from(lengths[1] > lengths[0]);
+            let at = size[axis] / 2 + if size[axis] == grid.size[axis] { skew * size[axis] / 7 } else { 0 };
+            let halves = [0, 1].map(|half| {
+                let (mut size, mut open) = (size, open);
+                size[axis] = if half == 0 { at } else { size[axis] - at };
+                open[axis][1 - half] = true;
+                self.add(grid, skew, size, open, known)
+            });
+            Split { axis, at, halves }
+        });
+        let height = split
+            .iter()
+            .flat_map(|split| split.halves)
+            .map(|half| self.kinds[half].height + 1)
+            .max()
+            .unwrap_or(0);
+        self.kinds.push(BoxKind { size, open, height, split });
+        known.insert((size, open), self.kinds.len() - 1);
+        self.kinds.len() - 1
+    }
+
+    /// How far the first unknown of the second half lies from that of the box.
+    pub fn shift(&self, split: &Split) -> usize {
+        split.at * if split.axis == 0 { 1 } else { self.size[0] }
+    }
+
+    /// The unknowns of a box whose first is `corner`.
+    pub fn unknowns(&self, kind: &BoxKind, corner: usize) -> impl Iterator<Item = usize> + use<> {
+        let ([nx, ny], stride) = (kind.size, self.size[0]);
+        (0..ny).flat_map(move |y| corner + y * stride..corner + y * stride + nx)
+    }
+}
