@@ -1,0 +1,5 @@
+foreach(example IN LISTS examples)
+  add_executable(fortran_${example} ${example}.f90)
+  target_link_libraries(fortran_${example} PRIVATE hsssolve::fortran)
+  add_test(NAME fortran_${example} COMMAND fortran_${example})
+endforeach()
