@@ -81,7 +81,9 @@ impl<T: Scalar> Step<'_, T> {
     }
 
     fn resolve(&self, interface: &Interface<T>, matrix: Hss<T>) -> Option<Node<T>> {
-        let (threshold, operand_threshold) = (self.threshold, self.block.scattering_threshold);
+        // Smooth charges add up along the interface, so Z must be more accurate the longer that is.
+        let threshold = self.threshold / (interface.order.len() as f64 / 16.0).sqrt().max(1.0);
+        let operand_threshold = self.block.scattering_threshold;
         let resolvent = Resolvent { threshold, operand_threshold, symmetric: self.symmetric };
         let (inverse, det) =
             resolvent.of(&self.block.kernel, &Reordered { matrix, positions: interface.order.clone() })?;
@@ -146,10 +148,16 @@ impl<T: Scalar> Step<'_, T> {
         let d = Hss::merge(halves);
         let answer = |y: MatRef<T>, transposed: bool| {
             let mut field = Matrix::zeros(self.outward.inputs, y.ncols());
-            interface.add_spread(&mut field, y);
+            interface.add_spread(
+                &mut field,
+                interface.exchange(&node.inverse, &Matrix::copy_of(y), transposed).view(),
+            );
             self.outward.restrict(d.apply(field.view(), transposed).view())
         };
         let feedback = || {
+            // W always stands beside Z, so only the range of their product matters. An error in that passes
+            // through the kernel once, where one in S does so twice and one in Z not at all.
+            let threshold = (threshold * self.threshold).sqrt();
             let basis =
                 range_of([self.outward.outputs(), interface.order.len()], threshold, symmetric, &answer);
             let dual = self.outward.extend(basis.conjugate().view());

@@ -42,9 +42,9 @@ pub enum Method {
 impl Method {
     fn crossover(self) -> Crossover {
         match self {
-            Self::Auto => Crossover { skeleton: 800, interface: 384 },
+            Self::Auto => Crossover { skeleton: 1400, interface: 1000 },
             Self::DenseBlock => Crossover { skeleton: usize::MAX, interface: usize::MAX },
-            Self::CompressedBlock => Crossover { skeleton: 400, interface: 160 },
+            Self::CompressedBlock => Crossover { skeleton: 700, interface: 400 },
         }
     }
 }

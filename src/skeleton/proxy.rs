@@ -104,7 +104,9 @@ impl<T: Scalar> Sampler<'_, T> {
         random: &mut Random,
     ) -> Interpolation<T> {
         loop {
-            let rows = guess * 3 / 2 + 24;
+            // A sketch leaves noise of full rank in T. That is harmless in a strip that is condensed, but in
+            // a dense skeleton it would fill the ranks of the compressed levels above.
+            let rows = if guess == sites.len() { 2 * proxies.len() } else { guess * 3 / 2 + 24 };
             let interpolation =
                 Interpolation::of_columns(self.sketch(sites, proxies, rows, random), self.threshold);
             if interpolation.outputs() <= guess {

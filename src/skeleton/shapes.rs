@@ -61,25 +61,27 @@ impl<T: Scalar> Builder<'_, T> {
                 .map(|rect| rect.distance(site.at, self.sampler.spacing))
                 .fold(f64::INFINITY, f64::min)
         };
-        // How much nearer a point lies to the sibling than to the outside, and how far from either.
-        let gaps = |half: usize, site: &Site| (distance(&[rects[1 - half]], site), distance(&outside, site));
+        // A point faces a region if no other side of its half is nearer.
+        let faces = |half: usize, region: &[Rect]| -> Vec<bool> {
+            let Rect { low, high } = rects[half];
+            let depth = |at: [isize; 2], axis: usize| {
+                (1 + (at[axis] - low[axis]).min(high[axis] - at[axis])) as f64 * self.sampler.spacing[axis]
+            };
+            let nearest = |site: &Site| depth(site.at, 0).min(depth(site.at, 1)) * (1.0 + 1e-9);
+            sites[half].iter().map(|site| distance(region, site) <= nearest(site)).collect()
+        };
 
         let outward = || {
             if !compressed {
                 return self.sampler.against_region(&all, &outside, all.len(), period);
             }
-            let faces = (0..2).flat_map(|half| sites[half].iter().map(move |site| gaps(half, site)));
-            self.condense(&all, faces.map(|(across, out)| out <= across), &outside, period)
+            self.condense(&all, &[faces(0, &outside), faces(1, &outside)].concat(), &outside, period)
         };
         let side = |half: usize| {
             if !compressed {
                 return self.sampler.against_sites(&sites[half], &sites[1 - half], sites[half].len());
             }
-            let faces = sites[half]
-                .iter()
-                .map(|site| gaps(half, site))
-                .map(|(across, out)| across <= out && across <= period / 2.0);
-            self.condense(&sites[half], faces, &[rects[1 - half]], period)
+            self.condense(&sites[half], &faces(half, &[rects[1 - half]]), &[rects[1 - half]], period)
         };
         let inward = || {
             let sides: [Interpolation<T>; 2] = join(usize::MAX, || side(0), || side(1)).into();
@@ -93,7 +95,10 @@ impl<T: Scalar> Builder<'_, T> {
             }
             let sorted: Vec<Contact> = order.iter().map(|&i| contacts[i]).collect();
             let leaf = if compressed { self.crossover.interface } else { usize::MAX };
-            (Interface { sides, order, compressed }, coupling(&self.sampler, &sorted, leaf))
+            (
+                Interface { sides, order, compressed },
+                coupling(&self.strip_sampler(sorted.len()), &sorted, leaf),
+            )
         };
         let (mut interpolation, (interface, kernel)) = join(usize::MAX, outward, inward);
 
@@ -111,7 +116,7 @@ impl<T: Scalar> Builder<'_, T> {
         // once at the norm that it has in a random direction.
         let squares: f64 = all.iter().map(|site| site.weight.powi(2)).sum();
         let gain = squares / (all.len().max(1) as f64).sqrt();
-        let scattering_threshold = self.sampler.threshold / self.column_norm / self.column_norm / gain;
+        let scattering_threshold = self.sampler.threshold / self.column_norm / self.column_norm / gain / 2.0;
         (
             skeleton,
             Shape { interpolation, interface: Some(interface) },
@@ -120,17 +125,17 @@ impl<T: Scalar> Builder<'_, T> {
     }
 
     /// Lets the sites that face `region` through, and condenses the others to a few of their own.
-    fn condense(
-        &self,
-        sites: &[Site],
-        faces: impl Iterator<Item = bool>,
-        region: &[Rect],
-        period: f64,
-    ) -> Interpolation<T> {
-        let faces: Vec<bool> = faces.collect();
+    fn condense(&self, sites: &[Site], faces: &[bool], region: &[Rect], period: f64) -> Interpolation<T> {
         let (passed, chosen): (Vec<usize>, Vec<usize>) = (0..sites.len()).partition(|&i| faces[i]);
         let hidden: Vec<Site> = chosen.iter().map(|&i| sites[i]).collect();
-        self.sampler.against_region(&hidden, region, CONDENSED_GUESS, period).beside(&chosen, &passed)
+        self.strip_sampler(hidden.len())
+            .against_region(&hidden, region, CONDENSED_GUESS, period)
+            .beside(&chosen, &passed)
+    }
+
+    /// The errors of neighbours along a strip are alike and add up, so each must be smaller.
+    fn strip_sampler(&self, points: usize) -> Sampler<'_, T> {
+        Sampler { threshold: self.sampler.threshold / (points.max(1) as f64).sqrt(), ..self.sampler }
     }
 
     /// Every offset from the box at which some box of its kind has a grid point outside itself.
