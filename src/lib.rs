@@ -2,7 +2,7 @@
 
 pub mod error;
 pub mod factor;
-mod ffi;
+pub mod ffi;
 mod hss1d;
 mod iterative;
 pub mod operator;

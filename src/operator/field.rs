@@ -88,8 +88,7 @@ fn check_targets(geometry: &Geometry, targets: &[f64]) -> Result<()> {
         let target = &targets[t * dim..][..dim];
         Err(error!(
             Argument,
-            "target {t} (counting from 0), at {target:?}, lies on an unknown, where the kernel may be singular; \
-             hss_evaluate_on_grid gives the field at grid points"
+            "target {t} (counting from 0), at {target:?}, lies on an unknown, where the kernel may be singular"
         ))
     })
 }

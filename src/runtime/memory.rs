@@ -14,11 +14,22 @@ pub struct Budget {
 impl Budget {
     /// The user's limit, or less if the system has less to give.
     pub fn new(user_limit: Option<usize>) -> Self {
-        Self {
-            limit: user_limit.unwrap_or(usize::MAX),
-            source: "the memory limit",
-            used: AtomicUsize::new(0),
-        }
+        let available = read("/proc/meminfo", "MemAvailable:").map(|kib| kib << 10);
+        let mapped = read("/proc/self/status", "VmSize:").map_or(0, |kib| kib << 10);
+        let address_space =
+            read("/proc/self/limits", "Max address space").map(|cap| cap.saturating_sub(mapped));
+        let limits = [
+            (user_limit, "the memory limit"),
+            (available, "the machine"),
+            (address_space, "the address-space limit"),
+            (read("/sys/fs/cgroup/memory.max", ""), "the cgroup"),
+        ];
+        let (limit, source) = limits
+            .map(|(limit, source)| (limit.unwrap_or(usize::MAX), source))
+            .into_iter()
+            .min()
+            .unwrap_or_default();
+        Self { limit, source, used: AtomicUsize::new(0) }
     }
 
     /// Fails unless `bytes` more would fit. `what` names their use.
@@ -48,4 +59,10 @@ impl Budget {
         );
         Ok(())
     }
+}
+
+/// The number after `label` in a system file, where there is one.
+fn read(path: &str, label: &str) -> Option<usize> {
+    let text = std::fs::read_to_string(path).ok()?;
+    text.lines().find_map(|line| line.strip_prefix(label))?.split_whitespace().next()?.parse().ok()
 }
