@@ -82,7 +82,7 @@ fn seeded_problems_match_the_dense_matrix() {
 
 #[test]
 fn compressed_blocks_keep_the_promise() {
-    let grid = Grid::new([131, 120], [0.0; 2], [0.01; 2]).unwrap();
+    let grid = Grid::new([231, 220], [0.0; 2], [0.01; 2]).unwrap();
     let n = grid.unknowns();
     let solver = factor(
         grid,
