@@ -30,9 +30,17 @@ module hsssolve
   integer(c_int32_t), parameter :: HSS_YUKAWA = 2
   integer(c_int32_t), parameter :: HSS_LAPLACE_3D = 3
   integer(c_int32_t), parameter :: HSS_YUKAWA_3D = 4
+  integer(c_int32_t), parameter :: HSS_GMRES = 0
+  integer(c_int32_t), parameter :: HSS_BICGSTAB = 1
   integer(c_int32_t), parameter :: HSS_STAT_FACTOR_BYTES = 0
   integer(c_int32_t), parameter :: HSS_STAT_ERROR_ESTIMATE = 1
   integer(c_int32_t), parameter :: HSS_STAT_PASSES = 2
+  integer(c_int32_t), parameter :: HSS_STAT_PATH = 3
+  integer(c_int32_t), parameter :: HSS_STAT_COMPRESSED_BYTES = 4
+  integer(c_int32_t), parameter :: HSS_STAT_UNKNOWNS = 5
+  integer(c_int32_t), parameter :: HSS_STAT_SCALAR = 6
+  integer(c_int32_t), parameter :: HSS_PATH_GRID = 0
+  integer(c_int32_t), parameter :: HSS_PATH_GENERAL = 1
   integer(c_int32_t), parameter :: HSS_SYMMETRIC = 1
   integer(c_int32_t), parameter :: HSS_TRANSLATION_INVARIANT = 2
   integer(c_int32_t), parameter :: HSS_THREAD_SAFE = 4
@@ -56,6 +64,19 @@ module hsssolve
       real(c_double), value :: hy
       type(c_ptr), intent(out) :: tree
       integer(c_int32_t) :: hss_tree_create_grid
+    end function
+
+    function hss_tree_create_points(n, &
+        dim, &
+        coords, &
+        tree) bind(C, name="hss_tree_create_points")
+      import
+      implicit none
+      integer(c_int64_t), value :: n
+      integer(c_int32_t), value :: dim
+      real(c_double), intent(in) :: coords(*)
+      type(c_ptr), intent(out) :: tree
+      integer(c_int32_t) :: hss_tree_create_points
     end function
 
     subroutine hss_tree_free(tree) bind(C, name="hss_tree_free")
@@ -113,6 +134,99 @@ module hsssolve
       integer(c_int32_t) :: hss_set_kernel
     end function
 
+    function hss_set_entries(s, &
+        entries, &
+        user_data, &
+        flags) bind(C, name="hss_set_entries")
+      import
+      implicit none
+      type(c_ptr), value :: s
+      type(c_funptr), value :: entries
+      type(c_ptr), value :: user_data
+      integer(c_int32_t), value :: flags
+      integer(c_int32_t) :: hss_set_entries
+    end function
+
+    function hss_set_proxy(s, &
+        proxy, &
+        user_data, &
+        flags) bind(C, name="hss_set_proxy")
+      import
+      implicit none
+      type(c_ptr), value :: s
+      type(c_funptr), value :: proxy
+      type(c_ptr), value :: user_data
+      integer(c_int32_t), value :: flags
+      integer(c_int32_t) :: hss_set_proxy
+    end function
+
+    function hss_set_progress(s, &
+        progress, &
+        user_data) bind(C, name="hss_set_progress")
+      import
+      implicit none
+      type(c_ptr), value :: s
+      type(c_funptr), value :: progress
+      type(c_ptr), value :: user_data
+      integer(c_int32_t) :: hss_set_progress
+    end function
+
+    function c_hss_save(s, &
+        path) bind(C, name="hss_save")
+      import
+      implicit none
+      type(c_ptr), value :: s
+      character(kind=c_char), intent(in) :: path(*)
+      integer(c_int32_t) :: c_hss_save
+    end function
+
+    function c_hss_load(path, &
+        solver) bind(C, name="hss_load")
+      import
+      implicit none
+      character(kind=c_char), intent(in) :: path(*)
+      type(c_ptr), intent(out) :: solver
+      integer(c_int32_t) :: c_hss_load
+    end function
+
+    function hss_log_determinant(s, &
+        log_abs, &
+        phase) bind(C, name="hss_log_determinant")
+      import
+      implicit none
+      type(c_ptr), value :: s
+      real(c_double), intent(out) :: log_abs
+      real(c_double), intent(out) :: phase
+      integer(c_int32_t) :: hss_log_determinant
+    end function
+
+    function hss_estimate_memory(s, &
+        bytes) bind(C, name="hss_estimate_memory")
+      import
+      implicit none
+      type(c_ptr), value :: s
+      integer(c_int64_t), intent(out) :: bytes
+      integer(c_int32_t) :: hss_estimate_memory
+    end function
+
+    function hss_get_stat(s, &
+        stat, &
+        value) bind(C, name="hss_get_stat")
+      import
+      implicit none
+      type(c_ptr), value :: s
+      integer(c_int32_t), value :: stat
+      real(c_double), intent(out) :: value
+      integer(c_int32_t) :: hss_get_stat
+    end function
+
+    function c_hss_report(s) bind(C, name="hss_report")
+      import
+      implicit none
+      type(c_ptr), value :: s
+      type(c_ptr) :: c_hss_report
+    end function
+
     function hss_set_green_kernel(s, &
         family, &
         k_re, &
@@ -126,6 +240,17 @@ module hsssolve
       real(c_double), value :: k_im
       integer(c_int32_t), value :: order
       integer(c_int32_t) :: hss_set_green_kernel
+    end function
+
+    function hss_set_stencil(s, &
+        radius, &
+        weights) bind(C, name="hss_set_stencil")
+      import
+      implicit none
+      type(c_ptr), value :: s
+      integer(c_int32_t), value :: radius
+      type(*), intent(in), optional :: weights(*)
+      integer(c_int32_t) :: hss_set_stencil
     end function
 
     function hss_set_coefficients(s, &
@@ -159,6 +284,17 @@ module hsssolve
       integer(c_int32_t) :: hss_set_method
     end function
 
+    function hss_set_krylov(s, &
+        method, &
+        restart) bind(C, name="hss_set_krylov")
+      import
+      implicit none
+      type(c_ptr), value :: s
+      integer(c_int32_t), value :: method
+      integer(c_int32_t), value :: restart
+      integer(c_int32_t) :: hss_set_krylov
+    end function
+
     function hss_set_threads(s, &
         threads) bind(C, name="hss_set_threads")
       import
@@ -177,22 +313,18 @@ module hsssolve
       integer(c_int32_t) :: hss_set_memory_limit
     end function
 
-    function hss_set_progress(s, &
-        progress, &
-        user_data) bind(C, name="hss_set_progress")
-      import
-      implicit none
-      type(c_ptr), value :: s
-      type(c_funptr), value :: progress
-      type(c_ptr), value :: user_data
-      integer(c_int32_t) :: hss_set_progress
-    end function
-
     function hss_factor(s) bind(C, name="hss_factor")
       import
       implicit none
       type(c_ptr), value :: s
       integer(c_int32_t) :: hss_factor
+    end function
+
+    function hss_compress(s) bind(C, name="hss_compress")
+      import
+      implicit none
+      type(c_ptr), value :: s
+      integer(c_int32_t) :: hss_compress
     end function
 
     function hss_apply_inverse(s, &
@@ -302,26 +434,21 @@ module hsssolve
       integer(c_int32_t) :: hss_evaluate
     end function
 
-    function hss_log_determinant(s, &
-        log_abs, &
-        phase) bind(C, name="hss_log_determinant")
+    function hss_evaluate_on_grid(s, &
+        nrhs, &
+        x, &
+        ldx, &
+        u, &
+        ldu) bind(C, name="hss_evaluate_on_grid")
       import
       implicit none
       type(c_ptr), value :: s
-      real(c_double), intent(out) :: log_abs
-      real(c_double), intent(out) :: phase
-      integer(c_int32_t) :: hss_log_determinant
-    end function
-
-    function hss_get_stat(s, &
-        stat, &
-        value) bind(C, name="hss_get_stat")
-      import
-      implicit none
-      type(c_ptr), value :: s
-      integer(c_int32_t), value :: stat
-      real(c_double), intent(out) :: value
-      integer(c_int32_t) :: hss_get_stat
+      integer(c_int64_t), value :: nrhs
+      type(*), intent(in) :: x(*)
+      integer(c_int64_t), value :: ldx
+      type(*) :: u(*)
+      integer(c_int64_t), value :: ldu
+      integer(c_int32_t) :: hss_evaluate_on_grid
     end function
 
   end interface
@@ -342,6 +469,30 @@ contains
   function hss_version() result(text)
       character(:), allocatable :: text
       text = hss_string(c_hss_version())
+  end function
+
+  function hss_save(s, &
+        path) result(status)
+      type(c_ptr), value :: s
+      character(*), intent(in) :: path
+      integer(c_int32_t) :: status
+      status = c_hss_save(s, &
+        trim(path) // c_null_char)
+  end function
+
+  function hss_load(path, &
+        solver) result(status)
+      character(*), intent(in) :: path
+      type(c_ptr), intent(out) :: solver
+      integer(c_int32_t) :: status
+      status = c_hss_load(trim(path) // c_null_char, &
+        solver)
+  end function
+
+  function hss_report(s) result(text)
+      type(c_ptr), value :: s
+      character(:), allocatable :: text
+      text = hss_string(c_hss_report(s))
   end function
 
   function hss_string(address) result(text)

@@ -73,13 +73,35 @@
 #define HSS_YUKAWA_3D 4
 
 /**
- * Statistics of a factor.
+ * Krylov methods.
+ */
+#define HSS_GMRES 0
+
+#define HSS_BICGSTAB 1
+
+/**
+ * Statistics. `hss_get_stat` describes them.
  */
 #define HSS_STAT_FACTOR_BYTES 0
 
 #define HSS_STAT_ERROR_ESTIMATE 1
 
 #define HSS_STAT_PASSES 2
+
+#define HSS_STAT_PATH 3
+
+#define HSS_STAT_COMPRESSED_BYTES 4
+
+#define HSS_STAT_UNKNOWNS 5
+
+#define HSS_STAT_SCALAR 6
+
+/**
+ * Paths: a translation-invariant kernel on a grid, or anything else.
+ */
+#define HSS_PATH_GRID 0
+
+#define HSS_PATH_GENERAL 1
 
 /**
  * Flags of a callback, to be added together.
@@ -108,7 +130,7 @@ typedef struct hss_tree hss_tree;
 typedef int32_t hss_status;
 
 /**
- * Fills the m-by-n block `out` for 2-by-m targets and 2-by-n sources, and returns 0.
+ * Fills the m-by-n block `out` for dim-by-m targets and dim-by-n sources, and returns 0.
  */
 typedef int32_t (*hss_kernel_fn)(int64_t m,
                                  const double *targets,
@@ -116,6 +138,29 @@ typedef int32_t (*hss_kernel_fn)(int64_t m,
                                  const double *sources,
                                  void *out,
                                  void *user_data);
+
+/**
+ * Fills the m-by-n block `out` with the entries of `A` in those rows and columns, and returns 0.
+ */
+typedef int32_t (*hss_entries_fn)(int64_t m,
+                                  const int64_t *rows,
+                                  int64_t n,
+                                  const int64_t *cols,
+                                  void *out,
+                                  void *user_data);
+
+/**
+ * Fills the m-by-n block `out` for dim-by-m points and n unknowns, and returns 0. For `HSS_NO_TRANS`,
+ * an entry is the unknown's field at the point. For `HSS_TRANS`, it is what a source at the point adds
+ * to the unknown's equation.
+ */
+typedef int32_t (*hss_proxy_fn)(int32_t op,
+                                int64_t m,
+                                const double *points,
+                                int64_t n,
+                                const int64_t *unknowns,
+                                void *out,
+                                void *user_data);
 
 /**
  * Is told the fraction done, and returns non-zero to cancel.
@@ -136,6 +181,14 @@ hss_status hss_tree_create_grid(int64_t nx,
                                 double hx,
                                 double hy,
                                 struct hss_tree **tree);
+
+/**
+ * Unknown `i` lies at column `i` of the dim-by-n `coords`. `dim` is 1, 2 or 3, and points may repeat.
+ */
+hss_status hss_tree_create_points(int64_t n,
+                                  int32_t dim,
+                                  const double *coords,
+                                  struct hss_tree **tree);
 
 /**
  * Frees a tree, or NULL. Solvers made from it live on.
@@ -170,12 +223,77 @@ const char *hss_status_name(hss_status status);
 const char *hss_version(void);
 
 /**
- * Sets the kernel `K` of `A = diag(a) + diag(b) K diag(c)`. It is never asked for a point against itself.
+ * Sets the kernel `K` of `A = diag(a) + diag(b) K diag(c)`. It is never asked for an unknown against itself.
  */
 hss_status hss_set_kernel(struct hss_solver *s,
                           hss_kernel_fn kernel,
                           void *user_data,
                           int32_t flags);
+
+/**
+ * Sets `A` itself, diagonal included. Its indices start at 1 with `HSS_ONE_BASED`, and else at 0.
+ */
+hss_status hss_set_entries(struct hss_solver *s,
+                           hss_entries_fn entries,
+                           void *user_data,
+                           int32_t flags);
+
+/**
+ * Lets fields at proxy points stand for the far entries of the matrix, on the general path. That saves
+ * calls for entries, and does not change the accuracy. NULL removes the callback, and so does a new kernel.
+ */
+hss_status hss_set_proxy(struct hss_solver *s,
+                         hss_proxy_fn proxy,
+                         void *user_data,
+                         int32_t flags);
+
+/**
+ * Sets the callback that follows `hss_factor` and `hss_compress`, on the calling thread. NULL removes it.
+ */
+hss_status hss_set_progress(struct hss_solver *s,
+                            hss_progress_fn progress,
+                            void *user_data);
+
+/**
+ * Saves the factor. If that fails, a file that was at `path` stays whole.
+ */
+hss_status hss_save(const struct hss_solver *s, const char *path);
+
+/**
+ * Creates a solver from a saved factor. It solves with the same bits, and needs no callback.
+ */
+hss_status hss_load(const char *path, struct hss_solver **solver);
+
+/**
+ * The logarithm of the determinant's modulus, and its argument in radians.
+ */
+hss_status hss_log_determinant(const struct hss_solver *s, double *log_abs, double *phase);
+
+/**
+ * Estimates the most memory that `hss_factor` will hold. It finds the skeletons, but factors nothing.
+ */
+hss_status hss_estimate_memory(const struct hss_solver *s,
+                               int64_t *bytes);
+
+/**
+ * Reads a statistic.
+ *
+ * Of a factor: `HSS_STAT_FACTOR_BYTES` is all that `hss_apply_inverse` needs. `HSS_STAT_ERROR_ESTIMATE` is
+ * the backward error that the self-check found. `HSS_STAT_PASSES` is 1, unless rounding made fixed steps of
+ * refinement necessary. `HSS_STAT_PATH` is `HSS_PATH_GRID` or `HSS_PATH_GENERAL`.
+ *
+ * After `hss_compress`: `HSS_STAT_COMPRESSED_BYTES`. Of any solver: `HSS_STAT_UNKNOWNS`, and
+ * `HSS_STAT_SCALAR`, which is `HSS_REAL` or `HSS_COMPLEX`.
+ */
+hss_status hss_get_stat(const struct hss_solver *s,
+                        int32_t stat,
+                        double *value);
+
+/**
+ * A table of the factor's sizes, ranks and times by level, or else the reason why there is none.
+ * It is valid until this thread's next report.
+ */
+const char *hss_report(const struct hss_solver *s);
 
 /**
  * Sets a built-in Green's function with its weights and the corrected trapezoidal rule of that order.
@@ -187,9 +305,22 @@ hss_status hss_set_green_kernel(struct hss_solver *s,
                                 int32_t order);
 
 /**
- * Copies the coefficients, one value for each unknown. NULL stands for ones.
+ * Adds a quadrature correction to the kernel of `hss_set_kernel`, on a grid. `weights` is square, of side
+ * `2 radius + 1`. Its entry `(radius + dx, radius + dy)` is added to `K` where the target lies `(dx, dy)`
+ * cells from the source, the diagonal included. NULL removes the correction, and so does a new kernel.
  */
-hss_status hss_set_coefficients(struct hss_solver *s, const void *a, const void *b, const void *c);
+hss_status hss_set_stencil(struct hss_solver *s,
+                           int32_t radius,
+                           const void *weights);
+
+/**
+ * Copies the coefficients, one value for each unknown. NULL stands for ones. An entries callback does
+ * not use them.
+ */
+hss_status hss_set_coefficients(struct hss_solver *s,
+                                const void *a,
+                                const void *b,
+                                const void *c);
 
 /**
  * Sets the tolerance, from 1e-13 to 1e-1. The default is 1e-10.
@@ -197,9 +328,17 @@ hss_status hss_set_coefficients(struct hss_solver *s, const void *a, const void 
 hss_status hss_set_tolerance(struct hss_solver *s, double tolerance);
 
 /**
- * Sets the method. The default is `HSS_METHOD_AUTO`.
+ * Sets the method of the grid path. The default is `HSS_METHOD_AUTO`.
  */
 hss_status hss_set_method(struct hss_solver *s, int32_t method);
+
+/**
+ * Sets the method of `hss_solve_preconditioned`. `HSS_GMRES`, the default, keeps a vector for each of
+ * `restart` steps, where 0 stands for 100. `HSS_BICGSTAB` keeps about ten, and ignores `restart`.
+ */
+hss_status hss_set_krylov(struct hss_solver *s,
+                          int32_t method,
+                          int32_t restart);
 
 /**
  * Sets the number of threads. 0 stands for `OMP_NUM_THREADS`, or else all cores.
@@ -207,19 +346,19 @@ hss_status hss_set_method(struct hss_solver *s, int32_t method);
 hss_status hss_set_threads(struct hss_solver *s, int32_t threads);
 
 /**
- * Limits the memory of `hss_factor`. 0 stands for what the machine has free.
+ * Limits the memory of `hss_factor` and `hss_compress`. 0 stands for what the machine has free.
  */
 hss_status hss_set_memory_limit(struct hss_solver *s, int64_t bytes);
-
-/**
- * Sets the callback that follows `hss_factor`, on the calling thread. NULL removes it.
- */
-hss_status hss_set_progress(struct hss_solver *s, hss_progress_fn progress, void *user_data);
 
 /**
  * Factors the matrix, and checks the factor against it.
  */
 hss_status hss_factor(struct hss_solver *s);
+
+/**
+ * Builds the HSS form of the matrix, for `hss_apply`.
+ */
+hss_status hss_compress(struct hss_solver *s);
 
 /**
  * Applies the factor: `|f - Ax| <= 10 tol (|A| |x| + |f|)`. `x` may be `f`.
@@ -233,7 +372,8 @@ hss_status hss_apply_inverse(const struct hss_solver *s,
                              int64_t ldx);
 
 /**
- * The exact product `y = A x`, by FFT. It needs no factor.
+ * The product `y = A x`. It uses the HSS form if `hss_compress` built one, else the FFT where that is exact,
+ * else it compresses on first use. It needs no factor.
  */
 hss_status hss_apply(const struct hss_solver *s,
                      int32_t op,
@@ -256,7 +396,8 @@ hss_status hss_solve(const struct hss_solver *s,
                      double *residual);
 
 /**
- * As `hss_solve`, by GMRES with another solver's factor, or NULL, as right preconditioner.
+ * As `hss_solve`, by a Krylov method with another solver's factor, or NULL, as right preconditioner.
+ * `s` needs no factor. `iterations`, unless NULL, gets the most steps that a column took.
  */
 hss_status hss_solve_preconditioned(const struct hss_solver *s,
                                     const struct hss_solver *preconditioner,
@@ -271,7 +412,7 @@ hss_status hss_solve_preconditioned(const struct hss_solver *s,
                                     double *residual);
 
 /**
- * `u[t]` is the sum over j of `K(target_t, x_j) c[j] x[j]`, at 2-by-m targets off the grid.
+ * `u[t]` is the sum over j of `K(target_t, x_j) c[j] x[j]`, at dim-by-m targets off the unknowns.
  */
 hss_status hss_evaluate(const struct hss_solver *s,
                         int64_t m,
@@ -283,14 +424,15 @@ hss_status hss_evaluate(const struct hss_solver *s,
                         int64_t ldu);
 
 /**
- * The logarithm of the determinant's modulus, and its argument in radians.
+ * The field of `hss_evaluate` at every grid point, by FFT, with the diagonal and the corrections of the
+ * quadrature. The kernel must be translation-invariant. `u` may be `x`.
  */
-hss_status hss_log_determinant(const struct hss_solver *s, double *log_abs, double *phase);
-
-/**
- * Reads one of `HSS_STAT_*`.
- */
-hss_status hss_get_stat(const struct hss_solver *s, int32_t stat, double *value);
+hss_status hss_evaluate_on_grid(const struct hss_solver *s,
+                                int64_t nrhs,
+                                const void *x,
+                                int64_t ldx,
+                                void *u,
+                                int64_t ldu);
 
 #ifdef __cplusplus
 }  // extern "C"

@@ -3,12 +3,13 @@
 pub mod error;
 pub mod factor;
 pub mod ffi;
-mod hss1d;
-mod iterative;
+pub mod hss1d;
+pub mod iterative;
 pub mod operator;
 pub mod runtime;
-mod skeleton;
+pub mod skeleton;
 pub mod solver;
+mod storage;
 pub mod tree;
 
 pub use dense;

@@ -52,7 +52,21 @@ fn module(header: &str) -> String {
             .collect();
         let (unit, bound, returns) = match result {
             "void" => ("subroutine", name.to_owned(), String::new()),
-            "hss_status" => ("function", name.to_owned(), format!("      integer(c_int32_t) :: {name}\n")),
+            "hss_status" if !names.contains("path") => {
+                ("function", name.to_owned(), format!("      integer(c_int32_t) :: {name}\n"))
+            }
+            // A path is a Fortran string, to which the wrapper adds the final null.
+            "hss_status" => {
+                let declared = declared.replace(
+                    "character(kind=c_char), intent(in) :: path(*)",
+                    "character(*), intent(in) :: path",
+                );
+                let passed = names.replace("path", "trim(path) // c_null_char");
+                wrappers += &format!(
+                    "  function {name}({names}) result(status)\n{declared}      integer(c_int32_t) :: status\n      status = c_{name}({passed})\n  end function\n\n"
+                );
+                ("function", format!("c_{name}"), format!("      integer(c_int32_t) :: c_{name}\n"))
+            }
             _ => {
                 wrappers += &format!(
                     "  function {name}({names}) result(text)\n{declared}      character(:), allocatable :: text\n      text = hss_string(c_{name}({names}))\n  end function\n\n"
@@ -75,7 +89,8 @@ fn split(declaration: &str) -> (&str, &str) {
 }
 
 fn declare(function: &str, kind: &str, name: &str) -> String {
-    let nullable = ["residual", "iterations"].contains(&name) || function == "hss_set_coefficients";
+    let nullable =
+        ["residual", "iterations", "weights"].contains(&name) || function == "hss_set_coefficients";
     let optional = if nullable { ", optional" } else { "" };
     match kind {
         "int64_t" => format!("integer(c_int64_t), value :: {name}"),
@@ -84,6 +99,8 @@ fn declare(function: &str, kind: &str, name: &str) -> String {
         "const double *" => format!("real(c_double), intent(in) :: {name}(*)"),
         "double *" => format!("real(c_double), intent(out){optional} :: {name}"),
         "int32_t *" => format!("integer(c_int32_t), intent(out){optional} :: {name}"),
+        "int64_t *" => format!("integer(c_int64_t), intent(out) :: {name}"),
+        "const char *" => format!("character(kind=c_char), intent(in) :: {name}(*)"),
         "const void *" => format!("type(*), intent(in){optional} :: {name}(*)"),
         "void *" if name != "user_data" => format!("type(*) :: {name}(*)"),
         _ if kind.ends_with("_fn") => format!("type(c_funptr), value :: {name}"),

@@ -46,6 +46,30 @@ pub fn zeros<T: Zeroable>(len: usize) -> Vec<T> {
     values
 }
 
+/// An empty vector with room for exactly `len` values. Unwinds as [`zeros`] does.
+pub fn room<T>(len: usize) -> Vec<T> {
+    let mut values = Vec::new();
+    if values.try_reserve_exact(len).is_err() {
+        resume_unwind(Box::new(Halt::OutOfMemory(len.saturating_mul(size_of::<T>()))));
+    }
+    prefer_huge_pages(values.spare_capacity_mut());
+    values
+}
+
+/// The items in a vector with no room to spare. Unwinds as [`zeros`] does.
+pub fn collect<T>(items: impl IntoIterator<Item = T>) -> Vec<T> {
+    let items = items.into_iter();
+    let mut values = room(items.size_hint().0);
+    for item in items {
+        if values.try_reserve(1).is_err() {
+            resume_unwind(Box::new(Halt::OutOfMemory(2 * size_of_val(&values[..]))));
+        }
+        values.push(item);
+    }
+    values.shrink_to_fit();
+    values
+}
+
 /// Page faults cost as much as the arithmetic on a long vector, unless its pages are huge.
 #[cfg(target_os = "linux")]
 fn prefer_huge_pages<T>(values: &mut [T]) {

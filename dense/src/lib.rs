@@ -17,10 +17,13 @@ mod square;
 
 pub use faer::reborrow::{Reborrow, ReborrowMut};
 pub use faer::{MatMut, MatRef};
-pub use halt::{Halt, checkpoint, watch, zeros};
+pub use halt::{Halt, checkpoint, collect, room, watch, zeros};
 pub use lu::{LogDet, solve};
-pub use matrix::{Matrix, columns};
-pub use product::{add_mul, add_symmetric_mul, adjoint_mul, join, mul, project_out, sub_mul};
+pub use matrix::{Matrix, column, columns};
+pub use product::{
+    add_mul, add_symmetric_mul, adjoint_mul, block_diagonal_mul, join, mul, prepare_thread, project_out,
+    sub_mul,
+};
 pub use qr::PivotedQr;
 pub use scalar::{Complex, Scalar, dot, norm};
 pub use square::Square;

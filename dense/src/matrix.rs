@@ -4,7 +4,7 @@ use std::ops::{Index, IndexMut, Range};
 
 use faer::{MatMut, MatRef};
 
-use crate::{Random, Scalar, norm, zeros};
+use crate::{Random, Scalar, norm, room, zeros};
 
 #[derive(Debug, PartialEq)]
 pub struct Matrix<T> {
@@ -29,12 +29,15 @@ impl<T: Scalar> Matrix<T> {
         Self { nrows, ncols, data }
     }
 
+    /// `push(j, data)` appends column `j`. That saves filling the matrix with zeros first.
+    fn by_columns(nrows: usize, ncols: usize, mut push: impl FnMut(usize, &mut Vec<T>)) -> Self {
+        let mut data = room(nrows.saturating_mul(ncols));
+        (0..if nrows > 0 { ncols } else { 0 }).for_each(|j| push(j, &mut data));
+        Self::from_vec(nrows, ncols, data)
+    }
+
     pub fn from_fn(nrows: usize, ncols: usize, mut entry: impl FnMut(usize, usize) -> T) -> Self {
-        let mut matrix = Self::zeros(nrows, ncols);
-        for j in 0..ncols {
-            matrix.col_mut(j).iter_mut().enumerate().for_each(|(i, value)| *value = entry(i, j));
-        }
-        matrix
+        Self::by_columns(nrows, ncols, |j, data| data.extend((0..nrows).map(|i| entry(i, j))))
     }
 
     pub fn random(nrows: usize, ncols: usize, random: &mut Random) -> Self {
@@ -42,31 +45,23 @@ impl<T: Scalar> Matrix<T> {
     }
 
     pub fn copy_of(source: MatRef<T>) -> Self {
-        let mut matrix = Self::zeros(source.nrows(), source.ncols());
-        matrix.paste(0, 0, source);
-        matrix
+        Self::stack(&[source])
     }
 
     /// `[a; b; …]`, for at least one block.
     pub fn stack(blocks: &[MatRef<T>]) -> Self {
-        let mut matrix = Self::zeros(blocks.iter().map(|block| block.nrows()).sum(), blocks[0].ncols());
-        let mut row = 0;
-        for &block in blocks {
-            matrix.paste(row, 0, block);
-            row += block.nrows();
-        }
-        matrix
+        let nrows = blocks.iter().map(|block| block.nrows()).sum();
+        Self::by_columns(nrows, blocks[0].ncols(), |j, data| {
+            blocks.iter().for_each(|&block| append(data, block, j))
+        })
     }
 
     /// `[a b …]`, for at least one block.
     pub fn side_by_side(blocks: &[MatRef<T>]) -> Self {
-        let mut matrix = Self::zeros(blocks[0].nrows(), blocks.iter().map(|block| block.ncols()).sum());
-        let mut col = 0;
-        for &block in blocks {
-            matrix.paste(0, col, block);
-            col += block.ncols();
-        }
-        matrix
+        let mut columns = blocks.iter().flat_map(|&block| (0..block.ncols()).map(move |j| (block, j)));
+        Self::by_columns(blocks[0].nrows(), blocks.iter().map(|block| block.ncols()).sum(), |_, data| {
+            columns.next().into_iter().for_each(|(block, j)| append(data, block, j));
+        })
     }
 
     /// `[a 0; 0 b]`.
@@ -97,8 +92,19 @@ impl<T: Scalar> Matrix<T> {
         }
     }
 
+    /// Adds a multiple of `block` to the block that starts at `(row, col)`.
+    pub fn add_block(&mut self, row: usize, col: usize, factor: f64, block: MatRef<T>) {
+        for (j, column) in block.col_iter().enumerate() {
+            let target = &mut self.col_mut(col + j)[row..row + block.nrows()];
+            target.iter_mut().zip(column.iter()).for_each(|(to, from)| *to += from.times(factor));
+        }
+    }
+
     pub fn select(&self, rows: &[usize], cols: &[usize]) -> Self {
-        self.select_cols(cols).select_rows(rows)
+        Self::by_columns(rows.len(), cols.len(), |j, data| {
+            let source = self.col(cols[j]);
+            data.extend(rows.iter().map(|&i| source[i]));
+        })
     }
 
     pub fn select_rows(&self, rows: &[usize]) -> Self {
@@ -107,23 +113,14 @@ impl<T: Scalar> Matrix<T> {
 
     /// Some rows of a column-major view.
     pub fn gather_rows(source: MatRef<T>, rows: &[usize]) -> Self {
-        let mut matrix = Self::zeros(rows.len(), source.ncols());
-        if !matrix.data.is_empty() {
-            let source = source.try_as_col_major().expect("columns are contiguous");
-            for (j, column) in matrix.data.chunks_mut(rows.len()).enumerate() {
-                let source = source.col(j).as_slice();
-                column.iter_mut().zip(rows).for_each(|(value, &i)| *value = source[i]);
-            }
-        }
-        matrix
+        Self::by_columns(rows.len(), source.ncols(), |j, data| {
+            let source = column(source, j);
+            data.extend(rows.iter().map(|&i| source[i]));
+        })
     }
 
     pub fn select_cols(&self, cols: &[usize]) -> Self {
-        let mut matrix = Self::zeros(self.nrows, cols.len());
-        for (j, &col) in cols.iter().enumerate() {
-            matrix.col_mut(j).copy_from_slice(self.col(col));
-        }
-        matrix
+        Self::by_columns(self.nrows, cols.len(), |j, data| data.extend_from_slice(self.col(cols[j])))
     }
 
     /// The `nrows` rows that are zero, but for row `rows[i]`, which is row `i` of `source`.
@@ -233,6 +230,18 @@ impl<T: Scalar> Matrix<T> {
     pub fn row_norms(&self) -> Vec<f64> {
         Self::copy_of(self.t()).col_norms()
     }
+}
+
+fn append<T: Copy>(data: &mut Vec<T>, block: MatRef<T>, j: usize) {
+    match block.col(j).try_as_col_major() {
+        Some(column) => data.extend_from_slice(column.as_slice()),
+        None => data.extend((0..block.nrows()).map(|i| block[(i, j)])),
+    }
+}
+
+/// One column of a column-major view.
+pub fn column<T>(x: MatRef<'_, T>, j: usize) -> &[T] {
+    if x.nrows() == 0 { &[] } else { x.col(j).try_as_col_major().expect("columns are contiguous").as_slice() }
 }
 
 /// The columns of a column-major view.

@@ -1,5 +1,7 @@
 //! Matrix products.
 
+use std::sync::Mutex;
+
 use faer::reborrow::ReborrowMut;
 use faer::{MatMut, MatRef};
 
@@ -50,6 +52,15 @@ fn product<T: Scalar>(a: MatRef<T>, b: MatRef<T>, conjugate_left: bool) -> Matri
 /// `a b`.
 pub fn mul<T: Scalar>(a: MatRef<T>, b: MatRef<T>) -> Matrix<T> {
     product(a, b, false)
+}
+
+/// `diag(a₀, a₁) b`.
+pub fn block_diagonal_mul<T: Scalar>([a0, a1]: [MatRef<T>; 2], b: MatRef<T>) -> Matrix<T> {
+    let mut c = Matrix::zeros(a0.nrows() + a1.nrows(), b.ncols());
+    let ((c0, c1), (b0, b1)) = (c.view_mut().split_at_row_mut(a0.nrows()), b.split_at_row(a0.ncols()));
+    add_mul(c0, a0, b0);
+    add_mul(c1, a1, b1);
+    c
 }
 
 /// `aᴴ b`.
@@ -107,4 +118,22 @@ pub(crate) fn mirror<T: Scalar>(c: &mut Matrix<T>) {
             column[start..j.min(start + BAND)].iter_mut().zip(sources).for_each(|(to, from)| *to = *from);
         }
     }
+}
+
+/// faer's first large product on a thread takes twice the size of the last cache, and aborts if it cannot.
+/// This makes that product now, if there is room for it.
+pub fn prepare_thread() -> bool {
+    static TURN: Mutex<()> = Mutex::new(());
+    let listed =
+        std::fs::read_to_string("/sys/devices/system/cpu/cpu0/cache/index3/size").unwrap_or_default();
+    let cache_bytes = listed.trim().trim_end_matches('K').parse().map_or(64 << 20, |kib: usize| kib << 10);
+    let _turn = TURN.lock();
+    let mut trial = Vec::<u8>::new();
+    let fits = trial.try_reserve_exact(2 * cache_bytes + (16 << 20)).is_ok();
+    drop(std::hint::black_box(trial));
+    if fits {
+        let square = Matrix::<f64>::identity(64);
+        mul(square.view(), square.view());
+    }
+    fits
 }

@@ -56,6 +56,13 @@ impl<T: Scalar> PivotedQr<T> {
         qr
     }
 
+    /// The combinations of the columns of `other` that make `q` of those of `a`.
+    pub fn combine_like_q(&self, other: &Matrix<T>) -> Matrix<T> {
+        let mut x = other.select_cols(&self.pivots);
+        divide_by_adjoint(&mut x, self.r.select_cols(&self.pivots).conjugate().t());
+        x
+    }
+
     /// The `t` of the interpolative decomposition `a[:, rest] ≈ a[:, pivots] t`.
     pub fn interpolation(&self) -> Matrix<T> {
         let (triangle, mut t) = (self.r.select_cols(&self.pivots), self.r.select_cols(&self.rest));

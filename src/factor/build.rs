@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 use std::hash::{DefaultHasher, Hasher};
+use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Mutex, OnceLock, PoisonError};
 use std::time::Instant;
@@ -9,19 +10,19 @@ use std::time::Instant;
 use dense::{Scalar, join};
 use rayon::prelude::*;
 
-use super::merge::{Node, Step};
+use super::hierarchy::{Frame, Link};
+use super::merge::Step;
+use super::node::Node;
 use crate::error::{Result, error};
 use crate::hss1d::Hss;
 use crate::operator::Coefficients;
 use crate::runtime::Job;
-use crate::skeleton::{Block, Shape};
+use crate::skeleton::Block;
 use crate::tree::Boxes;
 
 /// A class of boxes that have the same factor.
 pub struct Class {
-    pub kind: usize,
-    /// The classes of its halves. A leaf's mean nothing.
-    pub halves: [usize; 2],
+    pub link: Link,
     /// The first unknown of one such box.
     corner: usize,
     /// How often it is a half of another class.
@@ -60,7 +61,7 @@ impl<T: Scalar> Sorter<'_, T> {
             return class;
         }
         let values = |corner| leaf_coefficients(boxes, coefficients, kind, corner);
-        let halves = match split {
+        let key = match split {
             Some(split) => [
                 self.class(split.halves[0], corner),
                 self.class(split.halves[1], corner + boxes.shift(split)),
@@ -71,12 +72,13 @@ impl<T: Scalar> Sorter<'_, T> {
                 [hasher.finish() as usize, 0]
             }
         };
-        let key = (kind, if constant { [0; 2] } else { halves });
+        let (halves, key) =
+            (if split.is_some() { key } else { [0; 2] }, (kind, if constant { [0; 2] } else { key }));
         match self.known.get(&key) {
             Some(&class) if split.is_some() || values(self.classes[class].corner) == values(corner) => class,
             _ => {
                 split.iter().flat_map(|_| halves).for_each(|half| self.classes[half].uses += 1);
-                self.classes.push(Class { kind, halves, corner, uses: 0 });
+                self.classes.push(Class { link: Link { kind, halves }, corner, uses: 0 });
                 self.known.insert(key, self.classes.len() - 1);
                 self.classes.len() - 1
             }
@@ -86,11 +88,11 @@ impl<T: Scalar> Sorter<'_, T> {
 
 pub struct Plan<'a, T: Scalar> {
     pub job: &'a Job<'a>,
-    pub boxes: &'a Boxes,
+    pub frame: &'a Frame<T>,
     pub classes: &'a [Class],
-    pub shapes: &'a [Shape<T>],
     pub blocks: &'a [Block<T>],
-    pub coefficients: &'a Coefficients<T>,
+    /// The stretch of the call's progress that the climb covers.
+    pub progress: Range<f64>,
     pub threshold: f64,
     pub symmetric: bool,
 }
@@ -107,7 +109,7 @@ struct Climb<'a, T: Scalar> {
 impl<T: Scalar> Plan<'_, T> {
     /// A node for each class, with the seconds that it took.
     pub fn factor(&self) -> Result<Vec<(Node<T>, f64)>> {
-        let kind = |class: usize| &self.boxes.kinds[self.classes[class].kind];
+        let kind = |class: usize| &self.frame.boxes.kinds[self.classes[class].link.kind];
         let every = 0..self.classes.len();
         let (nodes, work) = (
             every.clone().map(|_| OnceLock::new()).collect(),
@@ -143,29 +145,34 @@ impl<T: Scalar> Climb<'_, T> {
 
     fn factor(&self, number: usize) -> Result<Hss<T>> {
         let (plan, class) = (self.plan, &self.plan.classes[number]);
-        let (shape, kind) = (&plan.shapes[class.kind], &plan.boxes.kinds[class.kind]);
-        let (block, threshold, symmetric) = (&plan.blocks[class.kind], plan.threshold, plan.symmetric);
+        let (shape, kind) = (&plan.frame.shapes[class.link.kind], &plan.frame.boxes.kinds[class.link.kind]);
+        let (block, threshold, symmetric) = (&plan.blocks[class.link.kind], plan.threshold, plan.symmetric);
         let step = Step { outward: &shape.interpolation, block, threshold, symmetric };
         let (start, outcome, packable) = if let Some(interface) = &shape.interface {
-            let half = |half: usize| self.scattering(class.halves[half]);
+            let half = |half: usize| self.scattering(class.link.halves[half]);
             let (first, second) = join(kind.area() << 13, || half(0), || half(1));
             let halves = [first?, second?];
-            let dense_blocks = if interface.compressed { 0 } else { 4 * shape.interpolation.inputs.pow(2) };
-            plan.job.budget.expect(dense_blocks * size_of::<T>(), "merging two boxes")?;
+            plan.job.budget.expect(super::estimate::merge_bytes(shape, block), "merging two boxes")?;
             (Instant::now(), step.merge(interface, halves), symmetric)
         } else {
-            let values = leaf_coefficients(plan.boxes, plan.coefficients, class.kind, class.corner);
+            let values =
+                leaf_coefficients(&plan.frame.boxes, &plan.frame.coefficients, class.link.kind, class.corner);
             (Instant::now(), step.leaf(&values), symmetric && values[1] == values[2])
         };
-        let ([nx, ny], corner) = (kind.size, class.corner);
         let (mut node, scattering) = outcome.ok_or_else(|| {
-            error!(Singular, "the matrix is singular on the {nx} by {ny} box that starts at unknown {corner} (counting from 0)")
+            let first = plan.frame.order.as_ref().map_or(class.corner, |order| order[class.corner]);
+            error!(Singular, "the matrix is singular on a box of {} unknowns, among them unknown {first} (counting from 0)", kind.area())
         })?;
         // A block that is shared is small beside its use, and faster unpacked.
-        node.inverse.seal(packable && !plan.coefficients.are_constant());
+        node.block.seal(packable && !plan.frame.is_shared());
         plan.job.budget.charge(node.bytes(), "the factor")?;
         self.nodes[number].get_or_init(|| (node, start.elapsed().as_secs_f64()));
-        plan.job.report(0.1 + 0.8 * self.done.fetch_add(kind.area(), Relaxed) as f64 / self.work as f64);
+        plan.job.report(
+            self.plan.progress.start
+                + (self.plan.progress.end - self.plan.progress.start)
+                    * self.done.fetch_add(kind.area(), Relaxed) as f64
+                    / self.work as f64,
+        );
         Ok(scattering)
     }
 }

@@ -1,24 +1,67 @@
-//! Measuring the true matrix, and a factor against it.
+//! Measuring a matrix, and a factor or a compressed form against it.
 
 use dense::{Matrix, Scalar};
 
 use crate::operator::{GridMatrix, Op, Operator};
+use crate::tree::{Bounds, Geometry};
 
 /// A residual below this share of `f/√N` shows that `f` had no part in a null space.
 const REGULAR: f64 = 1e-3;
-
-pub struct Sizes {
-    /// A lower bound on `‖A‖`.
-    pub norm: f64,
-    /// The error in `K` that is a relative error of one in `A`.
-    pub kernel_scale: f64,
-}
 
 pub struct Verdict {
     /// The largest `‖f − Ax‖ / (‖A‖‖x‖ + ‖f‖)` found.
     pub error: f64,
     /// What one step of refinement leaves of a residual. It is at least one if `A` is singular.
     pub contraction: f64,
+}
+
+/// Two vectors of unit length. A random one alone would hide errors in the smooth modes.
+pub struct Probes<T> {
+    random: Matrix<T>,
+    smooth: Matrix<T>,
+}
+
+/// The smooth probe's term for a coordinate that runs from 0 to 1.
+fn wave(axis: usize, x: f64) -> f64 {
+    ([5.0, 3.0, 4.0][axis] * x - 0.7).cos()
+}
+
+impl<T: Scalar> Probes<T> {
+    pub fn on_grid(size @ [nx, ny]: [usize; 2]) -> Self {
+        let [along, across] = [0, 1]
+            .map(|axis| dense::collect((0..size[axis]).map(|i| wave(axis, i as f64 / size[axis] as f64))));
+        Self::with_waves(nx * ny, |i| along[i % nx] + across[i / nx])
+    }
+
+    pub fn on_points(geometry: &Geometry) -> Self {
+        let n = geometry.unknowns();
+        let bounds =
+            (0..n).map(|i| Bounds::of(geometry.point(i))).fold(Bounds::of(geometry.point(0)), Bounds::union);
+        let sides = bounds.sides().map(|side| side.max(f64::MIN_POSITIVE));
+        let term =
+            |i: usize, axis: usize| wave(axis, (geometry.point(i)[axis] - bounds.low[axis]) / sides[axis]);
+        Self::with_waves(n, |i| (0..geometry.dim()).map(|axis| term(i, axis)).sum())
+    }
+
+    fn with_waves(n: usize, waves: impl Fn(usize) -> f64) -> Self {
+        let smooth = Matrix::from_fn(n, 1, |i, _| (0.5 + waves(i)).into());
+        Self { random: unit(Matrix::random(n, 1, &mut dense::random(7))), smooth: unit(smooth) }
+    }
+
+    pub fn unknowns(&self) -> usize {
+        self.random.nrows()
+    }
+
+    /// The random one and the smooth one, side by side.
+    pub fn both(&self) -> Matrix<T> {
+        Matrix::side_by_side(&[self.random.view(), self.smooth.view()])
+    }
+
+    fn mixed(&self) -> Matrix<T> {
+        let mut x = self.smooth.clone();
+        x.add_scaled(0.5, &self.random);
+        unit(x)
+    }
 }
 
 fn unit<T: Scalar>(mut x: Matrix<T>) -> Matrix<T> {
@@ -29,46 +72,98 @@ fn unit<T: Scalar>(mut x: Matrix<T>) -> Matrix<T> {
     x
 }
 
-/// A random vector and a smooth one, of unit length.
-fn probes<T: Scalar>([nx, ny]: [usize; 2]) -> [Matrix<T>; 2] {
-    let wave = |n: usize, k: f64| (0..n).map(|i| (k * i as f64 / n as f64 - 0.7).cos()).collect::<Vec<_>>();
-    let (along, across) = (wave(nx, 5.0), wave(ny, 3.0));
-    let smooth = Matrix::from_fn(nx * ny, 1, |i, _| (0.5 + along[i % nx] + across[i / nx]).into());
-    [Matrix::random(nx * ny, 1, &mut dense::random(7)), smooth].map(unit)
+/// NaN would be lost in a maximum.
+pub fn or_infinite(error: f64) -> f64 {
+    if error.is_nan() { f64::INFINITY } else { error }
 }
 
-/// Power iteration on `b K c`.
-pub fn measure<T: Scalar>(matrix: &GridMatrix<T>) -> Sizes {
-    let [a, b, c] = matrix.coefficients.all();
-    let [random, mut x] = probes::<T>(matrix.convolution.table.size);
-    x.add_scaled(0.5, &random);
-    let (mut norm, mut integral) = (0.0f64, 0.0f64);
-    for op in [Op::Plain, Op::Adjoint, Op::Plain] {
-        x = unit(x);
-        let product = matrix.apply(&x, op);
-        let diagonal = |i: usize| if op == Op::Plain { a.at(i) } else { a.at(i).conj() };
-        x = Matrix::from_fn(x.nrows(), 1, |i, _| product[(i, 0)] - diagonal(i) * x[(i, 0)]);
-        (norm, integral) = (norm.max(product.norm()), integral.max(x.norm()));
+/// A lower bound on the norm of a linear map, by `steps` of power iteration.
+fn power<T: Scalar>(
+    probes: &Probes<T>,
+    steps: usize,
+    mut apply: impl FnMut(&Matrix<T>, Op) -> Matrix<T>,
+) -> f64 {
+    let (mut x, mut norm) = (probes.mixed(), 0.0f64);
+    for op in [Op::Plain, Op::Adjoint].into_iter().cycle().take(steps) {
+        x = apply(&unit(x), op);
+        norm = norm.max(or_infinite(x.norm()));
     }
-    let centre = matrix.convolution.table.at([0, 0]);
-    let norm = (0..x.nrows()).map(|i| (a.at(i) + b.at(i) * centre * c.at(i)).abs()).fold(norm, f64::max);
-    // A few huge entries of `a` would make the norm, and leave the other equations with no accuracy.
-    let scale = norm.min(integral + a.smallest()) / b.largest() / c.largest();
-    Sizes { norm, kernel_scale: if scale.is_nan() { f64::INFINITY } else { scale } }
+    norm
 }
 
-pub fn judge<T: Scalar>(matrix: &GridMatrix<T>, inverse: &impl Operator<T>, norm: f64) -> Verdict {
+/// A lower bound on `‖A‖`.
+pub fn norm<T: Scalar>(matrix: &dyn Operator<T>, probes: &Probes<T>) -> f64 {
+    power(probes, 3, |x, op| matrix.apply(x, op))
+}
+
+/// A lower bound on `‖A − B‖`.
+pub fn distance<T: Scalar>(a: &dyn Operator<T>, b: &dyn Operator<T>, probes: &Probes<T>) -> f64 {
+    power(probes, 4, |x, op| a.residual(x, &b.apply(x, op), op))
+}
+
+/// A lower bound on `‖A‖`, and the size of `A` that errors are to be measured against.
+pub fn measure<T: Scalar>(matrix: &GridMatrix<T>, probes: &Probes<T>) -> (f64, f64) {
+    let [a, b, c] = matrix.coefficients.all();
+    let mut norm = 0.0f64;
+    let integral = power(probes, 2, |x, op| {
+        let mut product = matrix.apply(x, op);
+        norm = norm.max(or_infinite(product.norm()));
+        let diagonal = |i: usize| if op == Op::Plain { a.at(i) } else { a.at(i).conj() };
+        product
+            .col_mut(0)
+            .iter_mut()
+            .zip(x.col(0))
+            .enumerate()
+            .for_each(|(i, (y, &x))| *y -= diagonal(i) * x);
+        product
+    });
+    let centre = matrix.convolution.table.at([0, 0]);
+    let entries = if matrix.coefficients.are_constant() { 1 } else { probes.unknowns() };
+    let norm = (0..entries).map(|i| (a.at(i) + b.at(i) * centre * c.at(i)).abs()).fold(norm, f64::max);
+    // A few huge entries of `a` would make the norm, and leave the other equations with no accuracy.
+    (norm, norm.min(integral + a.smallest()))
+}
+
+/// The residual that `inverse` leaves of `f`, and the backward error.
+fn attempt<T: Scalar>(
+    matrix: &dyn Operator<T>,
+    inverse: &dyn Operator<T>,
+    norm: f64,
+    f: &Matrix<T>,
+    op: Op,
+) -> (Matrix<T>, f64) {
+    let x = inverse.apply(f, op);
+    let residual = matrix.residual(&x, f, op);
+    let error = residual.norm() / (norm * x.norm() + f.norm()).max(f64::MIN_POSITIVE);
+    (residual, or_infinite(error))
+}
+
+/// The backward error on one right-hand side, for `A` and for its transpose.
+pub fn spot_check<T: Scalar>(
+    matrix: &dyn Operator<T>,
+    inverse: &dyn Operator<T>,
+    norm: f64,
+    probes: &Probes<T>,
+) -> f64 {
+    let [plain, transposed] =
+        [Op::Plain, Op::Transpose].map(|op| attempt(matrix, inverse, norm, &probes.mixed(), op).1);
+    plain.max(transposed)
+}
+
+pub fn judge<T: Scalar>(
+    matrix: &dyn Operator<T>,
+    inverse: &dyn Operator<T>,
+    norm: f64,
+    probes: &Probes<T>,
+) -> Verdict {
     let mut error = 0.0f64;
     let mut residual = |f: &Matrix<T>, op: Op| {
-        let x = inverse.apply(f, op);
-        let residual = matrix.residual(&x, f, op);
-        let backward = residual.norm() / (norm * x.norm() + f.norm()).max(f64::MIN_POSITIVE);
-        error = error.max(if backward.is_nan() { f64::INFINITY } else { backward });
+        let (residual, backward) = attempt(matrix, inverse, norm, f, op);
+        error = error.max(backward);
         residual
     };
-    let [random, smooth] = probes(matrix.convolution.table.size);
-    let rough = residual(&random, Op::Plain);
-    let mut worst = unit(residual(&smooth, Op::Plain));
+    let rough = residual(&probes.random, Op::Plain);
+    let mut worst = unit(residual(&probes.smooth, Op::Plain));
     worst.add_scaled(0.7, &unit(rough.clone()));
     // Power iteration on the factor's error: each residual becomes the next solution, of the adjoint.
     for op in [Op::Adjoint, Op::Plain] {

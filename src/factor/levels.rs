@@ -1,60 +1,51 @@
 //! Sizes, ranks and times of a factor, level by level.
 
-use std::fmt;
+use std::fmt::Write;
 
 use dense::Scalar;
 
-use super::passes::Inverse;
+use super::hierarchy::Hierarchy;
 
 #[derive(Clone, Default)]
-pub struct Level {
-    size: [usize; 2],
-    classes: usize,
+struct Level {
+    points: usize,
+    nodes: usize,
     skeleton: usize,
     interface: usize,
-    rank: usize,
-    compressed: bool,
-    pub bytes: usize,
-    seconds: f64,
+    echo_rank: usize,
+    hss_rank: usize,
+    bytes: usize,
 }
 
-impl Level {
-    pub const HEADER: &str =
-        "        box  factored  skeleton  interface  rank      blocks        MB  thread s";
-
-    /// The levels from the leaves up, given the seconds that each node took.
-    pub(super) fn of<T: Scalar>(inverse: &Inverse<T>, seconds: &[f64]) -> Vec<Self> {
-        let kinds = &inverse.boxes.kinds;
-        let mut levels = vec![Self::default(); kinds[kinds.len() - 1].height + 1];
-        for (kind, shape) in kinds.iter().zip(&inverse.shapes) {
-            let level = &mut levels[kind.height];
-            level.size = level.size.max(kind.size);
-            level.skeleton = level.skeleton.max(shape.interpolation.outputs());
-            level.bytes += shape.bytes();
-            if let Some(interface) = &shape.interface {
-                level.interface = level.interface.max(interface.order.len());
-                level.compressed |= interface.compressed;
-            }
-        }
-        for ((class, node), seconds) in inverse.classes.iter().zip(&inverse.nodes).zip(seconds) {
-            let level = &mut levels[kinds[class.kind].height];
-            level.classes += 1;
-            level.rank = level.rank.max(node.inverse.max_rank());
-            level.bytes += node.bytes() + size_of_val(class);
-            level.seconds += seconds;
-        }
-        levels
+/// A table with a line for each level, from the leaves up. `seconds` are those of each level, if known.
+pub fn report<T: Scalar>(inverse: &Hierarchy<T>, seconds: &[f64]) -> String {
+    let kinds = &inverse.frame.boxes.kinds;
+    let mut levels = vec![Level::default(); kinds[kinds.len() - 1].height + 1];
+    for (kind, shape) in kinds.iter().zip(&inverse.frame.shapes) {
+        let level = &mut levels[kind.height];
+        level.points = level.points.max(kind.area());
+        level.skeleton = level.skeleton.max(shape.interpolation.outputs());
+        level.interface =
+            level.interface.max(shape.interface.as_ref().map_or(0, |interface| interface.points()));
+        level.bytes += shape.bytes();
     }
-}
-
-impl fmt::Display for Level {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let Self { size: [nx, ny], classes, skeleton, interface, rank, seconds, .. } = self;
-        let (blocks, megabytes) =
-            (if self.compressed { "compressed" } else { "dense" }, self.bytes as f64 / 1e6);
-        write!(
-            f,
-            "{nx:>5}x{ny:<5}{classes:>10}{skeleton:>10}{interface:>11}{rank:>6}{blocks:>12}{megabytes:>10.1}{seconds:>10.2}"
-        )
+    for (link, node) in inverse.links.iter().zip(&inverse.nodes) {
+        let level = &mut levels[kinds[link.kind].height];
+        level.nodes += 1;
+        level.echo_rank = level.echo_rank.max(node.echo_rank());
+        level.hss_rank = level.hss_rank.max(node.block.max_rank());
+        level.bytes += node.bytes();
     }
+    let mut text =
+        String::from("    points  factored  skeleton interface echo rank  HSS rank        MB  thread s\n");
+    for (height, level) in levels.iter().enumerate() {
+        for count in
+            [level.points, level.nodes, level.skeleton, level.interface, level.echo_rank, level.hss_rank]
+        {
+            let _ = write!(text, "{count:>10}");
+        }
+        let seconds = seconds.get(height).map_or("-".into(), |seconds| format!("{seconds:.2}"));
+        let _ = writeln!(text, "{:>10.1}{seconds:>10}", level.bytes as f64 / 1e6);
+    }
+    text
 }

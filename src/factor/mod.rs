@@ -1,27 +1,40 @@
-//! The factorization: it builds an inverse, checks it against the true matrix, and adapts until it holds.
+//! The factorization and the compressed matrix. Each is built, checked against the true matrix, and built
+//! again more finely until it holds.
 
 mod build;
 mod check;
+mod estimate;
+pub mod hierarchy;
 mod levels;
 mod merge;
+pub mod node;
 mod passes;
+mod path;
+mod projection;
+mod witness;
 
-use dense::{LogDet, MatMut, Matrix, Reborrow, Scalar};
+use std::ops::RangeInclusive;
+use std::sync::Arc;
 
-pub use levels::Level;
+use dense::{MatMut, Matrix, Reborrow, Scalar};
+
+pub use path::{Path, Product};
 
 use crate::error::{Kind, Result, ensure};
-use crate::operator::{GridMatrix, Op, Operator};
-use crate::runtime::Job;
-use crate::skeleton::{Crossover, skeletonize};
-use crate::tree::{Boxes, Grid};
-use build::{Plan, classify};
-use passes::Inverse;
+use crate::operator::{Op, Operator};
+use crate::tree::Geometry;
+use build::Plan;
+use check::Probes;
+use hierarchy::{Hierarchy, Role};
+use path::{Purpose, Skeletons};
 
+/// From 1e-13 to 1e-1, however the ends were rounded.
+pub const TOLERANCES: RangeInclusive<f64> = 0.999e-13..=0.1001;
 /// Each truncation may cost this share of the tolerance at first. The errors of all levels add up.
-const SHARE: f64 = 0.1;
-/// The measured error may be this many tolerances. The promise is ten, and a measurement is a lower bound.
+const SHARE: f64 = 0.25;
+/// The measured error may be this many tolerances. A measurement is a lower bound, so this is below `PROMISED`.
 const ACCEPTED: f64 = 4.0;
+const PROMISED: f64 = 10.0;
 /// Truncations are never coarser than this relative error, nor finer than the second.
 const TRUNCATION: [f64; 2] = [1e-3, 1e-17];
 /// A factor that leaves more than this of a residual cannot tell the matrix from a singular one.
@@ -29,36 +42,35 @@ const CONTRACTION: f64 = 0.5;
 /// How many different trees are tried when a box is singular although the matrix may not be.
 const TREES: usize = 3;
 /// The most passes of the factor in one application.
-const PASSES: usize = 3;
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Method {
-    #[default]
-    Auto,
-    DenseBlock,
-    CompressedBlock,
-}
-
-impl Method {
-    fn crossover(self) -> Crossover {
-        match self {
-            Self::Auto => Crossover { skeleton: 1400, interface: 1000 },
-            Self::DenseBlock => Crossover { skeleton: usize::MAX, interface: usize::MAX },
-            Self::CompressedBlock => Crossover { skeleton: 700, interface: 400 },
-        }
-    }
-}
+pub const PASSES: usize = 3;
 
 /// The checked inverse of a matrix.
 pub struct Factored<T: Scalar> {
-    inverse: Inverse<T>,
-    matrix: GridMatrix<T>,
-    pub bytes: usize,
+    pub inverse: Hierarchy<T>,
+    pub matrix: Product<T>,
+    /// A lower bound on `‖A‖`.
+    pub norm: f64,
     pub error_estimate: f64,
     /// One, unless rounding made a fixed number of refinement steps necessary.
     pub passes: usize,
-    pub log_det: LogDet,
-    pub levels: Vec<Level>,
+    /// What the boxes of each level took. A loaded factor does not know.
+    pub seconds: Vec<f64>,
+}
+
+impl<T: Scalar> Factored<T> {
+    /// All the memory that applying it needs.
+    pub fn bytes(&self) -> usize {
+        self.inverse.bytes() + if self.passes > 1 { self.matrix.bytes() } else { 0 }
+    }
+
+    pub fn report(&self) -> String {
+        levels::report(&self.inverse, &self.seconds)
+    }
+
+    /// Whether a factor from elsewhere keeps the promise on one right-hand side.
+    pub fn holds(&self, geometry: &Geometry, tolerance: f64) -> bool {
+        check::spot_check(&self.matrix, self, self.norm, &Probes::on_points(geometry)) <= PROMISED * tolerance
+    }
 }
 
 impl<T: Scalar> Operator<T> for Factored<T> {
@@ -75,51 +87,80 @@ impl<T: Scalar> Operator<T> for Factored<T> {
     }
 }
 
-/// Tightens the truncations while that helps. What is left then is rounding, and refinement removes it.
-pub fn factorize<T: Scalar>(
-    job: &Job,
-    grid: &Grid,
-    matrix: GridMatrix<T>,
-    tolerance: f64,
-    method: Method,
-) -> Result<Factored<T>> {
-    let sizes = check::measure(&matrix);
-    ensure!(sizes.norm.is_finite(), NotFinite, "the product with the matrix overflows");
-    let (accepted, charged) = (ACCEPTED * tolerance, job.budget.used());
-    let (mut truncation, mut tree, mut previous) = ((SHARE * tolerance).min(TRUNCATION[0]), 0, f64::INFINITY);
+fn first_truncation(tolerance: f64) -> f64 {
+    (SHARE * tolerance).min(TRUNCATION[0])
+}
+
+/// The truncation to try after one that left `error`.
+fn tightened(truncation: f64, error: f64, tolerance: f64) -> f64 {
+    (truncation * (tolerance / error / 2.0).clamp(1e-4, 0.1)).max(TRUNCATION[1])
+}
+
+/// The most memory that [`factorize`] is expected to hold, if its first attempt is good.
+pub fn expected_bytes<T: Scalar>(path: &Path<T>, tolerance: f64) -> Result<usize> {
+    let skeletons = path.skeletonize(first_truncation(tolerance), 0, Purpose::Estimate)?;
+    Ok(path.job.budget.used() + skeletons.expected)
+}
+
+/// The HSS form of the matrix.
+pub fn compress<T: Scalar>(path: &Path<T>, tolerance: f64) -> Result<Hierarchy<T>> {
+    let (mut truncation, charged) = (first_truncation(tolerance), path.job.budget.used());
     loop {
-        job.budget.refund(job.budget.used() - charged);
+        path.job.budget.rewind(charged);
+        let Skeletons { frame, blocks, .. } = path.skeletonize(truncation, 0, Purpose::Compress)?;
+        let compressed =
+            Hierarchy::product(frame, blocks.into_iter().map(|block| block.kernel), path.symmetric);
+        let (_, error) = path.judge(&compressed);
+        if error <= ACCEPTED * tolerance {
+            return Ok(compressed);
+        }
+        ensure!(
+            truncation > TRUNCATION[1],
+            Accuracy,
+            "the error of the compressed matrix stalls at {error:.1e}, for a tolerance of {tolerance:.1e}"
+        );
+        truncation = tightened(truncation, error, tolerance);
+    }
+}
+
+/// Tightens the truncations while that helps. What is left then is rounding, and refinement removes it.
+pub fn factorize<T: Scalar>(path: &Path<T>, tolerance: f64) -> Result<Factored<T>> {
+    let (accepted, charged) = (ACCEPTED * tolerance, path.job.budget.used());
+    let (mut truncation, mut tree, mut previous) = (first_truncation(tolerance), 0, f64::INFINITY);
+    loop {
+        path.job.budget.rewind(charged);
         let last_tree = tree + 1 == TREES;
-        let mut factored = match attempt(job, grid, &matrix, truncation * sizes.kernel_scale, method, tree) {
+        let mut factored = match attempt(path, truncation, tree) {
             Err(error) if error.kind == Kind::Singular && !last_tree => {
                 tree += 1;
                 continue;
             }
             outcome => outcome?,
         };
-        let mut verdict = check::judge(&matrix, &factored, sizes.norm);
-        let (regular, finest) = (verdict.contraction <= CONTRACTION, truncation <= TRUNCATION[1]);
-        let first_error = verdict.error;
-        if regular && (finest || first_error > previous / 3.0) {
-            while verdict.error > accepted && factored.passes < PASSES {
+        // What the compressed matrix misses of the true one, no refinement against it can mend.
+        let inherited = factored.error_estimate;
+        let judge = |factored: &Factored<T>| {
+            let verdict = check::judge(&factored.matrix, factored, factored.norm, &path.probes);
+            (verdict.error + inherited, verdict.contraction)
+        };
+        let (first_error, contraction) = judge(&factored);
+        let (regular, finest) = (contraction <= CONTRACTION, truncation <= TRUNCATION[1]);
+        factored.error_estimate = first_error;
+        if regular && inherited < accepted && (finest || first_error > previous / 3.0) {
+            while factored.error_estimate > accepted && factored.passes < PASSES {
                 factored.passes += 1;
-                verdict = check::judge(&matrix, &factored, sizes.norm);
+                factored.error_estimate = judge(&factored).0;
             }
         }
-        if regular && verdict.error <= accepted {
-            if factored.passes > 1 {
-                factored.bytes +=
-                    crate::operator::Convolution::<T>::bytes(grid.size, matrix.convolution.table.symmetric).0;
-            }
-            factored.error_estimate = verdict.error;
+        let error = factored.error_estimate;
+        if regular && error <= accepted {
             return Ok(factored);
         }
         if finest {
-            let (left, error) = (verdict.contraction, verdict.error);
             ensure!(
                 regular || !last_tree,
                 Singular,
-                "the matrix is numerically singular: a solve leaves {left:.1e} of a residual"
+                "the matrix is numerically singular: a solve leaves {contraction:.1e} of a residual"
             );
             ensure!(
                 !last_tree,
@@ -128,70 +169,44 @@ pub fn factorize<T: Scalar>(
             );
             tree += 1;
         }
-        let gain = if regular { (tolerance / first_error / 2.0).clamp(1e-4, 0.1) } else { 1e-3 };
-        (truncation, previous) =
-            ((truncation * gain).max(TRUNCATION[1]), if regular { first_error } else { f64::INFINITY });
+        previous = if regular { first_error } else { f64::INFINITY };
+        truncation = tightened(truncation, previous, tolerance);
     }
 }
 
-/// One factorization, with errors of about `threshold` in the kernel. Trees after the first follow a
-/// nearly singular box, where the inverse is too far from symmetric to keep half of it.
-fn attempt<T: Scalar>(
-    job: &Job,
-    grid: &Grid,
-    matrix: &GridMatrix<T>,
-    threshold: f64,
-    method: Method,
-    tree: usize,
-) -> Result<Factored<T>> {
-    let (table, coefficients) = (&matrix.convolution.table, matrix.coefficients.clone());
-    let boxes = Boxes::new(grid, tree);
-    let classes = classify(&boxes, &coefficients);
-    job.report(0.05);
-    let (shapes, blocks) = skeletonize(grid, &boxes, table, threshold, method.crossover());
-    job.budget.charge(
-        shapes.iter().zip(&blocks).map(|(shape, block)| shape.bytes() + block.kernel.bytes()).sum(),
-        "the skeletons",
-    )?;
-    // The dense blocks are known by now, and are most of the factor.
-    let scalars = |kind: usize| match &shapes[kind].interface {
-        None => boxes.kinds[kind].area().pow(2) / 2,
-        Some(interface) if interface.compressed => 0,
-        Some(interface) => {
-            interface.order.len() * (interface.order.len() + shapes[kind].interpolation.inputs) / 2
-        }
-    };
-    job.budget
-        .expect(classes.iter().map(|class| scalars(class.kind) * size_of::<T>()).sum(), "the factor")?;
-
-    let symmetric = table.symmetric && tree == 0;
+/// One factorization. Its error estimate is that of its compressed matrix, if it has one. Trees after the
+/// first follow a nearly singular box, where the inverse is too far from symmetric to keep half of it.
+fn attempt<T: Scalar>(path: &Path<T>, truncation: f64, tree: usize) -> Result<Factored<T>> {
+    let Skeletons { frame, blocks, classes, threshold, progress, .. } =
+        path.skeletonize(truncation, tree, Purpose::Factor)?;
+    let symmetric = path.symmetric && tree == 0;
     let plan = Plan {
-        job,
-        boxes: &boxes,
+        job: path.job,
+        frame: &frame,
         classes: &classes,
-        shapes: &shapes,
         blocks: &blocks,
-        coefficients: &coefficients,
+        progress: progress..0.9,
         threshold,
         symmetric,
     };
-    let (nodes, seconds): (Vec<_>, Vec<_>) = plan.factor()?.into_iter().unzip();
-    let mut dets: Vec<LogDet> = vec![];
-    for (class, node) in classes.iter().zip(&nodes) {
-        let halves = boxes.kinds[class.kind].split.iter().flat_map(|_| class.halves);
-        dets.push(halves.fold(node.det, |det, half| det + dets[half]));
-    }
-    let inverse = Inverse { boxes, shapes, classes, nodes, coefficients: coefficients.clone() };
-    let levels = Level::of(&inverse, &seconds);
-    let bytes = coefficients.bytes() + levels.iter().map(|level| level.bytes).sum::<usize>();
-    let matrix = GridMatrix { convolution: matrix.convolution.clone(), coefficients };
-    Ok(Factored {
-        inverse,
-        matrix,
-        bytes,
-        error_estimate: f64::NAN,
-        passes: 1,
-        log_det: dets[dets.len() - 1],
-        levels,
-    })
+    let timed = plan.factor()?;
+    let kinds = &frame.boxes.kinds;
+    let mut seconds = vec![0.0; kinds[kinds.len() - 1].height + 1];
+    classes.iter().zip(&timed).for_each(|(class, (_, time))| seconds[kinds[class.link.kind].height] += time);
+    let (matrix, (norm, error_estimate)) = match path.exact() {
+        Some(matrix) => (Product::Fft(matrix.clone()), (path.norm, 0.0)),
+        None => {
+            let compressed = Hierarchy::product(
+                frame.clone(),
+                blocks.into_iter().map(|block| block.kernel),
+                path.symmetric,
+            );
+            let verdict = path.judge(&compressed);
+            (Product::Compressed(Arc::new(compressed)), verdict)
+        }
+    };
+    let links = dense::collect(classes.iter().map(|class| class.link));
+    let nodes = dense::collect(timed.into_iter().map(|(node, _)| node));
+    let inverse = Hierarchy { frame, role: Role::Inverse, links, nodes };
+    Ok(Factored { inverse, matrix, norm, error_estimate, passes: 1, seconds })
 }

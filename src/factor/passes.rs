@@ -1,35 +1,29 @@
-//! Applying the inverse: one pass up the tree with charges `g`, and one down with fields `v`.
+//! Applying a hierarchy: one pass up the tree with charges `g`, and one down with fields `v`.
 //!
 //! ```text
 //! up     y = Z Pᵀg_halves     g = R g_halves − Wᵀy         leaf: g = R c A⁻¹ f
 //! down   v_halves = Rᵀv + P (y − Z W v)                    leaf: x = A⁻¹ (f − b Rᵀv)
 //! ```
 //!
+//! The product with `A` is the same with `G` for `Z` and no `W`. Its leaves give `g = R c x`, and then
+//! `a x + b (K c x + Rᵀv)`.
+//!
 //! Small boxes of one kind travel together, side by side, so that what they share is one matrix product.
 
 use std::ops::Range;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Mutex, PoisonError};
 
-use dense::{MatMut, MatRef, Matrix, ReborrowMut, Scalar, join, mul, sub_mul};
+use dense::{MatMut, MatRef, Matrix, Reborrow, ReborrowMut, Scalar, block_diagonal_mul, join, mul, sub_mul};
 
-use super::build::Class;
-use super::merge::{Feedback, Node};
-use crate::operator::{Coefficients, Operator};
-use crate::skeleton::{Interface, Shape};
-use crate::tree::Boxes;
+use super::hierarchy::{Frame, Hierarchy, Role};
+use super::node::{Feedback, Node};
+use crate::operator::{Coefficient, Operator};
+use crate::skeleton::Interface;
 
 /// Right-hand sides in one pair of passes.
 const COLUMNS: usize = 32;
 /// The most values in boxes that travel together, so that they stay in the cache.
 const BATCH: usize = 1 << 15;
-
-pub struct Inverse<T: Scalar> {
-    pub boxes: Boxes,
-    pub shapes: Vec<Shape<T>>,
-    pub classes: Vec<Class>,
-    pub nodes: Vec<Node<T>>,
-    pub coefficients: Arc<Coefficients<T>>,
-}
 
 /// A box: its class, and its first unknown.
 type Place = (usize, usize);
@@ -41,38 +35,56 @@ struct Trace<T> {
 }
 
 struct Pass<'a, T: Scalar> {
-    inverse: &'a Inverse<T>,
+    hierarchy: &'a Hierarchy<T>,
+    frame: &'a Frame<T>,
     /// Each grid row of all the right-hand sides. Boxes side by side share rows, hence the locks.
     rows: Vec<Mutex<MatMut<'a, T>>>,
     width: usize,
     transposed: bool,
 }
 
-impl<T: Scalar> Operator<T> for Inverse<T> {
+impl<T: Scalar> Operator<T> for Hierarchy<T> {
     fn multiply(&self, mut x: MatMut<T>, transposed: bool) {
         for start in (0..x.ncols()).step_by(COLUMNS) {
             let width = COLUMNS.min(x.ncols() - start);
-            let (mut rest, mut rows) = (x.rb_mut().subcols_mut(start, width), vec![]);
-            while rest.nrows() > 0 {
-                let (row, others) = rest.split_at_row_mut(self.boxes.size[0]);
-                rows.push(Mutex::new(row));
-                rest = others;
+            let x = x.rb_mut().subcols_mut(start, width);
+            let Some(order) = &self.frame.order else {
+                self.sweep(x, transposed);
+                continue;
+            };
+            let mut sorted = Matrix::gather_rows(x.rb(), order);
+            self.sweep(sorted.view_mut(), transposed);
+            for (j, x) in dense::columns(x).enumerate() {
+                order.iter().zip(sorted.col(j)).for_each(|(&i, &value)| x[i] = value);
             }
-            let (pass, root) =
-                (Pass { inverse: self, rows, width, transposed }, [(self.classes.len() - 1, 0)]);
-            let (nothing, trace) = pass.up(&root);
-            pass.down(&root, trace, nothing.view());
         }
+    }
+}
+
+impl<T: Scalar> Hierarchy<T> {
+    fn sweep(&self, mut x: MatMut<T>, transposed: bool) {
+        let (width, mut rows) = (x.ncols(), dense::room(self.frame.boxes.size[1]));
+        while x.nrows() > 0 {
+            let (row, others) = x.split_at_row_mut(self.frame.boxes.size[0]);
+            rows.push(Mutex::new(row));
+            x = others;
+        }
+        let pass = Pass { hierarchy: self, frame: &self.frame, rows, width, transposed };
+        let root = [(self.links.len() - 1, 0)];
+        let (nothing, trace) = pass.up(&root);
+        pass.down(&root, trace, nothing.view());
     }
 }
 
 impl<T: Scalar> Pass<'_, T> {
     fn up(&self, places: &[Place]) -> (Matrix<T>, Trace<T>) {
-        let shape = &self.inverse.shapes[self.kind(places)];
+        let shape = &self.frame.shapes[self.kind(places)];
         let Some(interface) = &shape.interface else {
-            let mut x = self.leaf_inverse(places, &self.read(places));
-            let right = self.inverse.coefficients.sides(self.transposed).1;
-            self.each_value(places, &mut x, |i, x| *x *= right.at(i));
+            let mut x = self.read(places);
+            if self.hierarchy.role == Role::Inverse {
+                x = self.leaf_product(places, &x);
+            }
+            self.scale(places, &mut x, self.frame.coefficients.sides(self.transposed).1);
             return (shape.interpolation.restrict(x.view()), Trace { y: Matrix::zeros(0, 0), below: vec![] });
         };
         let (mut charges, below) = match &self.halves(places)[..] {
@@ -86,12 +98,12 @@ impl<T: Scalar> Pass<'_, T> {
                 (Matrix::stack(&[g0, g1]), vec![trace])
             }
         };
-        let mut y = interface.collect(charges.view());
+        let heard = interface.collect(charges.view());
+        let mut y = Matrix::zeros(heard.nrows(), heard.ncols());
         for (node, columns) in self.runs(places) {
-            let field =
-                interface.exchange(&node.inverse, &Matrix::copy_of(y.cols(columns.clone())), self.transposed);
+            let field = interface.exchange(&node.block, heard.cols(columns.clone()), self.transposed);
             y.paste(0, columns.start, field.view());
-            if let Feedback::Dense(answers) = &node.feedback {
+            if let Feedback::Answers(answers) = &node.feedback {
                 let [a0, a1] = answers.get(self.transposed);
                 let (g0, g1) =
                     charges.view_mut().subcols_mut(columns.start, columns.len()).split_at_row_mut(a0.nrows());
@@ -102,24 +114,20 @@ impl<T: Scalar> Pass<'_, T> {
         }
         let mut g = shape.interpolation.restrict(charges.view());
         for (node, columns) in self.runs(places) {
-            if let Feedback::LowRank { basis, factor } = &node.feedback {
-                let part = mul(factor.get(self.transposed).view(), y.cols(columns.clone()));
-                sub_mul(g.view_mut().subcols_mut(columns.start, columns.len()), basis.view(), part.view());
+            if let Feedback::Echo(factors) = &node.feedback {
+                let [left, right] = factors.get(!self.transposed);
+                let part = mul(left.t(), heard.cols(columns.clone()));
+                sub_mul(g.view_mut().subcols_mut(columns.start, columns.len()), right.view(), part.view());
             }
         }
         (g, Trace { y, below })
     }
 
     fn down(&self, places: &[Place], Trace { mut y, mut below }: Trace<T>, v: MatRef<T>) {
-        let shape = &self.inverse.shapes[self.kind(places)];
+        let shape = &self.frame.shapes[self.kind(places)];
         let mut field = shape.interpolation.extend(v);
         let Some(interface) = &shape.interface else {
-            let left = self.inverse.coefficients.sides(self.transposed).0;
-            self.each_value(places, &mut field, |i, v| *v *= left.at(i));
-            let mut f = self.read(places);
-            f.add_scaled(-1.0, &field);
-            let mut x = self.leaf_inverse(places, &f);
-            return self.each_row(places, &mut x, |ours, theirs| theirs.copy_from_slice(ours));
+            return self.finish(places, field);
         };
         for (node, columns) in self.runs(places) {
             let outer = v.subcols(columns.start, columns.len());
@@ -141,6 +149,25 @@ impl<T: Scalar> Pass<'_, T> {
         }
     }
 
+    /// Writes the leaves' results, given the field from outside.
+    fn finish(&self, places: &[Place], mut field: Matrix<T>) {
+        let coefficients = &self.frame.coefficients;
+        let ((left, right), mut x) = (coefficients.sides(self.transposed), self.read(places));
+        if self.hierarchy.role == Role::Inverse {
+            self.scale(places, &mut field, left);
+            x.add_scaled(-1.0, &field);
+            x = self.leaf_product(places, &x);
+        } else {
+            let mut charges = x.clone();
+            self.scale(places, &mut charges, right);
+            field.add_scaled(1.0, &self.leaf_product(places, &charges));
+            self.scale(places, &mut field, left);
+            self.scale(places, &mut x, &coefficients.a);
+            x.add_scaled(1.0, &field);
+        }
+        self.each_row(places, &mut x, |ours, theirs| theirs.copy_from_slice(ours));
+    }
+
     /// `Z W v`, given `v` and `Rᵀ v`.
     fn echo(
         &self,
@@ -149,26 +176,26 @@ impl<T: Scalar> Pass<'_, T> {
         v: MatRef<T>,
         extended: MatRef<T>,
     ) -> Option<Matrix<T>> {
-        let charges = match &node.feedback {
-            Feedback::None => return None,
-            Feedback::Dense(answers) => {
-                let [a0, a1] = answers.get(!self.transposed);
-                let (v0, v1) = extended.split_at_row(a0.nrows());
-                Matrix::stack(&[mul(a0.t(), v0).view(), mul(a1.t(), v1).view()])
+        match &node.feedback {
+            Feedback::None => None,
+            Feedback::Answers(answers) => {
+                let heard =
+                    block_diagonal_mul(answers.get(!self.transposed).each_ref().map(Matrix::t), extended);
+                Some(interface.exchange(&node.block, heard.view(), self.transposed))
             }
-            Feedback::LowRank { basis, factor } => {
-                mul(factor.get(!self.transposed).t(), mul(basis.t(), v).view())
+            Feedback::Echo(factors) => {
+                let [left, right] = factors.get(self.transposed);
+                Some(mul(left.view(), mul(right.t(), v).view()))
             }
-        };
-        Some(interface.exchange(&node.inverse, &charges, self.transposed))
+        }
     }
 
     fn kind(&self, places: &[Place]) -> usize {
-        self.inverse.classes[places[0].0].kind
+        self.hierarchy.links[places[0].0].kind
     }
 
     fn values(&self, places: &[Place]) -> usize {
-        self.inverse.boxes.kinds[self.kind(places)].area() * places.len() * self.width
+        self.frame.boxes.kinds[self.kind(places)].area() * places.len() * self.width
     }
 
     fn work(&self, places: &[Place]) -> usize {
@@ -177,12 +204,12 @@ impl<T: Scalar> Pass<'_, T> {
 
     /// The first halves and the second halves: in one list if they can travel together, else in two.
     fn halves(&self, places: &[Place]) -> Vec<Vec<Place>> {
-        let Inverse { boxes, classes, .. } = self.inverse;
+        let (boxes, links) = (&self.frame.boxes, &self.hierarchy.links);
         let Some(split) = &boxes.kinds[self.kind(places)].split else { return vec![] };
         let lists = [0, 1].map(|half| {
             places
                 .iter()
-                .map(|&(class, corner)| (classes[class].halves[half], corner + half * boxes.shift(split)))
+                .map(|&(class, corner)| (links[class].halves[half], corner + half * boxes.shift(split)))
                 .collect::<Vec<_>>()
         });
         if split.halves[0] == split.halves[1] && self.values(places) <= BATCH {
@@ -196,14 +223,14 @@ impl<T: Scalar> Pass<'_, T> {
     fn runs<'s>(&'s self, places: &'s [Place]) -> impl Iterator<Item = (&'s Node<T>, Range<usize>)> {
         places.chunk_by(|a, b| a.0 == b.0).scan(0, |end, run| {
             let start = std::mem::replace(end, *end + run.len() * self.width);
-            Some((&self.inverse.nodes[run[0].0], start..*end))
+            Some((&self.hierarchy.nodes[run[0].0], start..*end))
         })
     }
 
-    fn leaf_inverse(&self, places: &[Place], f: &Matrix<T>) -> Matrix<T> {
+    fn leaf_product(&self, places: &[Place], f: &Matrix<T>) -> Matrix<T> {
         let mut x = Matrix::zeros(f.nrows(), f.ncols());
         for (node, columns) in self.runs(places) {
-            node.inverse.add_product(
+            node.block.add_product(
                 x.view_mut().subcols_mut(columns.start, columns.len()),
                 f.cols(columns),
                 self.transposed,
@@ -214,15 +241,14 @@ impl<T: Scalar> Pass<'_, T> {
 
     fn read(&self, places: &[Place]) -> Matrix<T> {
         let mut f =
-            Matrix::zeros(self.inverse.boxes.kinds[self.kind(places)].area(), places.len() * self.width);
+            Matrix::zeros(self.frame.boxes.kinds[self.kind(places)].area(), places.len() * self.width);
         self.each_row(places, &mut f, |ours, theirs| ours.copy_from_slice(theirs));
         f
     }
 
     /// Visits each row of each leaf, in `values` and in the user's vectors.
     fn each_row(&self, places: &[Place], values: &mut Matrix<T>, visit: impl Fn(&mut [T], &mut [T])) {
-        let ([nx, ny], stride) =
-            (self.inverse.boxes.kinds[self.kind(places)].size, self.inverse.boxes.size[0]);
+        let ([nx, ny], stride) = (self.frame.boxes.kinds[self.kind(places)].size, self.frame.boxes.size[0]);
         for (number, &(_, corner)) in places.iter().enumerate() {
             let (left, bottom) = (corner % stride, corner / stride);
             for y in 0..ny {
@@ -237,14 +263,16 @@ impl<T: Scalar> Pass<'_, T> {
         }
     }
 
-    /// Visits each value of the leaves with the number of its unknown.
-    fn each_value(&self, places: &[Place], values: &mut Matrix<T>, visit: impl Fn(usize, &mut T)) {
-        let ([nx, _], stride) =
-            (self.inverse.boxes.kinds[self.kind(places)].size, self.inverse.boxes.size[0]);
+    /// Multiplies each value of the leaves by its coefficient.
+    fn scale(&self, places: &[Place], values: &mut Matrix<T>, coefficient: &Coefficient<T>) {
+        if let [constant] = coefficient.0[..] {
+            return values.as_mut_slice().iter_mut().for_each(|value| *value *= constant);
+        }
+        let ([nx, _], stride) = (self.frame.boxes.kinds[self.kind(places)].size, self.frame.boxes.size[0]);
         for j in 0..values.ncols() {
-            let corner = places[j / self.width].1;
-            for (y, row) in values.col_mut(j).chunks_mut(nx).enumerate() {
-                row.iter_mut().enumerate().for_each(|(x, value)| visit(corner + y * stride + x, value));
+            let factors = coefficient.0[places[j / self.width].1..].chunks(stride);
+            for (row, factors) in values.col_mut(j).chunks_mut(nx).zip(factors) {
+                row.iter_mut().zip(factors).for_each(|(value, &factor)| *value *= factor);
             }
         }
     }

@@ -36,10 +36,22 @@ pub const HSS_YUKAWA: i32 = 2;
 pub const HSS_LAPLACE_3D: i32 = 3;
 pub const HSS_YUKAWA_3D: i32 = 4;
 
-/// Statistics of a factor.
+/// Krylov methods.
+pub const HSS_GMRES: i32 = 0;
+pub const HSS_BICGSTAB: i32 = 1;
+
+/// Statistics. `hss_get_stat` describes them.
 pub const HSS_STAT_FACTOR_BYTES: i32 = 0;
 pub const HSS_STAT_ERROR_ESTIMATE: i32 = 1;
 pub const HSS_STAT_PASSES: i32 = 2;
+pub const HSS_STAT_PATH: i32 = 3;
+pub const HSS_STAT_COMPRESSED_BYTES: i32 = 4;
+pub const HSS_STAT_UNKNOWNS: i32 = 5;
+pub const HSS_STAT_SCALAR: i32 = 6;
+
+/// Paths: a translation-invariant kernel on a grid, or anything else.
+pub const HSS_PATH_GRID: i32 = 0;
+pub const HSS_PATH_GENERAL: i32 = 1;
 
 /// Flags of a callback, to be added together.
 pub const HSS_SYMMETRIC: i32 = 1;

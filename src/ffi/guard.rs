@@ -28,7 +28,8 @@ pub fn guard(call: impl FnOnce() -> Result<()>) -> i32 {
     let result = panic::catch_unwind(AssertUnwindSafe(call));
     INSIDE.set(outer);
     let Err(error) = result.unwrap_or_else(|payload| Err(Error::from_unwind(payload))) else { return 0 };
-    LAST_ERROR.set(CString::new(error.message).unwrap_or_default());
+    // A call from the destructor of a thread has nowhere to leave its message.
+    let _ = LAST_ERROR.try_with(|last| last.replace(CString::new(error.message).unwrap_or_default()));
     error.kind as i32
 }
 
@@ -47,6 +48,23 @@ pub fn choice<V: Copy>(name: &str, value: i32, options: &[V]) -> Result<V> {
         .ok_or_else(|| error!(Argument, "{name} is {value}, but must be from 0 to {}", options.len() - 1))
 }
 
+/// A contiguous array argument.
+///
+/// # Safety
+/// It must hold that many rows and columns for as long as the slice is used.
+pub unsafe fn slice<'a, T: Scalar>(
+    name: &'static str,
+    data: *const c_void,
+    rows: usize,
+    cols: usize,
+) -> Result<&'a [T]> {
+    // SAFETY: promised by the caller. The view checks the address and the size.
+    unsafe {
+        let view = Array(name, data, rows as i64).view::<T>(rows, cols)?;
+        Ok(std::slice::from_raw_parts(view.as_ptr(), rows * cols))
+    }
+}
+
 /// A column-major array argument: its name, address and leading dimension.
 #[derive(Clone, Copy)]
 pub struct Array(pub &'static str, pub *const c_void, pub i64);
@@ -54,8 +72,8 @@ pub struct Array(pub &'static str, pub *const c_void, pub i64);
 impl Array {
     /// # Safety
     /// The array must hold that many rows and columns for as long as the view is used.
-    pub unsafe fn view<'a, T: Scalar>(self, rows: usize, cols: i64) -> Result<MatRef<'a, T>> {
-        let (Self(name, data, ld), cols) = (self, count("the number of columns", cols)?);
+    pub unsafe fn view<'a, T: Scalar>(self, rows: usize, cols: usize) -> Result<MatRef<'a, T>> {
+        let Self(name, data, ld) = self;
         if rows == 0 || cols == 0 {
             return Ok(MatRef::from_column_major_slice(&[], rows, cols));
         }
@@ -74,7 +92,7 @@ impl Array {
 
     /// # Safety
     /// As [`Self::view`].
-    pub unsafe fn input<'a, T: Scalar>(self, rows: usize, cols: i64) -> Result<MatRef<'a, T>> {
+    pub unsafe fn input<'a, T: Scalar>(self, rows: usize, cols: usize) -> Result<MatRef<'a, T>> {
         // SAFETY: promised by the caller.
         let view = unsafe { self.view::<T>(rows, cols) }?;
         for (j, column) in view.col_iter().enumerate() {
@@ -96,7 +114,7 @@ impl Array {
         let (rows, cols) = source.shape();
         // SAFETY: promised by the caller. `copy` allows overlap, and the order reads each column in time.
         unsafe {
-            let target = self.view::<T>(rows, cols as i64)?.const_cast();
+            let target = self.view::<T>(rows, cols)?.const_cast();
             let backwards = target.col_stride() > source.col_stride();
             for j in (0..cols).map(|j| if backwards { cols - 1 - j } else { j }) {
                 std::ptr::copy(

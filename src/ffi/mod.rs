@@ -1,22 +1,28 @@
 //! The C boundary. Every function requires that its pointers are NULL or valid, as the header describes.
 #![allow(non_camel_case_types, clippy::missing_safety_doc)]
 
+mod callbacks;
 pub mod constants;
+mod files;
 mod guard;
+mod inspect;
 mod settings;
 mod solve;
 
 use std::ffi::c_char;
+use std::sync::Arc;
 
+use crate::error::{Result, ensure};
 use crate::solver::Solver;
-use crate::tree::Grid;
-use guard::{choice, count, guard, present};
+use crate::tree::{Geometry, Grid, Points};
+use guard::{choice, count, guard, present, slice};
+pub use {callbacks::*, files::*, inspect::*, settings::*, solve::*};
 
 /// `HSS_OK`, or one of `HSS_ERR_*`.
 pub type hss_status = i32;
 
 /// The positions of the unknowns.
-pub struct hss_tree(Grid);
+pub struct hss_tree(Arc<Geometry>);
 
 /// A matrix, its settings and its factor.
 pub enum hss_solver {
@@ -35,6 +41,23 @@ macro_rules! with_solver {
 }
 use with_solver;
 
+/// Gives the user a new handle, or NULL on failure.
+fn create<H>(name: &str, handle: Option<&mut *mut H>, make: impl FnOnce() -> Result<H>) -> hss_status {
+    guard(|| {
+        let handle = present(name, handle)?;
+        *handle = std::ptr::null_mut();
+        *handle = Box::into_raw(Box::new(make()?));
+        Ok(())
+    })
+}
+
+fn free<H>(handle: Option<Box<H>>) {
+    guard(|| {
+        drop(handle);
+        Ok(())
+    });
+}
+
 /// Unknown `ix + nx*iy` lies at `(x0 + ix*hx, y0 + iy*hy)`.
 #[unsafe(no_mangle)]
 pub extern "C" fn hss_tree_create_grid(
@@ -46,22 +69,32 @@ pub extern "C" fn hss_tree_create_grid(
     hy: f64,
     tree: Option<&mut *mut hss_tree>,
 ) -> hss_status {
-    guard(|| {
-        let tree = present("tree", tree)?;
-        *tree = std::ptr::null_mut();
-        *tree = Box::into_raw(Box::new(hss_tree(Grid::new(
-            [count("nx", nx)?, count("ny", ny)?],
-            [x0, y0],
-            [hx, hy],
-        )?)));
-        Ok(())
+    create("tree", tree, || {
+        let grid = Grid::new([count("nx", nx)?, count("ny", ny)?], [x0, y0], [hx, hy])?;
+        Ok(hss_tree(Arc::new(Geometry::Grid(grid))))
+    })
+}
+
+/// Unknown `i` lies at column `i` of the dim-by-n `coords`. `dim` is 1, 2 or 3, and points may repeat.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hss_tree_create_points(
+    n: i64,
+    dim: i32,
+    coords: *const f64,
+    tree: Option<&mut *mut hss_tree>,
+) -> hss_status {
+    create("tree", tree, || {
+        ensure!((1..=3).contains(&dim), Argument, "dim is {dim}, but must be 1, 2 or 3");
+        // SAFETY: the user's array has the size given.
+        let coords = unsafe { slice("coords", coords.cast(), dim as usize, count("n", n)?) }?;
+        Ok(hss_tree(Arc::new(Geometry::Points(Points::new(dim as usize, coords)?))))
     })
 }
 
 /// Frees a tree, or NULL. Solvers made from it live on.
 #[unsafe(no_mangle)]
 pub extern "C" fn hss_tree_free(tree: Option<Box<hss_tree>>) {
-    drop(tree);
+    free(tree);
 }
 
 /// Creates a solver for `HSS_REAL` or `HSS_COMPLEX` data.
@@ -71,29 +104,25 @@ pub extern "C" fn hss_solver_create(
     scalar: i32,
     solver: Option<&mut *mut hss_solver>,
 ) -> hss_status {
-    guard(|| {
-        let solver = present("solver", solver)?;
-        *solver = std::ptr::null_mut();
-        let (grid, complex) = (present("tree", tree)?.0, choice("scalar", scalar, &[false, true])?);
-        *solver = Box::into_raw(Box::new(if complex {
-            hss_solver::Complex(Solver::new(grid))
-        } else {
-            hss_solver::Real(Solver::new(grid))
-        }));
-        Ok(())
+    create("solver", solver, || {
+        let geometry = present("tree", tree)?.0.clone();
+        Ok(match choice("scalar", scalar, &[false, true])? {
+            false => hss_solver::Real(Solver::new(geometry)),
+            true => hss_solver::Complex(Solver::new(geometry)),
+        })
     })
 }
 
 /// Frees a solver and ends its threads. NULL is fine.
 #[unsafe(no_mangle)]
 pub extern "C" fn hss_solver_free(s: Option<Box<hss_solver>>) {
-    drop(s);
+    free(s);
 }
 
 /// This thread's last failure, in words. It is valid until the next failure.
 #[unsafe(no_mangle)]
 pub extern "C" fn hss_last_error() -> *const c_char {
-    guard::LAST_ERROR.with_borrow(|message| message.as_ptr())
+    guard::LAST_ERROR.try_with(|message| message.borrow().as_ptr()).unwrap_or(c"".as_ptr())
 }
 
 /// The name of a status.

@@ -2,20 +2,37 @@
 
 use std::ffi::c_void;
 
-use dense::Scalar;
+use dense::{MatMut, Scalar};
 
-use super::guard::{Array, choice, count, guard, present};
+use super::guard::{Array, choice, count, guard, present, slice};
 use super::{hss_solver, hss_status, with_solver};
 use crate::error::{Result, ensure, error};
 use crate::operator::Op;
-use crate::solver::{REFINEMENT_STEPS, Solver};
+use crate::solver::{Outcome, Solver};
+use crate::tree::Geometry;
 
 const OPS: [Op; 3] = [Op::Plain, Op::Transpose, Op::Adjoint];
+
+/// Checks `nrhs` columns of `input`, and copies them to `output`, where the work is then done.
+unsafe fn vectors<'a, T: Scalar>(
+    s: &Solver<T>,
+    nrhs: i64,
+    input: Array,
+    output: Array,
+) -> Result<MatMut<'a, T>> {
+    unsafe { output.fill(input.input(s.geometry.unknowns(), count("nrhs", nrhs)?)?) }
+}
 
 /// Factors the matrix, and checks the factor against it.
 #[unsafe(no_mangle)]
 pub extern "C" fn hss_factor(s: Option<&mut hss_solver>) -> hss_status {
     with_solver!(s, s.factor())
+}
+
+/// Builds the HSS form of the matrix, for `hss_apply`.
+#[unsafe(no_mangle)]
+pub extern "C" fn hss_compress(s: Option<&mut hss_solver>) -> hss_status {
+    with_solver!(s, s.compress())
 }
 
 /// Applies the factor: `|f - Ax| <= 10 tol (|A| |x| + |f|)`. `x` may be `f`.
@@ -32,12 +49,13 @@ pub unsafe extern "C" fn hss_apply_inverse(
     with_solver!(
         s,
         s.apply(s.factored()?, choice("op", op, &OPS)?, unsafe {
-            Array("x", x, ldx).fill(Array("f", f, ldf).input(s.grid.unknowns(), nrhs)?)
+            vectors(s, nrhs, Array("f", f, ldf), Array("x", x, ldx))
         }?)
     )
 }
 
-/// The exact product `y = A x`, by FFT. It needs no factor.
+/// The product `y = A x`. It uses the HSS form if `hss_compress` built one, else the FFT where that is exact,
+/// else it compresses on first use. It needs no factor.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hss_apply(
     s: Option<&hss_solver>,
@@ -50,8 +68,8 @@ pub unsafe extern "C" fn hss_apply(
 ) -> hss_status {
     with_solver!(
         s,
-        s.apply(&s.matrix()?, choice("op", op, &OPS)?, unsafe {
-            Array("y", y, ldy).fill(Array("x", x, ldx).input(s.grid.unknowns(), nrhs)?)
+        s.apply(&s.product()?, choice("op", op, &OPS)?, unsafe {
+            vectors(s, nrhs, Array("x", x, ldx), Array("y", y, ldy))
         }?)
     )
 }
@@ -69,13 +87,14 @@ pub unsafe extern "C" fn hss_solve(
     residual: Option<&mut f64>,
 ) -> hss_status {
     with_solver!(s, {
-        let (inverse, op) = (s.factored()?, choice("op", op, &OPS)?);
-        let x = unsafe { Array("x", x, ldx).fill(Array("f", f, ldf).input(s.grid.unknowns(), nrhs)?) }?;
-        conclude(s, s.iterate(Some(inverse), true, op, x, REFINEMENT_STEPS)?, None, residual)
+        let (_, op) = (s.factored()?, choice("op", op, &OPS)?);
+        let x = unsafe { vectors(s, nrhs, Array("f", f, ldf), Array("x", x, ldx)) }?;
+        conclude(s.solve(op, x)?, None, residual)
     })
 }
 
-/// As `hss_solve`, by GMRES with another solver's factor, or NULL, as right preconditioner.
+/// As `hss_solve`, by a Krylov method with another solver's factor, or NULL, as right preconditioner.
+/// `s` needs no factor. `iterations`, unless NULL, gets the most steps that a column took.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hss_solve_preconditioned(
     s: Option<&hss_solver>,
@@ -98,30 +117,29 @@ pub unsafe extern "C" fn hss_solve_preconditioned(
         let other: &Solver<T> = other
             .downcast_ref()
             .ok_or_else(|| error!(Argument, "the preconditioner has another scalar type"))?;
-        ensure!(other.grid.size == s.grid.size, Argument, "the preconditioner's grid has another size");
+        let [ours, theirs] = [s, other].map(|solver| solver.geometry.unknowns());
+        ensure!(ours == theirs, Argument, "the preconditioner has {theirs} unknowns, but s has {ours}");
+        if let (Geometry::Grid(ours), Geometry::Grid(theirs)) = (&*s.geometry, &*other.geometry) {
+            ensure!(ours.size == theirs.size, Argument, "the preconditioner's grid has another shape");
+        }
         Ok(other)
     }
     with_solver!(s, {
         let inverse = preconditioner.map(|other| same(s, other)?.factored()).transpose()?;
         let (op, most) = (choice("op", op, &OPS)?, count("max_iterations", max_iterations.into())?);
         s.matrix()?;
-        let x = unsafe { Array("x", x, ldx).fill(Array("f", f, ldf).input(s.grid.unknowns(), nrhs)?) }?;
-        conclude(s, s.iterate(inverse, false, op, x, most)?, iterations, residual)
+        let x = unsafe { vectors(s, nrhs, Array("f", f, ldf), Array("x", x, ldx)) }?;
+        conclude(s.iterate(inverse, op, x, most)?, iterations, residual)
     })
 }
 
-fn conclude<T: Scalar>(
-    s: &Solver<T>,
-    (steps, left): (usize, f64),
-    iterations: Option<&mut i32>,
-    residual: Option<&mut f64>,
-) -> Result<()> {
-    iterations.into_iter().for_each(|iterations| *iterations = steps as i32);
-    residual.into_iter().for_each(|residual| *residual = left);
-    s.accept(left)
+fn conclude(outcome: Outcome, iterations: Option<&mut i32>, residual: Option<&mut f64>) -> Result<()> {
+    iterations.into_iter().for_each(|iterations| *iterations = outcome.steps as i32);
+    residual.into_iter().for_each(|residual| *residual = outcome.residual);
+    outcome.verdict
 }
 
-/// `u[t]` is the sum over j of `K(target_t, x_j) c[j] x[j]`, at 2-by-m targets off the grid.
+/// `u[t]` is the sum over j of `K(target_t, x_j) c[j] x[j]`, at dim-by-m targets off the unknowns.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hss_evaluate(
     s: Option<&hss_solver>,
@@ -134,34 +152,32 @@ pub unsafe extern "C" fn hss_evaluate(
     ldu: i64,
 ) -> hss_status {
     with_solver!(s, unsafe {
-        let targets = Array("targets", targets.cast(), 2).view::<f64>(2, m)?;
-        let targets = std::slice::from_raw_parts(targets.as_ptr(), 2 * targets.ncols());
-        let field = s.evaluate(targets, Array("x", x, ldx).input(s.grid.unknowns(), nrhs)?)?;
-        Array("u", u, ldu).fill(field.view()).map(drop)
+        let (m, nrhs, u) = (count("m", m)?, count("nrhs", nrhs)?, Array("u", u, ldu));
+        let targets = slice("targets", targets.cast(), s.geometry.dim(), m)?;
+        let x = Array("x", x, ldx).input(s.geometry.unknowns(), nrhs)?;
+        check_like(x, u, m)?;
+        u.fill(s.evaluate(targets, x)?.view()).map(drop)
     })
 }
 
-/// The logarithm of the determinant's modulus, and its argument in radians.
+/// Checks that `array` can take `rows` values for each column of `x`.
+unsafe fn check_like<T: Scalar>(x: dense::MatRef<T>, array: Array, rows: usize) -> Result<()> {
+    unsafe { array.view::<T>(rows, x.ncols()) }.map(drop)
+}
+
+/// The field of `hss_evaluate` at every grid point, by FFT, with the diagonal and the corrections of the
+/// quadrature. The kernel must be translation-invariant. `u` may be `x`.
 #[unsafe(no_mangle)]
-pub extern "C" fn hss_log_determinant(
+pub unsafe extern "C" fn hss_evaluate_on_grid(
     s: Option<&hss_solver>,
-    log_abs: Option<&mut f64>,
-    phase: Option<&mut f64>,
+    nrhs: i64,
+    x: *const c_void,
+    ldx: i64,
+    u: *mut c_void,
+    ldu: i64,
 ) -> hss_status {
-    with_solver!(s, {
-        let (log_abs, phase, det) =
-            (present("log_abs", log_abs)?, present("phase", phase)?, s.factored()?.log_det);
-        (*log_abs, *phase) = (det.log_abs, det.phase);
-        Ok(())
-    })
-}
-
-/// Reads one of `HSS_STAT_*`.
-#[unsafe(no_mangle)]
-pub extern "C" fn hss_get_stat(s: Option<&hss_solver>, stat: i32, value: Option<&mut f64>) -> hss_status {
-    with_solver!(s, {
-        let (value, factor) = (present("value", value)?, s.factored()?);
-        *value = choice("stat", stat, &[factor.bytes as f64, factor.error_estimate, factor.passes as f64])?;
-        Ok(())
-    })
+    with_solver!(
+        s,
+        s.evaluate_on_grid(&s.exact()?, unsafe { vectors(s, nrhs, Array("x", x, ldx), Array("u", u, ldu)) }?)
+    )
 }

@@ -16,26 +16,87 @@ pub struct LowRank<T> {
 }
 
 impl<T: Scalar> LowRank<T> {
-    /// Compresses the matrix of order `n` that `product(x, transposed)` applies.
+    /// `left · rightᵀ`, or its symmetric part.
+    pub fn from_factors(left: &Matrix<T>, right: &Matrix<T>, symmetric: bool) -> Self {
+        let [mut upper, mut lower] = [0, 1].map(|_| Matrix::identity(left.ncols()));
+        upper.scale(if symmetric { 0.5 } else { 1.0 });
+        lower.scale(if symmetric { 0.5 } else { 0.0 });
+        Self {
+            basis: Matrix::side_by_side(&[left.view(), right.view()]),
+            core: Matrix::antidiagonal(upper.view(), lower.view()),
+        }
+    }
+
+    pub fn plus(&self, other: &Self) -> Self {
+        Self {
+            basis: Matrix::side_by_side(&[self.basis.view(), other.basis.view()]),
+            core: Matrix::block_diagonal(self.core.view(), other.core.view()),
+        }
+    }
+
+    /// Compresses the matrix of order `n` that `product(x, transposed)` applies, or its symmetric part.
     pub fn from_products(
         n: usize,
         threshold: f64,
         symmetric: bool,
         product: impl Fn(MatRef<T>, bool) -> Matrix<T>,
     ) -> Self {
-        let basis = range_of([n, n], threshold, symmetric, &product);
+        let white = Matrix::random(2 * n, ROUND, &mut dense::random(n as u64));
+        let basis = range_of(n, &white, threshold, |x| {
+            let (x0, x1) = x.split_at_row(n);
+            let mut sample = product(x0, false);
+            if !symmetric {
+                sample.add_scaled(1.0, &product(x1, true));
+            }
+            sample
+        });
         let conjugate = basis.conjugate();
-        let core = mul(conjugate.t(), product(conjugate.view(), false).view());
+        let mut core = mul(conjugate.t(), product(conjugate.view(), false).view());
+        if symmetric {
+            core =
+                Matrix::from_fn(core.nrows(), core.ncols(), |i, j| (core[(i, j)] + core[(j, i)]).times(0.5));
+        }
         Self { basis, core }
     }
 
-    /// `left · core · rightᵀ`.
-    pub fn from_factors(left: &Matrix<T>, core: &Matrix<T>, right: &Matrix<T>) -> Self {
-        let zeros = Matrix::zeros(right.ncols(), left.ncols());
-        Self {
-            basis: Matrix::side_by_side(&[left.view(), right.view()]),
-            core: Matrix::antidiagonal(core.view(), zeros.view()),
+    /// Compresses the matrix `A` of order `n` that `product(x, transposed)` applies, so that `G A G` is
+    /// right to about `threshold`, for the `G` that `weight` applies.
+    pub fn weighted(
+        n: usize,
+        threshold: f64,
+        symmetric: bool,
+        product: impl Fn(MatRef<T>, bool) -> Matrix<T>,
+        weight: impl Fn(MatRef<T>, bool) -> Matrix<T>,
+    ) -> Self {
+        let mut random = dense::random(n as u64);
+        // A basis V for the columns of A, with G V = Q orthonormal, and the dual basis Gᵀ conj(Q).
+        let mut side = |transposed: bool| {
+            let (mut samples, mut images) = (Matrix::zeros(n, 0), Matrix::zeros(n, 0));
+            loop {
+                let white = Matrix::random(n, ROUND.max(samples.ncols()), &mut random);
+                let fresh = product(weight(white.view(), transposed).view(), transposed);
+                images = Matrix::side_by_side(&[images.view(), weight(fresh.view(), transposed).view()]);
+                samples = Matrix::side_by_side(&[samples.view(), fresh.view()]);
+                let qr = PivotedQr::new(images.clone(), threshold.max(noise(&images)));
+                if qr.pivots.len() + SPARE <= images.ncols() {
+                    return (qr.combine_like_q(&samples), weight(qr.q.conjugate().view(), !transposed));
+                }
+            }
+        };
+        let (left, left_dual) = side(false);
+        if symmetric {
+            return Self { basis: left, core: mul(left_dual.t(), product(left_dual.view(), false).view()) };
         }
+        let (right, right_dual) = side(true);
+        let core = mul(left_dual.t(), product(right_dual.view(), false).view());
+        Self::from_factors(&mul(left.view(), core.view()), &right, false)
+    }
+
+    /// The same matrix to about `threshold`, in as few orthonormal columns as that takes.
+    pub fn truncated(&self, threshold: f64, symmetric: bool) -> Self {
+        Self::from_products(self.basis.nrows(), threshold, symmetric, |x, transposed| {
+            mul(self.basis.view(), mul(self.core.oriented(transposed), mul(self.basis.t(), x).view()).view())
+        })
     }
 
     /// Gives the basis columns of unit length, so that the core holds the magnitudes.
@@ -50,38 +111,50 @@ impl<T: Scalar> LowRank<T> {
 
     /// Gives the core unit size, so that the basis holds the physical units.
     pub(super) fn balance(&mut self) {
-        let size = self.core.norm();
-        if size.is_normal() {
-            self.core.scale(1.0 / size);
-            self.basis.scale(size.sqrt());
-        }
+        let (rows, columns) = (self.core.row_norms(), self.core.col_norms());
+        let roots: Vec<f64> = rows.iter().zip(columns).map(|(row, column)| row.max(column).sqrt()).collect();
+        let inverses: Vec<f64> =
+            roots.iter().map(|root| if root.is_normal() { 1.0 / root } else { 0.0 }).collect();
+        self.basis.scale_cols(&roots);
+        self.core.scale_rows(&inverses);
+        self.core.scale_cols(&inverses);
     }
 }
 
-/// An orthonormal basis for the columns of a matrix of the given size, to about `threshold` in the
-/// Frobenius norm. Unless `symmetric`, it serves `product(x, true)` as well as `product(x, false)`.
+fn noise<T: Scalar>(samples: &Matrix<T>) -> f64 {
+    NOISE * samples.col_norms().into_iter().fold(0.0, f64::max)
+}
+
+/// An orthonormal basis of `nrows` rows for what `product` makes of vectors like the random columns of
+/// `probes`, to about `threshold`. If those run out, white noise of their size follows.
 pub fn range_of<T: Scalar>(
-    [nrows, ncols]: [usize; 2],
+    nrows: usize,
+    probes: &Matrix<T>,
     threshold: f64,
-    symmetric: bool,
-    product: &impl Fn(MatRef<T>, bool) -> Matrix<T>,
+    product: impl Fn(MatRef<T>) -> Matrix<T>,
 ) -> Matrix<T> {
-    let mut random = dense::random((nrows + ncols) as u64);
-    let mut basis = Matrix::zeros(nrows, 0);
-    for transposed in [false, true].into_iter().take(if symmetric { 1 } else { 2 }) {
-        while basis.ncols() < nrows {
-            let mut sample = product(Matrix::random(ncols, ROUND, &mut random).view(), transposed);
-            let noise = NOISE * sample.col_norms().into_iter().fold(0.0, f64::max);
-            project_out(basis.view(), &mut sample);
-            project_out(basis.view(), &mut sample);
-            let mut found = PivotedQr::new(sample, threshold.max(noise)).q;
+    let (mut basis, mut used) = (Matrix::zeros(nrows, 0), 0);
+    while basis.ncols() < nrows {
+        let count = probes.ncols().saturating_sub(used).min(ROUND);
+        let mut sample = if count > SPARE {
+            product(probes.cols(used..used + count))
+        } else {
+            let mut white = Matrix::random(probes.nrows(), ROUND, &mut dense::random(used as u64));
+            white.scale(probes.norm() / (probes.as_slice().len().max(1) as f64).sqrt());
+            product(white.view())
+        };
+        let (count, threshold) = (sample.ncols(), threshold.max(noise(&sample)));
+        project_out(basis.view(), &mut sample);
+        project_out(basis.view(), &mut sample);
+        let mut found = PivotedQr::new(sample, threshold).q;
+        if used > 0 {
             // Weak directions amplify what is left of the basis in them, so they are cleaned again.
             project_out(basis.view(), &mut found);
-            let found = PivotedQr::new(found, 0.5).q;
-            basis = Matrix::side_by_side(&[basis.view(), found.view()]);
-            if found.ncols() + SPARE <= ROUND {
-                break;
-            }
+            found = PivotedQr::new(found, 0.5).q;
+        }
+        (basis, used) = (Matrix::side_by_side(&[basis.view(), found.view()]), used + count);
+        if found.ncols() + SPARE <= count {
+            break;
         }
     }
     basis

@@ -10,31 +10,43 @@
 //!
 //! where `R` is the `L` of the transposes. Neither `G` nor `A` needs an inverse.
 
-use dense::{LogDet, MatRef, Matrix, Scalar, add_mul, join, mul};
+use dense::{LogDet, MatRef, Matrix, Scalar, add_mul, add_symmetric_mul, join, mul, sub_mul};
 
-use super::{Body, Hss, LowRank};
+use super::{Body, Branch, Hss, LowRank};
 
-/// An HSS matrix with its rows and columns in another order.
-pub struct Reordered<T: Scalar> {
-    pub matrix: Hss<T>,
-    /// For each index, where it lies in `matrix`.
+/// Eliminating one block of a leaf first squares the size of `G A`. Beyond this size, pivoting is safer.
+const MILD: f64 = 1e5;
+
+/// A block diagonal `A`, with its rows and columns in the order of `G`.
+#[derive(Clone)]
+pub struct Pair<T: Scalar> {
+    pub blocks: [Hss<T>; 2],
+    /// For each index of `G`, where it lies in the blocks. These ascend within each leaf of `G`.
     pub positions: Vec<usize>,
 }
 
-impl<T: Scalar> Reordered<T> {
+impl<T: Scalar> Pair<T> {
     fn apply(&self, x: MatRef<T>, transposed: bool) -> Matrix<T> {
         let x = Matrix::scatter_rows(x.nrows(), &self.positions, x);
-        self.matrix.apply(x.view(), transposed).select_rows(&self.positions)
+        let mut y = Matrix::zeros(x.nrows(), x.ncols());
+        let middle = self.blocks[0].order();
+        let ((x0, x1), (y0, y1)) = (x.view().split_at_row(middle), y.view_mut().split_at_row_mut(middle));
+        let [first, second] = &self.blocks;
+        join(usize::MAX, || first.add_product(y0, x0, transposed), || second.add_product(y1, x1, transposed));
+        y.select_rows(&self.positions)
     }
 
     /// The diagonal blocks before and after `middle`.
     fn split(&self, middle: usize) -> [Self; 2] {
+        let boundary = self.blocks[0].order();
         [&self.positions[..middle], &self.positions[middle..]].map(|wanted| {
             let mut sorted = wanted.to_vec();
             sorted.sort_unstable();
             let positions =
                 wanted.iter().map(|position| sorted.partition_point(|other| other < position)).collect();
-            Self { matrix: self.matrix.restrict(&sorted), positions }
+            let (first, second) = sorted.split_at(sorted.partition_point(|&i| i < boundary));
+            let second: Vec<usize> = second.iter().map(|i| i - boundary).collect();
+            Self { blocks: [self.blocks[0].restrict(first), self.blocks[1].restrict(&second)], positions }
         })
     }
 }
@@ -43,67 +55,150 @@ impl<T: Scalar> Reordered<T> {
 pub struct Resolvent {
     /// The error allowed in `Z`.
     pub threshold: f64,
-    /// The error allowed in `A`.
-    pub operand_threshold: f64,
     /// Whether `G` and `A` both are.
     pub symmetric: bool,
 }
 
 impl Resolvent {
     /// `Z` and the determinant of `I + G A`, or `None` if that or one of its diagonal blocks is singular.
-    pub fn of<T: Scalar>(&self, g: &Hss<T>, a: &Reordered<T>) -> Option<(Hss<T>, LogDet)> {
+    /// `G` must be zero between indices of the same block of `A`.
+    pub fn of<T: Scalar>(&self, g: &Hss<T>, a: Pair<T>) -> Option<(Hss<T>, LogDet)> {
         let branch = match &g.body {
             Body::Leaf(g) => {
-                let (z, det) = resolve(&g.full(), &a.matrix.to_dense().select(&a.positions, &a.positions))?;
+                let (z, det) = self.leaf(&g.full(), a.blocks.map(Hss::into_dense))?;
                 return Some((Hss::leaf(z), det));
             }
             Body::Branch(branch) => branch,
         };
-        let (n, middle) = (g.order(), branch.halves[0].order());
-        let halves = a.split(middle);
-        let (first, second) = join(
-            usize::MAX,
-            || self.of(&branch.halves[0], &halves[0]),
-            || self.of(&branch.halves[1], &halves[1]),
-        );
+        let halves = a.split(branch.halves[0].order());
+        let half = |side: usize| self.of(&branch.halves[side], halves[side].clone());
+        let (first, second) = join(usize::MAX, || half(0), || half(1));
         let (first, second) = (first?, second?);
         let mut z = Hss::merge([first.0, second.0]);
-        let diagonal = |x: MatRef<T>, transposed: bool| {
-            let (x0, x1) = x.split_at_row(middle);
-            Matrix::stack(&[halves[0].apply(x0, transposed).view(), halves[1].apply(x1, transposed).view()])
+        let (term, det) =
+            self.join_halves(branch, &halves, &z, self.off_diagonal(g, &a, halves[0].positions.len()))?;
+        z.add(term.truncated(self.threshold, self.symmetric), self.threshold, self.symmetric);
+        self.correct(&mut z, g, &a);
+        Some((z, first.1 + second.1 + det))
+    }
+
+    /// Cutting `A` in two can part large terms that cancel, and the Woodbury step then loses digits. What
+    /// it loses has low rank. This measures it, and puts it back where it matters.
+    fn correct<T: Scalar>(&self, z: &mut Hss<T>, g: &Hss<T>, a: &Pair<T>) {
+        // (I − Z A)(G − Z − G A Z) x
+        let defect = |x: MatRef<T>, transposed: bool| {
+            let y = z.apply(x, transposed);
+            let mut charges = Matrix::copy_of(x);
+            charges.add_scaled(-1.0, &a.apply(y.view(), transposed));
+            let mut residual = g.apply(charges.view(), transposed);
+            residual.add_scaled(-1.0, &y);
+            let answer = z.apply(a.apply(residual.view(), transposed).view(), transposed);
+            residual.add_scaled(-1.0, &answer);
+            residual
         };
-        let mut u = branch.off_diagonal();
-        let mut v = LowRank::from_products(n, self.operand_threshold, self.symmetric, |x, transposed| {
+        // The same vector at two scales shows the rounding noise of the measurement.
+        let mut probes = Matrix::random(g.order(), 1, &mut dense::random(1)).select_cols(&[0, 0]);
+        probes.scale_cols(&[1.0, 0.7]);
+        let found = defect(probes.view(), false);
+        let noise = Matrix::from_fn(g.order(), 1, |i, _| found[(i, 1)] - found[(i, 0)].times(0.7)).norm();
+        // The truncations of all the nodes add up, and are no defect.
+        let threshold = (self.threshold * (g.order() as f64).sqrt() / 2.0).max(3.0 * noise);
+
+        if found.col_norms()[0] > 3.0 * threshold {
+            let term = LowRank::from_products(g.order(), threshold, self.symmetric, defect);
+
+            z.add(term, self.threshold, self.symmetric);
+        }
+    }
+
+    /// What `A` holds beside its diagonal blocks before and after `middle`.
+    fn off_diagonal<T: Scalar>(&self, g: &Hss<T>, a: &Pair<T>, middle: usize) -> LowRank<T> {
+        let across = |x: MatRef<T>, transposed: bool| {
             // One half at a time: the difference of two full products would be mostly rounding.
             let (x0, x1) = x.split_at_row(middle);
             let both = a.apply(Matrix::block_diagonal(x0, x1).view(), transposed);
             let (from_first, from_second) = both.view().split_at_col(x.ncols());
-            Matrix::stack(&[from_second.subrows(0, middle), from_first.subrows(middle, n - middle)])
-        });
+            Matrix::stack(&[from_second.subrows(0, middle), from_first.subrows(middle, x1.nrows())])
+        };
+        // An error in A reaches Z with G on both sides.
+        let weight = |x: MatRef<T>, transposed: bool| g.apply(x, transposed);
+        LowRank::weighted(g.order(), self.threshold, self.symmetric, across, weight)
+    }
+
+    /// `Z − Z₀`, and its factor of the determinant.
+    fn join_halves<T: Scalar>(
+        &self,
+        g: &Branch<T>,
+        a: &[Pair<T>; 2],
+        z: &Hss<T>,
+        mut v: LowRank<T>,
+    ) -> Option<(LowRank<T>, LogDet)> {
+        let by_halves = |x: MatRef<T>, apply: &(dyn Fn(usize, MatRef<T>) -> Matrix<T> + Sync)| {
+            let (x0, x1) = x.split_at_row(g.halves[0].order());
+            let (first, second) = join(usize::MAX, || apply(0, x0), || apply(1, x1));
+            Matrix::stack(&[first.view(), second.view()])
+        };
+        let a0 =
+            |x: &Matrix<T>, transposed: bool| by_halves(x.view(), &|half, x| a[half].apply(x, transposed));
+        let mut u = g.off_diagonal();
         u.balance();
         v.balance();
         v.core.scale(-1.0);
-
+        let (rank, ways) = (u.basis.ncols(), if self.symmetric { 1 } else { 2 });
+        // For A and for its transpose: A₀U and L.
         let side = |transposed: bool| {
-            let charges =
-                Matrix::side_by_side(&[diagonal(u.basis.view(), transposed).view(), v.basis.view()]);
-            let mut side = Matrix::zeros(n, charges.ncols());
-            side.paste(0, 0, u.basis.view());
-            side.add_scaled(-1.0, &z.apply(charges.view(), transposed));
-            side
+            let heard = a0(&u.basis, transposed);
+            let mut l = z.apply(Matrix::side_by_side(&[heard.view(), v.basis.view()]).view(), transposed);
+            l.scale(-1.0);
+            l.add_block(0, 0, 1.0, u.basis.view());
+            (heard, l)
         };
-        let left = side(false);
-        let mut above = mul(diagonal(u.basis.view(), true).t(), left.view());
-        add_mul(above.view_mut().subcols_mut(u.basis.ncols(), v.basis.ncols()), u.basis.t(), v.basis.view());
-        let h = Matrix::stack(&[above.view(), mul(v.basis.t(), left.view()).view()]);
+        let sides: Vec<_> = [false, true].into_iter().take(ways).map(side).collect();
+        let ((_, left), (heard, right)) = (&sides[0], &sides[ways - 1]);
+        let mut h =
+            Matrix::stack(&[mul(heard.t(), left.view()).view(), mul(v.basis.t(), left.view()).view()]);
+        h.add_block(0, rank, 1.0, mul(u.basis.t(), v.basis.view()).view());
         let (core, det) = resolve(&Matrix::block_diagonal(u.core.view(), v.core.view()), &h)?;
-        let term = if self.symmetric {
-            LowRank { basis: left, core }
-        } else {
-            LowRank::from_factors(&left, &core, &side(true))
+        let term = match self.symmetric {
+            true => LowRank { basis: left.clone(), core },
+            false => LowRank::from_factors(&mul(left.view(), core.view()), right, false),
         };
-        z.add(term, self.threshold, self.symmetric);
-        Some((z, first.1 + second.1 + det))
+        Some((term, det))
+    }
+
+    /// For `G = [0 G₀; G₁ 0]`, the first rows of `Z` are `(I − G₀A₁G₁A₀)⁻¹ [−G₀A₁G₁, G₀]`.
+    fn leaf<T: Scalar>(&self, g: &Matrix<T>, [a0, a1]: [Matrix<T>; 2]) -> Option<(Matrix<T>, LogDet)> {
+        let (p, n) = (a0.nrows(), g.nrows());
+        let (_, g0, g1, _) = g.view().split_at(p, p);
+        let negated = |left: MatRef<T>, right: MatRef<T>| {
+            let mut product = Matrix::zeros(left.nrows(), right.ncols());
+            if self.symmetric {
+                add_symmetric_mul(&mut product, left, right);
+            } else {
+                add_mul(product.view_mut(), left, right);
+            }
+            product.scale(-1.0);
+            product
+        };
+        let (there, back) = (mul(g0, a1.view()), mul(g1, a0.view()));
+
+        if there.norm() * back.norm() > MILD {
+            return resolve(g, &Matrix::block_diagonal(a0.view(), a1.view()));
+        }
+        let mut system = Matrix::identity(p);
+        sub_mul(system.view_mut(), there.view(), back.view());
+        let (upper, det) =
+            dense::solve(system, &Matrix::side_by_side(&[negated(there.view(), g1).view(), g0]))?;
+        let mut z = Matrix::zeros(n, n);
+        z.paste(0, 0, upper.view());
+        z.paste(p, p, negated(back.view(), upper.cols(p..n)).view());
+        if self.symmetric {
+            z.paste(p, 0, upper.cols(p..n).transpose());
+        } else {
+            z.paste(p, 0, g1);
+            sub_mul(z.rows_mut(p..n).subcols_mut(0, p), back.view(), upper.cols(0..p));
+        }
+        Some((z, det))
     }
 }
 

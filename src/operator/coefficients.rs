@@ -16,9 +16,7 @@ impl<T: Scalar> Coefficient<T> {
             return Err(error!(NotFinite, "coefficient {name}[{i}] is {} (counting from 0)", values[i]));
         }
         let distinct = if values.iter().all(|&value| value == values[0]) { &values[..1] } else { values };
-        let mut copy = dense::zeros(distinct.len());
-        copy.copy_from_slice(distinct);
-        Ok(Self(copy))
+        Ok(Self(dense::collect(distinct.iter().copied())))
     }
 
     #[inline]
@@ -57,6 +55,15 @@ impl<T: Scalar> Coefficients<T> {
     /// The given `a`, with `b = c = 1`.
     pub fn shift(a: T) -> Self {
         Self { a: Coefficient(vec![a]), b: Coefficient(vec![T::ONE]), c: Coefficient(vec![T::ONE]) }
+    }
+
+    /// The values at the unknowns `order`.
+    pub fn reordered(&self, order: &[usize]) -> Self {
+        let [a, b, c] = self.all().map(|values| {
+            let count = if values.is_constant() { 1 } else { order.len() };
+            Coefficient(dense::collect(order[..count].iter().map(|&i| values.at(i))))
+        });
+        Self { a, b, c }
     }
 
     pub fn all(&self) -> [&Coefficient<T>; 3] {

@@ -32,10 +32,14 @@ pub struct Convolution<T> {
 }
 
 impl<T: Scalar> Convolution<T> {
-    /// The memory that a convolution holds with its table, and the more that it takes to make or use it.
-    pub fn bytes(size: [usize; 2], symmetric: bool) -> (usize, usize) {
+    /// The memory that a convolution will hold with its table, and the more that it takes to use it.
+    pub fn expected_bytes(size: [usize; 2], symmetric: bool) -> usize {
         let spectrum = size.map(padded_length).iter().product::<usize>() * size_of::<T>();
-        (Table::<T>::count(size, symmetric) * size_of::<T>() + spectrum, spectrum / 2)
+        Table::<T>::count(size, symmetric) * size_of::<T>() + spectrum + spectrum / 2
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.table.values.bytes() + self.spectrum.bytes()
     }
 
     pub fn new(table: Table<T>) -> Self {
@@ -218,6 +222,7 @@ fn padded_length(n: usize) -> usize {
 }
 
 /// The true matrix on a grid with a translation-invariant kernel.
+#[derive(Clone)]
 pub struct GridMatrix<T> {
     pub convolution: Arc<Convolution<T>>,
     pub coefficients: Arc<Coefficients<T>>,

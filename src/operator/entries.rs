@@ -69,7 +69,7 @@ impl<T: Scalar> Entries<'_, T> {
     fn fetch(&self, rows: &[usize], cols: &[usize]) -> Result<Matrix<T>> {
         let (callback, stencil) = match self.source {
             Source::Entries(callback) => return callback.block(rows, cols),
-            Source::Kernel { callback, stencil } => (callback, stencil),
+            Source::Kernel { callback, stencil, .. } => (callback, stencil),
         };
         let coords = |indices: &[usize]| self.geometry.coords(indices.iter().copied());
         let mut block = callback.block(self.geometry.dim(), &coords(rows), &coords(cols))?;

@@ -25,7 +25,7 @@ pub fn evaluate<T: Scalar>(
     check_targets(geometry, targets)?;
     // A scatterer often fills a small part of its grid.
     let charged = |&j: &usize| c.at(j) != T::ZERO && density.row(j).iter().any(|&value| value != T::ZERO);
-    let sources: Vec<usize> = (0..geometry.unknowns()).filter(charged).collect();
+    let sources = dense::collect((0..geometry.unknowns()).filter(charged));
     let charges =
         Matrix::from_fn(sources.len(), density.ncols(), |i, j| c.at(sources[i]) * density[(sources[i], j)]);
     let block =

@@ -29,6 +29,12 @@ pub enum Family {
     Yukawa3d,
 }
 
+impl Family {
+    /// In the order of their numbers in the C interface.
+    pub const ALL: [Self; 5] =
+        [Self::Laplace, Self::Helmholtz, Self::Yukawa, Self::Laplace3d, Self::Yukawa3d];
+}
+
 #[derive(Clone, Copy, Debug)]
 pub struct Green {
     pub family: Family,
@@ -61,6 +67,7 @@ impl Green {
         Ok(Source::Kernel {
             callback: Callback::new(kernel, flags),
             stencil: Some(Stencil::new(radius, &weights)?),
+            green: Some(self),
         })
     }
 

@@ -4,7 +4,7 @@ use std::sync::{Mutex, PoisonError};
 
 use dense::{Matrix, Scalar};
 
-use super::Stencil;
+use super::{Green, Stencil};
 use crate::error::{Result, ensure, error};
 use crate::runtime::Job;
 
@@ -132,14 +132,20 @@ impl<T: Scalar> Proxy<T> {
 
 /// Where the entries of the matrix come from.
 pub enum Source<T> {
-    /// `K` at pairs of points, plus a correction between near neighbours on a grid.
-    Kernel { callback: Callback<BlockFn<f64, T>>, stencil: Option<Stencil<T>> },
+    /// `K` at pairs of points, plus a correction between near neighbours on a grid. `green` is the built-in
+    /// kernel that these came from, if any.
+    Kernel { callback: Callback<BlockFn<f64, T>>, stencil: Option<Stencil<T>>, green: Option<Green> },
     /// `A` itself, by indices.
     Entries(Callback<BlockFn<i64, T>>),
 }
 
 impl<T: Scalar> Source<T> {
-    pub fn flags(&self) -> Flags {
+    /// The user's own kernel.
+    pub fn kernel(function: Box<BlockFn<f64, T>>, flags: Flags) -> Self {
+        Self::Kernel { callback: Callback::new(function, flags), stencil: None, green: None }
+    }
+
+    fn flags(&self) -> Flags {
         match self {
             Self::Kernel { callback, .. } => callback.flags,
             Self::Entries(callback) => callback.flags,

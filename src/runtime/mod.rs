@@ -3,6 +3,7 @@
 mod job;
 mod memory;
 mod pool;
+pub mod system;
 
 pub use job::Job;
 pub use memory::Budget;

@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 
 use super::job::Request;
 use super::{Budget, Job};
-use crate::error::{Error, Result, error};
+use crate::error::{Error, Result, ensure, error};
 
 /// Room for recursions nested by work stealing, and for callbacks with large automatic arrays.
 const STACK_BYTES: usize = 16 << 20;
@@ -42,12 +42,12 @@ impl Pool {
             Ok(())
         };
         let built = rayon::ThreadPoolBuilder::new().num_threads(count).spawn_handler(spawn).build();
-        pool.pool = Some(built.map_err(|cause| error!(Memory, "could not start {count} threads: {cause}"))?);
+        let built = pool
+            .pool
+            .insert(built.map_err(|cause| error!(Memory, "could not start {count} threads: {cause}"))?);
+        let ready = built.broadcast(|_| dense::prepare_thread());
+        ensure!(!ready.contains(&false), Memory, "there is no room for the work space of {count} threads");
         Ok(pool)
-    }
-
-    pub fn threads(&self) -> usize {
-        self.threads.len()
     }
 
     /// Runs `work` on the pool and waits for it. A cancellation stops all that the pool is doing, so a

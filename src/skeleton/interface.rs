@@ -5,15 +5,26 @@ use dense::{MatRef, Matrix, Scalar};
 use super::Interpolation;
 use crate::hss1d::Hss;
 
-pub struct Interface<T> {
+pub struct Interface<T: Scalar> {
     /// `Pᵀ` for each half: from its skeleton to the points that its sibling needs.
     pub sides: [Interpolation<T>; 2],
-    /// Those points, numbered one half after the other, in the order of the sibling block.
-    pub order: Vec<usize>,
-    pub compressed: bool,
+    /// Those points, numbered one half after the other, in the order of the sibling block if that differs.
+    pub order: Option<Vec<usize>>,
 }
 
 impl<T: Scalar> Interface<T> {
+    pub fn new(sides: [Interpolation<T>; 2], order: Vec<usize>) -> Self {
+        Self { sides, order: (!order.is_sorted()).then_some(order) }
+    }
+
+    pub fn points(&self) -> usize {
+        self.sides[0].outputs() + self.sides[1].outputs()
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.sides[0].bytes() + self.sides[1].bytes() + self.order.as_deref().map_or(0, size_of_val)
+    }
+
     /// `Pᵀ g`, for charges on both skeletons.
     pub fn collect(&self, charges: MatRef<T>) -> Matrix<T> {
         let (first, second) = charges.split_at_row(self.sides[0].inputs);
@@ -28,14 +39,12 @@ impl<T: Scalar> Interface<T> {
     }
 
     /// `Z x` or `Zᵀ x`, for a `Z` in the order of the sibling block.
-    pub fn exchange(&self, z: &Hss<T>, x: &Matrix<T>, transposed: bool) -> Matrix<T> {
-        if !self.compressed {
-            return z.apply(x.view(), transposed);
-        }
+    pub fn exchange(&self, z: &Hss<T>, x: MatRef<T>, transposed: bool) -> Matrix<T> {
+        let Some(order) = &self.order else { return z.apply(x, transposed) };
         Matrix::scatter_rows(
             x.nrows(),
-            &self.order,
-            z.apply(x.select_rows(&self.order).view(), transposed).view(),
+            order,
+            z.apply(Matrix::gather_rows(x, order).view(), transposed).view(),
         )
     }
 }

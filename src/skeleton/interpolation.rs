@@ -1,17 +1,23 @@
 //! Interpolation: moving the charges of some points onto others that make the same field in a region.
 
-use dense::{MatRef, Matrix, PivotedQr, Scalar, add_mul, add_symmetric_mul, mul};
+use dense::{MatRef, Matrix, PivotedQr, Scalar, add_mul, add_symmetric_mul, mul, sub_mul};
+
+/// How far the error at fresh points may exceed the threshold.
+const SLACK: f64 = 5.0;
 
 /// The paper's `R = [I T]`, outputs by inputs. The first outputs pass through untouched. The others are
 /// the receivers: each is a scaled input plus a share of the dropped ones.
-pub struct Interpolation<T> {
+#[derive(Clone)]
+pub struct Interpolation<T: Scalar> {
     pub inputs: usize,
     pub kept: Vec<usize>,
     pub dropped: Vec<usize>,
     /// For each output, the factor on its own input.
     pub scale: Vec<f64>,
-    /// `T`, receivers by dropped points.
+    /// `T`, receivers by dropped points, or its left factor.
     pub shares: Matrix<T>,
+    /// The right factor of a `T` of low rank.
+    pub moments: Option<Matrix<T>>,
 }
 
 impl<T: Scalar> Interpolation<T> {
@@ -23,7 +29,15 @@ impl<T: Scalar> Interpolation<T> {
         order.sort_by_key(|&i| qr.pivots[i]);
         let (kept, shares) =
             (order.iter().map(|&i| qr.pivots[i]).collect(), qr.interpolation().select_rows(&order));
-        Self { inputs, kept, dropped: qr.rest, scale: vec![1.0; order.len()], shares }
+        Self { inputs, kept, dropped: qr.rest, scale: vec![1.0; order.len()], shares, moments: None }
+    }
+
+    /// The errors on fresh `samples`, unless they are about as small as `threshold` or as rounding.
+    pub fn misses(&self, samples: &Matrix<T>, threshold: f64) -> Option<Matrix<T>> {
+        let mut errors = samples.select_cols(&self.dropped);
+        sub_mul(errors.view_mut(), samples.select_cols(&self.kept).view(), self.shares.view());
+        let noise = 4.0 * f64::EPSILON * samples.col_norms().into_iter().fold(0.0, f64::max);
+        errors.col_norms().iter().any(|&error| error > SLACK * threshold.max(noise)).then_some(errors)
     }
 
     /// Turns an interpolation among the points `chosen` into one that also lets `passed` through.
@@ -33,7 +47,34 @@ impl<T: Scalar> Interpolation<T> {
             kept: passed.iter().copied().chain(self.kept.iter().map(|&i| chosen[i])).collect(),
             dropped: self.dropped.iter().map(|&i| chosen[i]).collect(),
             scale: passed.iter().map(|_| 1.0).chain(self.scale).collect(),
-            shares: self.shares,
+            ..self
+        }
+    }
+
+    /// `next R`, where `R` has few receivers and `next` drops few points. The product's `T` has low rank.
+    pub fn followed_by(self, next: &Self) -> Self {
+        let (passed, first) = (self.passed(), self.dropped.len());
+        // These outputs of the first step are more than a selection of inputs, or do not stay.
+        let mut links: Vec<usize> = next.dropped.iter().copied().filter(|&i| i < passed).collect();
+        links.extend(passed..self.outputs());
+        let mut moments = Matrix::zeros(links.len(), first + next.dropped.len());
+        moments.paste(links.len() - self.shares.nrows(), 0, self.shares.view());
+        let mut units = Matrix::zeros(self.outputs(), links.len());
+        for (link, &output) in links.iter().enumerate() {
+            units[(output, link)] = T::ONE;
+            if let Some(column) = next.dropped.iter().position(|&i| i == output) {
+                moments[(link, first + column)] = self.scale[output].into();
+            }
+        }
+        let mut order: Vec<usize> = (0..next.outputs()).collect();
+        order.sort_by_key(|&i| self.kept[next.kept[i]]);
+        Self {
+            inputs: self.inputs,
+            kept: order.iter().map(|&i| self.kept[next.kept[i]]).collect(),
+            scale: order.iter().map(|&i| next.scale[i] * self.scale[next.kept[i]]).collect(),
+            dropped: self.dropped.into_iter().chain(next.dropped.iter().map(|&i| self.kept[i])).collect(),
+            shares: next.restrict(units.view()).select_rows(&order),
+            moments: Some(moments),
         }
     }
 
@@ -46,25 +87,37 @@ impl<T: Scalar> Interpolation<T> {
         self.outputs() - self.shares.nrows()
     }
 
+    /// A bound on the rank of `T`.
+    pub fn links(&self) -> usize {
+        self.moments.as_ref().unwrap_or(&self.shares).nrows()
+    }
+
     pub fn bytes(&self) -> usize {
-        self.shares.bytes() + size_of::<usize>() * (self.inputs + self.outputs())
+        let indices = self.kept.capacity() + self.dropped.capacity() + self.scale.capacity();
+        self.shares.bytes() + self.moments.as_ref().map_or(0, Matrix::bytes) + size_of::<usize>() * indices
     }
 
     /// `R x`.
     pub fn restrict(&self, x: MatRef<T>) -> Matrix<T> {
         let mut out = Matrix::gather_rows(x, &self.kept);
         out.scale_rows(&self.scale);
-        let dropped = Matrix::gather_rows(x, &self.dropped);
+        let mut dropped = Matrix::gather_rows(x, &self.dropped);
+        if let Some(moments) = &self.moments {
+            dropped = mul(moments.view(), dropped.view());
+        }
         add_mul(out.rows_mut(self.passed()..self.outputs()), self.shares.view(), dropped.view());
         out
     }
 
     /// Adds `Rᵀ v` to the rows of `out` from `start` on.
     pub fn add_extension(&self, out: &mut Matrix<T>, start: usize, v: MatRef<T>) {
-        let dropped = mul(self.shares.t(), v.subrows(self.passed(), self.shares.nrows()));
+        let mut dropped = mul(self.shares.t(), v.subrows(self.passed(), self.shares.nrows()));
+        if let Some(moments) = &self.moments {
+            dropped = mul(moments.t(), dropped.view());
+        }
         for j in 0..v.ncols() {
             let out = &mut out.col_mut(j)[start..];
-            for ((&i, &scale), value) in self.kept.iter().zip(&self.scale).zip(v.col(j).iter()) {
+            for ((&i, &scale), value) in self.kept.iter().zip(&self.scale).zip(dense::column(v, j)) {
                 out[i] += value.times(scale);
             }
             self.dropped.iter().zip(dropped.col(j)).for_each(|(&i, &value)| out[i] += value);
@@ -78,18 +131,23 @@ impl<T: Scalar> Interpolation<T> {
         out
     }
 
-    /// `m Rᵀ`, where every output is a receiver.
+    /// `m Rᵀ`.
     pub fn restrict_columns(&self, m: &Matrix<T>) -> Matrix<T> {
         let mut out = m.select_cols(&self.kept);
         out.scale_cols(&self.scale);
-        add_mul(out.view_mut(), m.select_cols(&self.dropped).view(), self.shares.t());
+        let mut dropped = m.select_cols(&self.dropped);
+        if let Some(moments) = &self.moments {
+            dropped = mul(dropped.view(), moments.t());
+        }
+        let receivers = out.view_mut().subcols_mut(self.passed(), self.shares.nrows());
+        add_mul(receivers, dropped.view(), self.shares.t());
         out
     }
 
-    /// `R m Rᵀ`, where every output is a receiver.
+    /// `R m Rᵀ`.
     pub fn project(&self, m: &Matrix<T>, symmetric: bool) -> Matrix<T> {
         let half = self.restrict_columns(m);
-        if !symmetric {
+        if !symmetric || self.passed() > 0 || self.moments.is_some() {
             return self.restrict(half.view());
         }
         let mut out = half.select_rows(&self.kept);

@@ -1,37 +1,64 @@
-//! What depends on the shape of a box alone: its skeleton, its interface and its blocks of the kernel.
+//! What depends on the kernel and the boxes alone: skeletons, interfaces and the kernel's blocks on them.
 
-mod coupling;
+pub mod general;
+pub mod grid;
 mod interface;
 mod interpolation;
-mod proxy;
-mod shapes;
+mod loads;
 
-use dense::Scalar;
-use rayon::prelude::*;
+use dense::{Matrix, Scalar};
 
 pub use interface::Interface;
 pub use interpolation::Interpolation;
 
+use crate::error::Result;
 use crate::hss1d::Hss;
-use crate::operator::Table;
-use crate::tree::{Boxes, Grid};
-use proxy::Sampler;
-use shapes::Builder;
+use loads::Loads;
 
-/// About how many points a strip condenses to, as seen from a region that touches only its ends.
-const CONDENSED_GUESS: usize = 96;
+/// How a merge keeps its matrices.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Form {
+    /// All are dense.
+    #[default]
+    Dense,
+    /// `T` and `W` have low rank, and `S` is dense.
+    LowRank,
+    /// `S` is an HSS matrix as well.
+    Compressed,
+}
 
-/// Where dense blocks give way to compressed ones.
+/// Where one form gives way to the next.
 #[derive(Clone, Copy)]
 pub struct Crossover {
-    /// The most skeleton points, of both halves together, in a dense merge.
-    pub skeleton: usize,
-    /// The most points in a leaf of a compressed interface.
+    /// The most skeleton points, of both halves together, in a merge of the dense form.
+    pub dense: usize,
+    /// The same for the low-rank form.
+    pub low_rank: usize,
+    /// The most points that the low-rank form pivots among. That shortens a skeleton, at a cubic cost.
+    pub pivoted: usize,
+    /// The most points in a dense block of `G` and `Z`, beyond the dense form.
     pub interface: usize,
 }
 
+impl Crossover {
+    /// Where each form is fastest.
+    pub const AUTO: Self = Self { dense: 120, low_rank: 3000, pivoted: 500, interface: 1200 };
+    /// No HSS matrices.
+    pub const DENSE_BLOCK: Self = Self { low_rank: usize::MAX, interface: usize::MAX, ..Self::AUTO };
+    /// HSS matrices as soon as they are smaller than dense ones.
+    pub const COMPRESSED_BLOCK: Self = Self { low_rank: 1200, interface: 600, ..Self::AUTO };
+
+    fn form(self, points: usize) -> Form {
+        match points {
+            _ if points <= self.dense => Form::Dense,
+            _ if points <= self.low_rank => Form::LowRank,
+            _ => Form::Compressed,
+        }
+    }
+}
+
 /// What the solve needs to know of a shape.
-pub struct Shape<T> {
+pub struct Shape<T: Scalar> {
     /// `R`: from a leaf's points, or the skeletons of both halves, to this box's skeleton.
     pub interpolation: Interpolation<T>,
     pub interface: Option<Interface<T>>,
@@ -39,44 +66,35 @@ pub struct Shape<T> {
 
 impl<T: Scalar> Shape<T> {
     pub fn bytes(&self) -> usize {
-        let sides = self.interface.iter().flat_map(|interface| &interface.sides);
-        self.interpolation.bytes()
-            + sides.map(|side| side.bytes() + size_of_val(&side.kept[..])).sum::<usize>()
+        size_of::<Self>() + self.interpolation.bytes() + self.interface.as_ref().map_or(0, Interface::bytes)
     }
 }
 
 /// What only the factorization needs.
 pub struct Block<T: Scalar> {
+    pub form: Form,
     /// A leaf's `K`, or the sibling block `G` on the interface.
     pub kernel: Hss<T>,
+    /// Fields on the halves' skeletons, from random densities outside the box.
+    pub probes: Matrix<T>,
     /// The error allowed in the scattering matrices that meet in this box.
     pub scattering_threshold: f64,
 }
 
-/// The shape and the block of each kind of box, with errors of about `threshold` in `K`.
-pub fn skeletonize<T: Scalar>(
-    grid: &Grid,
-    boxes: &Boxes,
-    table: &Table<T>,
-    threshold: f64,
-    crossover: Crossover,
-) -> (Vec<Shape<T>>, Vec<Block<T>>) {
-    let spacing = [1.0, grid.spacing[1] / grid.spacing[0]];
-    let builder = Builder {
-        boxes,
-        sampler: Sampler { table, spacing, threshold },
-        crossover,
-        column_norm: table.column_norm(),
-    };
-    let mut skeletons = vec![];
-    let mut built = (vec![], vec![]);
-    for level in boxes.kinds.chunk_by(|a, b| a.height == b.height) {
-        let done: Vec<_> = level.par_iter().map(|kind| builder.build(kind, &skeletons)).collect();
-        for (skeleton, shape, block) in done {
-            skeletons.push(skeleton);
-            built.0.push(shape);
-            built.1.push(block);
+impl<T: Scalar> Block<T> {
+    pub fn dense(kernel: Matrix<T>) -> Self {
+        Self {
+            form: Form::Dense,
+            kernel: Hss::leaf(kernel),
+            probes: Matrix::zeros(0, 0),
+            scattering_threshold: 0.0,
         }
     }
-    built
+
+    pub fn bytes(&self) -> usize {
+        self.kernel.bytes() + self.probes.bytes()
+    }
 }
+
+/// Is handed each kind of box in turn, by height, with its shape and its block. An error stops the work.
+pub type Sink<'a, T> = &'a mut dyn FnMut(Shape<T>, Block<T>) -> Result<()>;

@@ -1,4 +1,4 @@
-//! The binary tree of boxes over a grid, stored once for each kind of box.
+//! The binary tree of boxes over a grid, stored once for each kind of box. Sorted points are a grid of one row.
 
 use std::collections::HashMap;
 
@@ -37,13 +37,20 @@ pub struct Boxes {
     pub kinds: Vec<BoxKind>,
 }
 
+struct Cutter<'a> {
+    grid: &'a Grid,
+    skew: usize,
+    alike: bool,
+}
+
 type Known = HashMap<([usize; 2], [[bool; 2]; 2]), usize>;
 
 impl Boxes {
     /// `skew` moves the first cut each way off the middle by that many sevenths, to give other boxes.
-    pub fn new(grid: &Grid, skew: usize) -> Self {
+    /// With `alike`, boxes of one size have the same factor if they are of one kind, so fewer kinds are best.
+    pub fn new(grid: &Grid, skew: usize, alike: bool) -> Self {
         let mut boxes = Self { size: grid.size, kinds: vec![] };
-        boxes.add(grid, skew, grid.size, [[false; 2]; 2], &mut Known::new());
+        boxes.add(&Cutter { grid, skew, alike }, grid.size, [[false; 2]; 2], &mut Known::new());
         let mut order: Vec<usize> = (0..boxes.kinds.len()).collect();
         order.sort_by_key(|&i| boxes.kinds[i].height);
         boxes.kinds = order.iter().map(|&i| boxes.kinds[i].clone()).collect();
@@ -57,14 +64,15 @@ impl Boxes {
 
     fn add(
         &mut self,
-        grid: &Grid,
-        skew: usize,
+        cutter: &Cutter,
         size: [usize; 2],
         mut open: [[bool; 2]; 2],
         known: &mut Known,
     ) -> usize {
         // Small boxes share one kind wherever they lie. Only the largest gain from skipping the grid's edge.
-        (0..2).filter(|&axis| 3 * size[axis] <= grid.size[axis]).for_each(|axis| open[axis] = [true; 2]);
+        let &Cutter { grid, skew, alike } = cutter;
+        let small = |axis: usize| 3 * size[axis] <= if alike { 2 } else { 1 } * grid.size[axis];
+        (0..2).filter(|&axis| small(axis)).for_each(|axis| open[axis] = [true; 2]);
         if let Some(&kind) = known.get(&(size, open)) {
             return kind;
         }
@@ -76,7 +84,7 @@ impl Boxes {
                 let (mut size, mut open) = (size, open);
                 size[axis] = if half == 0 { at } else { size[axis] - at };
                 open[axis][1 - half] = true;
-                self.add(grid, skew, size, open, known)
+                self.add(cutter, size, open, known)
             });
             Split { axis, at, halves }
         });

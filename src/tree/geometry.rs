@@ -1,6 +1,6 @@
 //! The positions of the unknowns: a regular grid, or any points.
 
-use crate::error::{Result, ensure};
+use crate::error::{Result, ensure, error};
 
 /// No machine holds a factor this large. Below it, no product of sizes overflows.
 const MOST_UNKNOWNS: usize = 1 << 40;
@@ -62,11 +62,15 @@ impl Points {
         ensure!(!coords.is_empty(), Argument, "n is 0, but a tree needs at least one point");
         ensure!(coords.len().is_multiple_of(dim), Argument, "coords does not hold whole points");
         for (i, x) in coords.iter().enumerate() {
-            ensure!(x.is_finite(), NotFinite, "coordinate {} of point {} is {x}", i % dim, i / dim);
+            let (axis, point) = (i % dim, i / dim);
+            // Differences of coordinates must not overflow either.
+            ensure!(
+                (2.0 * x).is_finite(),
+                NotFinite,
+                "coordinate {axis} of point {point} is {x:e} (counting from 0)"
+            );
         }
-        let mut copy = dense::zeros(coords.len());
-        copy.copy_from_slice(coords);
-        Ok(Self { dim, coords: copy })
+        Ok(Self { dim, coords: dense::collect(coords.iter().copied()) })
     }
 }
 
@@ -81,6 +85,14 @@ impl Geometry {
         match self {
             Self::Grid(grid) => grid.unknowns(),
             Self::Points(points) => points.coords.len() / points.dim,
+        }
+    }
+
+    /// Fails with a message about `what`, unless this is a grid.
+    pub fn grid(&self, what: &str) -> Result<&Grid> {
+        match self {
+            Self::Grid(grid) => Ok(grid),
+            Self::Points(_) => Err(error!(Unsupported, "{what} needs a tree from hss_tree_create_grid")),
         }
     }
 

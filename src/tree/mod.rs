@@ -1,7 +1,9 @@
 //! Where the unknowns lie, and the boxes that they are sorted into.
 
 mod boxes;
+mod clusters;
 mod geometry;
 
-pub use boxes::{BoxKind, Boxes};
+pub use boxes::{BoxKind, Boxes, Split};
+pub use clusters::{Bounds, Cluster, Clusters};
 pub use geometry::{Geometry, Grid, Points};

@@ -4,18 +4,23 @@
 //! and ever more thinly further out. The interpolation is then measured at fresh points, and the cells
 //! are cut finer until it holds there too. Nothing here assumes a Green's function.
 
-use dense::{Matrix, Random, Scalar, sub_mul};
+use dense::{Matrix, Random, Scalar, add_mul, mul};
 use rand::RngExt;
+use rayon::prelude::*;
 
-use super::Interpolation;
 use crate::operator::Table;
+use crate::skeleton::Interpolation;
 
-/// How far the error at fresh points may exceed the threshold.
-const SLACK: f64 = 5.0;
 /// The ratios of a cell's distance to its width that are tried in turn.
-const FINENESS: [f64; 4] = [1.5, 3.0, 6.0, 12.0];
+const FINENESS: [f64; 3] = [3.0, 6.0, 12.0];
+/// About how many points a strip condenses to, as seen from a region that touches only its ends.
+const CONDENSED_GUESS: usize = 136;
+/// The most random fields for one shape.
+const FIELDS: usize = 160;
+/// Sites in one task: few enough for its sums to stay in the cache.
+const BAND: usize = 128;
 /// Rows of the sketch that each sample is added to.
-const SKETCH_SPREAD: usize = 6;
+const SKETCH_SPREAD: usize = 4;
 
 /// A skeleton point. Its variables are scaled by `weight`, the size of the charge that it carries.
 #[derive(Clone, Copy)]
@@ -44,6 +49,13 @@ impl Rect {
     }
 }
 
+/// How many of the sites will stay in the skeleton.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Expect {
+    Most,
+    Few,
+}
+
 pub struct Sampler<'a, T> {
     pub table: &'a Table<T>,
     /// The cell's sides, in any unit.
@@ -70,30 +82,49 @@ impl<T: Scalar> Sampler<'_, T> {
         self.fit(sites, others, guess, &mut dense::random(0))
     }
 
-    /// Skeletonizes `sites` against `region`. About `guess` of them should stay. The errors of boxes that
-    /// repeat every `period` add up, so distant proxies weigh more.
+    /// Skeletonizes `sites` against `region`. The errors of boxes that repeat every `period` add up, so
+    /// distant proxies weigh more.
     pub fn against_region(
         &self,
         sites: &[Site],
         region: &[Rect],
-        guess: usize,
+        expect: Expect,
         period: f64,
     ) -> Interpolation<T> {
         let mut random = dense::random(sites.len() as u64);
-        let mut cells = self.cells(sites, region, FINENESS[0]);
-        let mut proxies = draw(&cells, period, &mut random);
-        let mut interpolation = self.fit(sites, &proxies, guess, &mut random);
-        for fineness in &FINENESS[1..] {
+        // A strip is far from most of its proxies, and needs more digits from them.
+        let (mut guess, mut fineness) = match expect {
+            Expect::Most => (sites.len(), FINENESS.iter()),
+            Expect::Few => (CONDENSED_GUESS, FINENESS[1..].iter()),
+        };
+        loop {
+            let mut cells = self.cells(sites, region, fineness.next().copied().unwrap_or_default());
+            let interpolation = self.fit(sites, &draw(&cells, period, &mut random), guess, &mut random);
             cells.retain(|(cell, _)| cell.low != cell.high);
             let fresh = draw(&cells, period, &mut random);
-            if self.holds(&interpolation, sites, &fresh, &mut random) {
-                break;
+            if fineness.len() == 0 || self.holds(&interpolation, sites, &fresh, &mut random) {
+                return interpolation;
             }
-            cells = self.cells(sites, region, *fineness);
-            proxies = draw(&cells, period, &mut random);
-            interpolation = self.fit(sites, &proxies, guess, &mut random);
+            guess = guess.max(interpolation.outputs() + 8);
         }
-        interpolation
+    }
+
+    /// Fields on `sites` from random densities in `region`, which is sampled finely enough for `listeners`.
+    pub fn fields(&self, sites: &[Site], listeners: &[Site], region: &[Rect], period: f64) -> Matrix<T> {
+        let mut random = dense::random(sites.len() as u64);
+        let proxies = draw(&self.cells(listeners, region, FINENESS[0] / 2.0), period, &mut random);
+        let count = (listeners.len() + 8).min(FIELDS);
+        let densities = [0, 1].map(|_| Matrix::random(proxies.len(), count, &mut random));
+        let band = |sites: &[Site]| {
+            let mut fields = mul(self.block(sites, &proxies).view(), densities[0].view());
+            if !self.table.symmetric {
+                add_mul(fields.view_mut(), self.block(&proxies, sites).t(), densities[1].view());
+            }
+            fields
+        };
+        let bands: Vec<_> = sites.par_chunks(BAND).map(band).collect();
+        let none = Matrix::zeros(0, count);
+        Matrix::stack(&bands.iter().chain([&none]).map(Matrix::view).collect::<Vec<_>>())
     }
 
     fn fit(
@@ -104,9 +135,7 @@ impl<T: Scalar> Sampler<'_, T> {
         random: &mut Random,
     ) -> Interpolation<T> {
         loop {
-            // A sketch leaves noise of full rank in T. That is harmless in a strip that is condensed, but in
-            // a dense skeleton it would fill the ranks of the compressed levels above.
-            let rows = if guess == sites.len() { 2 * proxies.len() } else { guess * 3 / 2 + 24 };
+            let rows = guess * 3 / 2 + 24;
             let interpolation =
                 Interpolation::of_columns(self.sketch(sites, proxies, rows, random), self.threshold);
             if interpolation.outputs() <= guess {
@@ -124,40 +153,43 @@ impl<T: Scalar> Sampler<'_, T> {
         random: &mut Random,
     ) -> bool {
         let samples = self.sketch(sites, proxies, 16, random);
-        let mut error = samples.select_cols(&interpolation.dropped);
-        sub_mul(
-            error.view_mut(),
-            samples.select_cols(&interpolation.kept).view(),
-            interpolation.shares.view(),
-        );
-        let noise = 4.0 * f64::EPSILON * samples.col_norms().into_iter().fold(0.0, f64::max);
-        error.col_norms().iter().all(|&error| error <= SLACK * self.threshold.max(noise))
+        interpolation.misses(&samples, self.threshold).is_none()
     }
 
     /// The kernel between proxies and sites, both ways, mixed down to about `rows` rows by random signs.
     fn sketch(&self, sites: &[Site], proxies: &[Site], rows: usize, random: &mut Random) -> Matrix<T> {
         let ways = if self.table.symmetric { 1 } else { 2 };
-        let whole = ways * proxies.len() <= rows * 3 / 2;
-        let mut sketch = Matrix::zeros(sites.len(), if whole { ways * proxies.len() } else { rows });
-        let mut sample = vec![T::ZERO; sites.len()];
-        let band = rows / SKETCH_SPREAD;
-        for (number, (&proxy, way)) in
-            proxies.iter().flat_map(|p| (0..ways).map(move |way| (p, way))).enumerate()
-        {
-            for (value, &site) in sample.iter_mut().zip(sites) {
-                *value = if way == 0 { self.entry(proxy, site) } else { self.entry(site, proxy) };
-            }
-            if whole {
-                sketch.col_mut(number).copy_from_slice(&sample);
-                continue;
-            }
-            for part in 0..SKETCH_SPREAD {
-                let factor = f64::random(random) / (SKETCH_SPREAD as f64).sqrt();
-                let row = sketch.col_mut(part * band + random.random_range(0..band));
-                row.iter_mut().zip(&sample).for_each(|(sum, value)| *sum += value.times(factor));
-            }
+        let samples = || proxies.iter().flat_map(|&proxy| (0..ways).map(move |way| (proxy, way)));
+        let entry =
+            |(proxy, way), site| if way == 0 { self.entry(proxy, site) } else { self.entry(site, proxy) };
+        if ways * proxies.len() <= rows * 5 / 4 {
+            let samples: Vec<_> = samples().collect();
+            return Matrix::from_fn(samples.len(), sites.len(), |i, j| entry(samples[i], sites[j]));
         }
-        Matrix::copy_of(sketch.t())
+        let part = rows / SKETCH_SPREAD;
+        let mut mix = |i: usize| {
+            (i * part + random.random_range(0..part), f64::random(random) / (SKETCH_SPREAD as f64).sqrt())
+        };
+        let mixes: Vec<[(usize, f64); SKETCH_SPREAD]> =
+            samples().map(|_| std::array::from_fn(&mut mix)).collect();
+        let mut sketch = Matrix::zeros(rows, sites.len());
+        sketch.as_mut_slice().par_chunks_mut(rows * BAND).zip(sites.par_chunks(BAND)).for_each(
+            |(columns, sites)| {
+                dense::checkpoint();
+                let (mut sums, mut values) = (Matrix::zeros(sites.len(), rows), vec![T::ZERO; sites.len()]);
+                for (sample, mix) in samples().zip(&mixes) {
+                    values.iter_mut().zip(sites).for_each(|(value, &site)| *value = entry(sample, site));
+                    for &(row, factor) in mix {
+                        sums.col_mut(row)
+                            .iter_mut()
+                            .zip(&values)
+                            .for_each(|(sum, value)| *sum += value.times(factor));
+                    }
+                }
+                columns.copy_from_slice(Matrix::copy_of(sums.t()).as_slice());
+            },
+        );
+        sketch
     }
 
     /// The cells of a region, each with its distance from the sites.

@@ -1,0 +1,189 @@
+//! The two ways from a user's matrix to skeletons, and what each can check its results against.
+
+use std::sync::Arc;
+
+use dense::{MatMut, Scalar};
+
+use super::build::{Class, classify};
+use super::check::{self, Probes};
+use super::estimate;
+use super::hierarchy::{Frame, Hierarchy};
+use super::witness::Witness;
+use crate::error::{Result, ensure};
+use crate::operator::{Coefficients, Entries, GridMatrix, Operator, Proxy};
+use crate::runtime::Job;
+use crate::skeleton::{Block, Crossover, Shape, general, grid};
+use crate::tree::{Boxes, Clusters, Grid};
+
+/// The fast product with the user's matrix.
+#[derive(Clone)]
+pub enum Product<T: Scalar> {
+    /// Exact.
+    Fft(GridMatrix<T>),
+    Compressed(Arc<Hierarchy<T>>),
+}
+
+impl<T: Scalar> Product<T> {
+    pub fn bytes(&self) -> usize {
+        match self {
+            Self::Fft(matrix) => matrix.convolution.bytes(),
+            Self::Compressed(matrix) => matrix.bytes(),
+        }
+    }
+}
+
+impl<T: Scalar> Operator<T> for Product<T> {
+    fn multiply(&self, x: MatMut<T>, transposed: bool) {
+        match self {
+            Self::Fft(matrix) => matrix.multiply(x, transposed),
+            Self::Compressed(matrix) => matrix.multiply(x, transposed),
+        }
+    }
+}
+
+enum Route<'a, T: Scalar> {
+    Grid { grid: Grid, matrix: GridMatrix<T>, crossover: Crossover },
+    General { entries: Entries<'a, T>, proxy: Option<&'a Proxy<T>>, witness: Witness<T> },
+}
+
+pub struct Path<'a, T: Scalar> {
+    pub job: &'a Job<'a>,
+    route: Route<'a, T>,
+    coefficients: Arc<Coefficients<T>>,
+    pub probes: Probes<T>,
+    /// A lower bound on `‖A‖`.
+    pub norm: f64,
+    /// The size of `A` that errors are measured against.
+    scale: f64,
+    pub symmetric: bool,
+}
+
+/// What the skeletons are for. That sets the memory to be reckoned with, and their share of the time.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Purpose {
+    Factor,
+    Compress,
+    Estimate,
+}
+
+pub struct Skeletons<T: Scalar> {
+    pub frame: Arc<Frame<T>>,
+    pub blocks: Vec<Block<T>>,
+    pub classes: Vec<Class>,
+    /// The error allowed in `K`.
+    pub threshold: f64,
+    /// The memory that the factorization is expected to take on top of what is charged.
+    pub expected: usize,
+    /// The progress that the call has made.
+    pub progress: f64,
+}
+
+impl<'a, T: Scalar> Path<'a, T> {
+    /// For a translation-invariant kernel on a grid.
+    pub fn grid(job: &'a Job<'a>, grid: Grid, matrix: GridMatrix<T>, crossover: Crossover) -> Result<Self> {
+        let probes = Probes::on_grid(grid.size);
+        let (norm, scale) = check::measure(&matrix, &probes);
+        ensure!(norm.is_finite(), NotFinite, "the product with the matrix overflows");
+        let (coefficients, symmetric) = (matrix.coefficients.clone(), matrix.convolution.table.symmetric);
+        Ok(Self {
+            job,
+            route: Route::Grid { grid, matrix, crossover },
+            coefficients,
+            probes,
+            norm,
+            scale,
+            symmetric,
+        })
+    }
+
+    pub fn general(
+        entries: Entries<'a, T>,
+        proxy: Option<&'a Proxy<T>>,
+        coefficients: Arc<Coefficients<T>>,
+    ) -> Result<Self> {
+        let probes = Probes::on_points(entries.geometry);
+        let witness = Witness::new(&entries, &coefficients, &probes)?;
+        let (norm, scale, symmetric) = (witness.norm, witness.scale, entries.source.is_symmetric());
+        ensure!(norm.is_finite(), NotFinite, "the product with the matrix overflows");
+        let route = Route::General { entries, proxy, witness };
+        Ok(Self { job: entries.job, route, coefficients, probes, norm, scale, symmetric })
+    }
+
+    /// The exact product, where there is one.
+    pub fn exact(&self) -> Option<&GridMatrix<T>> {
+        if let Route::Grid { matrix, .. } = &self.route { Some(matrix) } else { None }
+    }
+
+    /// A lower bound on `‖A‖`, and the error of the compressed matrix relative to that.
+    pub fn judge(&self, compressed: &Hierarchy<T>) -> (f64, f64) {
+        let (norm, error) = match &self.route {
+            Route::Grid { matrix, .. } => (self.norm, check::distance(matrix, compressed, &self.probes)),
+            Route::General { witness, .. } => (
+                self.norm.max(check::norm(compressed, &self.probes)),
+                witness.error(compressed, &self.probes),
+            ),
+        };
+        (norm, if error == 0.0 { 0.0 } else { error / norm })
+    }
+
+    /// Skeletons whose errors are `truncation` times the size of `A`. Each `tree` cuts the boxes elsewhere.
+    /// The memory is counted level by level, so a job that cannot fit is refused early.
+    pub fn skeletonize(&self, truncation: f64, tree: usize, purpose: Purpose) -> Result<Skeletons<T>> {
+        let threshold =
+            truncation * self.scale / self.coefficients.b.largest() / self.coefficients.c.largest();
+        let threshold = if threshold.is_nan() { f64::INFINITY } else { threshold };
+        let (boxes, clusters, coefficients) = match &self.route {
+            Route::Grid { grid, .. } => {
+                let alike = purpose == Purpose::Compress || self.coefficients.are_constant();
+                (Boxes::new(grid, tree, alike), None, self.coefficients.clone())
+            }
+            Route::General { entries, .. } => {
+                let clusters = Clusters::new(entries.geometry, tree);
+                let coefficients = Arc::new(self.coefficients.reordered(&clusters.order));
+                (clusters.boxes(), Some(clusters), coefficients)
+            }
+        };
+        let classes = if purpose == Purpose::Compress { vec![] } else { classify(&boxes, &coefficients) };
+        let mut copies = dense::zeros::<usize>(boxes.kinds.len());
+        classes.iter().for_each(|class| copies[class.link.kind] += 1);
+        let progress = match (purpose, &clusters) {
+            (Purpose::Factor, None) if !self.coefficients.are_constant() => 0.1,
+            (Purpose::Factor, None) => 0.4,
+            _ => 0.7,
+        };
+        let work: usize = boxes.kinds.iter().map(|kind| kind.area()).sum();
+        let (mut shapes, mut blocks) = (dense::room(copies.len()), dense::room(copies.len()));
+        let (mut kept, mut merging, mut done) = (0, 0, 0);
+        let (budget, threads) = (self.job.budget, rayon::current_num_threads());
+        let expected = |kept: usize, merging: usize| {
+            kept + (threads.min(4) * merging).max(estimate::check_bytes::<T>(self.probes.unknowns()))
+        };
+        let mut sink = |shape: Shape<T>, block: Block<T>| {
+            let kind = shapes.len();
+            budget.charge(shape.bytes() + block.bytes(), "the skeletons")?;
+            kept += copies[kind] * estimate::node_bytes(&shape, &block, self.symmetric);
+            merging = merging.max(copies[kind].min(1) * estimate::merge_bytes(&shape, &block));
+            if purpose != Purpose::Estimate {
+                budget.expect(expected(kept, merging), "the factor")?;
+            }
+            done += boxes.kinds[kind].area();
+            self.job.report(progress * done as f64 / work as f64);
+            shapes.push(shape);
+            blocks.push(block);
+            Ok(())
+        };
+        match (&self.route, &clusters) {
+            (Route::Grid { grid, matrix, crossover }, _) => {
+                grid::skeletonize(grid, &boxes, &matrix.convolution.table, threshold, *crossover, &mut sink)?;
+            }
+            (Route::General { entries, proxy, .. }, Some(clusters)) => {
+                general::Builder::new(*entries, *proxy, clusters, &coefficients, truncation * self.scale)
+                    .skeletonize(&mut sink)?;
+            }
+            (Route::General { .. }, None) => unreachable!("the general route has clusters"),
+        }
+        let frame =
+            Arc::new(Frame { boxes, order: clusters.map(|clusters| clusters.order), shapes, coefficients });
+        Ok(Skeletons { frame, blocks, classes, threshold, expected: expected(kept, merging), progress })
+    }
+}

@@ -1,0 +1,152 @@
+//! The C functions that take callbacks. The user keeps each callback and its data valid, and every
+//! `unsafe` block here rests on that.
+
+use std::ffi::c_void;
+
+use dense::Scalar;
+
+use super::constants::{HSS_ONE_BASED, HSS_SYMMETRIC, HSS_THREAD_SAFE, HSS_TRANSLATION_INVARIANT};
+use super::guard::{guard, present};
+use super::{hss_solver, hss_status, with_solver};
+use crate::error::{Result, ensure};
+use crate::operator::{BlockFn, Callback, Flags, ProxyFn, Source};
+
+/// Fills the m-by-n block `out` for dim-by-m targets and dim-by-n sources, and returns 0.
+pub type hss_kernel_fn = Option<
+    unsafe extern "C" fn(
+        m: i64,
+        targets: *const f64,
+        n: i64,
+        sources: *const f64,
+        out: *mut c_void,
+        user_data: *mut c_void,
+    ) -> i32,
+>;
+/// Fills the m-by-n block `out` with the entries of `A` in those rows and columns, and returns 0.
+pub type hss_entries_fn = Option<
+    unsafe extern "C" fn(
+        m: i64,
+        rows: *const i64,
+        n: i64,
+        cols: *const i64,
+        out: *mut c_void,
+        user_data: *mut c_void,
+    ) -> i32,
+>;
+/// Fills the m-by-n block `out` for dim-by-m points and n unknowns, and returns 0. For `HSS_NO_TRANS`,
+/// an entry is the unknown's field at the point. For `HSS_TRANS`, it is what a source at the point adds
+/// to the unknown's equation.
+pub type hss_proxy_fn = Option<
+    unsafe extern "C" fn(
+        op: i32,
+        m: i64,
+        points: *const f64,
+        n: i64,
+        unknowns: *const i64,
+        out: *mut c_void,
+        user_data: *mut c_void,
+    ) -> i32,
+>;
+/// Is told the fraction done, and returns non-zero to cancel.
+pub type hss_progress_fn = Option<unsafe extern "C" fn(fraction: f64, user_data: *mut c_void) -> i32>;
+
+type BlockCallback<I> = unsafe extern "C" fn(i64, *const I, i64, *const I, *mut c_void, *mut c_void) -> i32;
+
+/// Each row and column is `width` values of type `I`.
+fn adapt<I: 'static, T: Scalar>(
+    callback: BlockCallback<I>,
+    width: usize,
+    user_data: *mut c_void,
+) -> Box<BlockFn<I, T>> {
+    let data = user_data as usize;
+    Box::new(move |rows, cols, out| {
+        let [m, n] = [rows, cols].map(|list| (list.len() / width) as i64);
+        unsafe { callback(m, rows.as_ptr(), n, cols.as_ptr(), out.as_mut_ptr().cast(), data as *mut c_void) }
+    })
+}
+
+fn parse_flags(flags: i32) -> Result<Flags> {
+    let known = [HSS_SYMMETRIC, HSS_TRANSLATION_INVARIANT, HSS_THREAD_SAFE, HSS_ONE_BASED];
+    ensure!(
+        flags & !known.iter().sum::<i32>() == 0,
+        Argument,
+        "flags is {flags}, which is no sum of known flags"
+    );
+    let [symmetric, translation_invariant, thread_safe, one_based] = known.map(|flag| flags & flag != 0);
+    Ok(Flags { symmetric, translation_invariant, thread_safe, one_based })
+}
+
+/// Sets the kernel `K` of `A = diag(a) + diag(b) K diag(c)`. It is never asked for an unknown against itself.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hss_set_kernel(
+    s: Option<&mut hss_solver>,
+    kernel: hss_kernel_fn,
+    user_data: *mut c_void,
+    flags: i32,
+) -> hss_status {
+    with_solver!(s, {
+        let source = Source::kernel(
+            adapt(present("kernel", kernel)?, s.geometry.dim(), user_data),
+            parse_flags(flags)?,
+        );
+        s.edit().set_source(source);
+        Ok(())
+    })
+}
+
+/// Sets `A` itself, diagonal included. Its indices start at 1 with `HSS_ONE_BASED`, and else at 0.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hss_set_entries(
+    s: Option<&mut hss_solver>,
+    entries: hss_entries_fn,
+    user_data: *mut c_void,
+    flags: i32,
+) -> hss_status {
+    with_solver!(s, {
+        let callback = Callback::new(adapt(present("entries", entries)?, 1, user_data), parse_flags(flags)?);
+        s.edit().set_source(Source::Entries(callback));
+        Ok(())
+    })
+}
+
+/// Lets fields at proxy points stand for the far entries of the matrix, on the general path. That saves
+/// calls for entries, and does not change the accuracy. NULL removes the callback, and so does a new kernel.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hss_set_proxy(
+    s: Option<&mut hss_solver>,
+    proxy: hss_proxy_fn,
+    user_data: *mut c_void,
+    flags: i32,
+) -> hss_status {
+    fn adapt<T: Scalar>(proxy: hss_proxy_fn, dim: usize, data: usize) -> Option<Box<ProxyFn<T>>> {
+        let proxy = proxy?;
+        Some(Box::new(move |points, unknowns, transposed, out| {
+            let (m, n, out) = ((points.len() / dim) as i64, unknowns.len() as i64, out.as_mut_ptr().cast());
+            unsafe {
+                proxy(transposed.into(), m, points.as_ptr(), n, unknowns.as_ptr(), out, data as *mut c_void)
+            }
+        }))
+    }
+    with_solver!(s, {
+        let (flags, function) = (parse_flags(flags)?, adapt(proxy, s.geometry.dim(), user_data as usize));
+        s.problem().source()?;
+        s.edit().proxy = function.map(|function| Callback::new(function, flags));
+        Ok(())
+    })
+}
+
+/// Sets the callback that follows `hss_factor` and `hss_compress`, on the calling thread. NULL removes it.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hss_set_progress(
+    s: Option<&mut hss_solver>,
+    progress: hss_progress_fn,
+    user_data: *mut c_void,
+) -> hss_status {
+    let data = user_data as usize;
+    with_solver!(s, {
+        s.progress = progress.map(|progress| {
+            Box::new(move |fraction| unsafe { progress(fraction, data as *mut c_void) != 0 }) as _
+        });
+        Ok(())
+    })
+}

@@ -1,0 +1,81 @@
+//! The C functions that tell about a solver.
+
+use std::cell::RefCell;
+use std::ffi::{CString, c_char};
+
+use dense::Scalar;
+
+use super::constants::*;
+use super::guard::{guard, present};
+use super::{hss_last_error, hss_solver, hss_status, with_solver};
+use crate::error::{Result, error};
+use crate::solver::Solver;
+
+/// The logarithm of the determinant's modulus, and its argument in radians.
+#[unsafe(no_mangle)]
+pub extern "C" fn hss_log_determinant(
+    s: Option<&hss_solver>,
+    log_abs: Option<&mut f64>,
+    phase: Option<&mut f64>,
+) -> hss_status {
+    with_solver!(s, {
+        let (log_abs, phase) = (present("log_abs", log_abs)?, present("phase", phase)?);
+        let det = s.factored()?.inverse.log_det();
+        (*log_abs, *phase) = (det.log_abs, det.phase);
+        Ok(())
+    })
+}
+
+/// Estimates the most memory that `hss_factor` will hold. It finds the skeletons, but factors nothing.
+#[unsafe(no_mangle)]
+pub extern "C" fn hss_estimate_memory(s: Option<&hss_solver>, bytes: Option<&mut i64>) -> hss_status {
+    with_solver!(s, {
+        let bytes = present("bytes", bytes)?;
+        *bytes = s.expected_bytes()? as i64;
+        Ok(())
+    })
+}
+
+/// Reads a statistic.
+///
+/// Of a factor: `HSS_STAT_FACTOR_BYTES` is all that `hss_apply_inverse` needs. `HSS_STAT_ERROR_ESTIMATE` is
+/// the backward error that the self-check found. `HSS_STAT_PASSES` is 1, unless rounding made fixed steps of
+/// refinement necessary. `HSS_STAT_PATH` is `HSS_PATH_GRID` or `HSS_PATH_GENERAL`.
+///
+/// After `hss_compress`: `HSS_STAT_COMPRESSED_BYTES`. Of any solver: `HSS_STAT_UNKNOWNS`, and
+/// `HSS_STAT_SCALAR`, which is `HSS_REAL` or `HSS_COMPLEX`.
+#[unsafe(no_mangle)]
+pub extern "C" fn hss_get_stat(s: Option<&hss_solver>, stat: i32, value: Option<&mut f64>) -> hss_status {
+    fn read<T: Scalar>(s: &Solver<T>, stat: i32) -> Result<f64> {
+        Ok(match stat {
+            HSS_STAT_FACTOR_BYTES => s.factored()?.bytes() as f64,
+            HSS_STAT_ERROR_ESTIMATE => s.factored()?.error_estimate,
+            HSS_STAT_PASSES => s.factored()?.passes as f64,
+            HSS_STAT_PATH if s.factored()?.inverse.frame.order.is_none() => HSS_PATH_GRID.into(),
+            HSS_STAT_PATH => HSS_PATH_GENERAL.into(),
+            HSS_STAT_COMPRESSED_BYTES => s.compressed()?.bytes() as f64,
+            HSS_STAT_UNKNOWNS => s.geometry.unknowns() as f64,
+            HSS_STAT_SCALAR => if T::IS_COMPLEX { HSS_COMPLEX } else { HSS_REAL }.into(),
+            _ => return Err(error!(Argument, "stat is {stat}, which is none of HSS_STAT_*")),
+        })
+    }
+    with_solver!(s, {
+        let value = present("value", value)?;
+        *value = read(s, stat)?;
+        Ok(())
+    })
+}
+
+/// A table of the factor's sizes, ranks and times by level, or else the reason why there is none.
+/// It is valid until this thread's next report.
+#[unsafe(no_mangle)]
+pub extern "C" fn hss_report(s: Option<&hss_solver>) -> *const c_char {
+    thread_local! {
+        static REPORT: RefCell<CString> = RefCell::default();
+    }
+    let keep = |text: String| REPORT.set(CString::new(text).unwrap_or_default());
+    match with_solver!(s, s.factored().map(|factored| keep(factored.report()))) {
+        HSS_OK => REPORT.with_borrow(|report| report.as_ptr()),
+        _ => hss_last_error(),
+    }
+}

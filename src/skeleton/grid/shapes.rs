@@ -1,0 +1,214 @@
+//! Building one shape from the skeletons of its halves.
+
+use dense::{Matrix, Scalar, join};
+
+use super::coupling::{Contact, coupling};
+use super::proxy::{Expect, Rect, Sampler, Site};
+use crate::skeleton::{Block, Crossover, Form, Interface, Interpolation, Loads, Shape};
+use crate::tree::{BoxKind, Boxes, Split};
+
+/// Errors that are alike along a strip add up beyond this many points.
+const COHERENT: f64 = 400.0;
+
+pub struct Skeleton<T: Scalar> {
+    sites: Vec<Site>,
+    loads: Loads<T>,
+    form: Form,
+}
+
+impl<T: Scalar> Skeleton<T> {
+    /// The skeleton that `interpolation` leaves, once that is scaled to the loads.
+    fn through(&self, interpolation: &mut Interpolation<T>) -> Self {
+        let loads = self.loads.through(interpolation);
+        Self { sites: kept_sites(&self.sites, interpolation), loads, form: self.form }
+    }
+}
+
+fn kept_sites<T: Scalar>(sites: &[Site], interpolation: &Interpolation<T>) -> Vec<Site> {
+    let site = |(&i, scale): (&usize, &f64)| Site { weight: sites[i].weight / scale, ..sites[i] };
+    interpolation.kept.iter().zip(&interpolation.scale).map(site).collect()
+}
+
+pub struct Builder<'a, T> {
+    pub boxes: &'a Boxes,
+    pub sampler: Sampler<'a, T>,
+    pub crossover: Crossover,
+    pub column_norm: f64,
+}
+
+type Built<T> = (Skeleton<T>, Shape<T>, Block<T>);
+
+impl<T: Scalar> Builder<'_, T> {
+    pub fn build(&self, kind: &BoxKind, skeletons: &[Skeleton<T>]) -> Built<T> {
+        dense::checkpoint();
+        match &kind.split {
+            None => self.leaf(kind),
+            Some(split) => self.branch(kind, split, split.halves.map(|half| &skeletons[half])),
+        }
+    }
+
+    fn leaf(&self, kind: &BoxKind) -> Built<T> {
+        let steps = (0..kind.area()).map(|i| [i % kind.size[0], i / kind.size[0]].map(|step| step as isize));
+        let sites: Vec<Site> = steps.map(|at| Site { at, weight: 1.0 }).collect();
+        let loads = Loads::new(sites.len(), 0);
+        let mut interpolation =
+            self.sampler.against_region(&sites, &self.outside(kind), Expect::Most, self.period(kind));
+        let block = Block::dense(self.sampler.block(&sites, &sites));
+        let skeleton = Skeleton { sites, loads, form: Form::Dense }.through(&mut interpolation);
+        (skeleton, Shape { interpolation, interface: None }, block)
+    }
+
+    fn branch(&self, kind: &BoxKind, split: &Split, halves: [&Skeleton<T>; 2]) -> Built<T> {
+        let (outside, period) = (self.outside(kind), self.period(kind));
+        let count = halves[0].sites.len() + halves[1].sites.len();
+        let form = self.crossover.form(count).max(halves[0].form).max(halves[1].form);
+        let mut rects = [0, 1].map(|_| Rect { low: [0; 2], high: kind.size.map(|n| n as isize - 1) });
+        (rects[0].high[split.axis], rects[1].low[split.axis]) = (split.at as isize - 1, split.at as isize);
+        let halves = [0, 1].map(|half| {
+            let moved =
+                |site: &Site| Site { at: [0, 1].map(|axis| site.at[axis] + rects[half].low[axis]), ..*site };
+            Skeleton {
+                sites: halves[half].sites.iter().map(moved).collect(),
+                loads: halves[half].loads.clone(),
+                form,
+            }
+        });
+        let both = Skeleton {
+            sites: [&halves[0].sites[..], &halves[1].sites].concat(),
+            loads: Loads::side_by_side([&halves[0].loads, &halves[1].loads], kind.area() as u64),
+            form,
+        };
+        let faces = |half: usize, region: &[Rect]| self.faces(&halves[half].sites, rects[half], region);
+
+        let outward = || {
+            let faces = [faces(0, &outside), faces(1, &outside)].concat();
+            self.thin_out(&both, &faces, &outside, period, |sites| {
+                self.sampler.against_region(sites, &outside, Expect::Most, period)
+            })
+        };
+        let side = |half: usize| {
+            let sibling = [rects[1 - half]];
+            self.thin_out(&halves[half], &faces(half, &sibling), &sibling, period, |sites| {
+                self.sampler.against_sites(sites, &halves[1 - half].sites, sites.len())
+            })
+        };
+        let inward = || {
+            let ((first, ours), (second, theirs)) = join(usize::MAX, || side(0), || side(1));
+            let sites =
+                ours.sites.iter().map(|&site| (site, 0)).chain(theirs.sites.iter().map(|&site| (site, 1)));
+            let contact = |(number, (site, half)): (usize, (Site, usize))| {
+                let [along, across] = [1 - split.axis, split.axis].map(|axis| site.at[axis] as f64);
+                let depth = (across + 0.5 - split.at as f64).abs() * self.sampler.spacing[split.axis];
+                Contact { site, half, number, place: [along * self.sampler.spacing[1 - split.axis], depth] }
+            };
+            let mut contacts: Vec<Contact> = sites.enumerate().map(contact).collect();
+            let leaf = if form == Form::Dense { usize::MAX } else { self.crossover.interface };
+            let kernel = coupling(&self.strip_sampler(contacts.len()), &mut contacts, leaf);
+            let probes = self.probes(&both.sites, &contacts, &outside, period, form);
+            let order = contacts.iter().map(|contact| contact.number).collect();
+            (Interface::new([first, second], order), kernel, probes)
+        };
+        let ((interpolation, skeleton), (interface, kernel, probes)) = join(usize::MAX, outward, inward);
+
+        // An error in S reaches the residual through the kernel twice: once at the kernel's full norm, and
+        // once at the norm that it has in a random direction.
+        let squares: f64 = both.sites.iter().map(|site| site.weight.powi(2)).sum();
+
+        let gain = squares / (count.max(1) as f64).sqrt();
+        let scattering_threshold = self.sampler.threshold / self.column_norm / self.column_norm / gain / 2.0;
+        let block = Block { form, kernel, probes, scattering_threshold };
+        (skeleton, Shape { interpolation, interface: Some(interface) }, block)
+    }
+
+    /// Skeletonizes `from` against `region`. In a large box, the sites that face the region pass through and
+    /// the others are condensed to a few of their own. `choose` pivots among all that are left, if few are.
+    fn thin_out(
+        &self,
+        from: &Skeleton<T>,
+        faces: &[bool],
+        region: &[Rect],
+        period: f64,
+        choose: impl Fn(&[Site]) -> Interpolation<T>,
+    ) -> (Interpolation<T>, Skeleton<T>) {
+        let pivot = |from: &Skeleton<T>| {
+            let mut interpolation = choose(&from.sites);
+            let skeleton = from.through(&mut interpolation);
+            (interpolation, skeleton)
+        };
+        if from.form == Form::Dense {
+            return pivot(from);
+        }
+        let (passed, chosen): (Vec<usize>, Vec<usize>) = (0..faces.len()).partition(|&i| faces[i]);
+        let hidden: Vec<Site> = chosen.iter().map(|&i| from.sites[i]).collect();
+        let mut condensing = self
+            .strip_sampler(hidden.len())
+            .against_region(&hidden, region, Expect::Few, period)
+            .beside(&chosen, &passed);
+        let condensed = from.through(&mut condensing);
+        if from.form == Form::Compressed || condensed.sites.len() > self.crossover.pivoted {
+            return (condensing, condensed);
+        }
+        let (pivoting, mut skeleton) = pivot(&condensed);
+        let interpolation = condensing.followed_by(&pivoting);
+        skeleton.sites = kept_sites(&from.sites, &interpolation);
+        skeleton.loads = from.loads.restricted(&interpolation);
+        (interpolation, skeleton)
+    }
+
+    /// Fields on `sites` from random densities outside, sampled as the interface sees them.
+    fn probes(
+        &self,
+        sites: &[Site],
+        interface: &[Contact],
+        outside: &[Rect],
+        period: f64,
+        form: Form,
+    ) -> Matrix<T> {
+        if form == Form::Dense || outside.is_empty() {
+            return Matrix::zeros(sites.len(), 0);
+        }
+        let interface: Vec<Site> = interface.iter().map(|contact| contact.site).collect();
+        self.sampler.fields(sites, &interface, outside, period)
+    }
+
+    /// A site of the box `rect` faces a region if no other side of the box is nearer.
+    fn faces(&self, sites: &[Site], Rect { low, high }: Rect, region: &[Rect]) -> Vec<bool> {
+        let spacing = self.sampler.spacing;
+        let faces = |&Site { at, .. }: &Site| {
+            let depth =
+                |axis: usize| (1 + (at[axis] - low[axis]).min(high[axis] - at[axis])) as f64 * spacing[axis];
+            region.iter().any(|rect| rect.distance(at, spacing) <= depth(0).min(depth(1)) * (1.0 + 1e-9))
+        };
+        sites.iter().map(faces).collect()
+    }
+
+    /// The errors of neighbours along a strip are alike and add up, so each must be smaller.
+    fn strip_sampler(&self, points: usize) -> Sampler<'_, T> {
+        Sampler {
+            threshold: self.sampler.threshold / (points as f64 / COHERENT).sqrt().max(1.0),
+            ..self.sampler
+        }
+    }
+
+    /// The distance at which boxes of this kind repeat.
+    fn period(&self, kind: &BoxKind) -> f64 {
+        (0..2).map(|axis| kind.size[axis] as f64 * self.sampler.spacing[axis]).fold(0.0, f64::max)
+    }
+
+    /// Every offset from the box at which some box of its kind has a grid point outside itself.
+    fn outside(&self, kind: &BoxKind) -> Vec<Rect> {
+        let [nx, ny] = kind.size.map(|n| n as isize);
+        let reach = |axis: usize| {
+            kind.open[axis]
+                .map(|open| if open { (self.boxes.size[axis] - kind.size[axis]) as isize } else { 0 })
+        };
+        let ([left, right], [below, above]) = (reach(0), reach(1));
+        let frame = [
+            Rect { low: [-left, 0], high: [-1, ny - 1] },
+            Rect { low: [nx, 0], high: [nx - 1 + right, ny - 1] },
+            Rect { low: [-left, -below], high: [nx - 1 + right, -1] },
+            Rect { low: [-left, ny], high: [nx - 1 + right, ny - 1 + above] },
+        ];
+        frame.into_iter().filter(|rect| rect.side(0) > 0 && rect.side(1) > 0).collect()
+    }
+}
