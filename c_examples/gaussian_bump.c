@@ -1,23 +1,12 @@
 /* Scattering of exp(ikx) from the bump q = 1.5 exp(-160 r^2), with the built-in Helmholtz kernel
  * and the rule of order 10. The total field is checked against values found by partial waves.
  * docs/scattering.md derives the equation. */
-#include <complex.h>
-#include <hsssolve.h>
-#include <math.h>
-#include <stdio.h>
-#include <stdlib.h>
+#include "example_tools.h"
 
 enum { SIDE = 200, N = SIDE * SIDE, ORDER = 10, TARGETS = 2 };
 
-static void check(hss_status status) {
-    if (status != HSS_OK) {
-        fprintf(stderr, "%s: %s\n", hss_status_name(status), hss_last_error());
-        exit(EXIT_FAILURE);
-    }
-}
-
 int main(void) {
-    static double complex b[N], f[N], density[N];
+    static double complex b[N], f[N], density[N], field[N];
     const double k = 40, h = 1.0 / SIDE, first = -0.5 + h / 2;
     const double targets[2 * TARGETS] = {0.5, 0, 1, 0.5};
     const double complex known[TARGETS] = {-0.987981214697 + 0.606002728189 * I,
@@ -38,11 +27,16 @@ int main(void) {
     check(hss_set_green_kernel(solver, HSS_HELMHOLTZ, k, 0, ORDER));
     check(hss_set_coefficients(solver, NULL, b, NULL));
     check(hss_set_tolerance(solver, 1e-11));
+    check(hss_set_progress(solver, progress_bar, NULL));
     check(hss_factor(solver));
     check(hss_solve(solver, HSS_NO_TRANS, 1, f, N, density, N, NULL));
     check(hss_evaluate(solver, TARGETS, targets, 1, density, N, scattered, TARGETS));
+    check(hss_evaluate_on_grid(solver, 1, density, N, field, N));
     hss_solver_free(solver);
     hss_tree_free(tree);
+
+    for (int i = 0; i < N; i++) field[i] += cexp(I * k * (first + h * (i % SIDE)));
+    draw("gaussian_bump.ppm", SIDE, field, 2);
 
     int passed = 1;
     for (int t = 0; t < TARGETS; t++) {

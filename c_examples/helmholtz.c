@@ -4,24 +4,13 @@
  *
  * The kernel gets its parameters through user_data. Residuals are checked by direct summation. */
 #define _XOPEN_SOURCE 600 /* M_PI, j0 and y0 */
-#include <complex.h>
-#include <hsssolve.h>
-#include <math.h>
-#include <stdio.h>
-#include <stdlib.h>
+#include "example_tools.h"
 
 enum { SIDE = 56, N = SIDE * SIDE, WAVES = 3 };
 
 struct medium {
     double k, cell_area;
 };
-
-static void check(hss_status status) {
-    if (status != HSS_OK) {
-        fprintf(stderr, "%s: %s\n", hss_status_name(status), hss_last_error());
-        exit(EXIT_FAILURE);
-    }
-}
 
 static double complex green(const struct medium *medium, const double *target, const double *source) {
     double kr = medium->k * hypot(target[0] - source[0], target[1] - source[1]);

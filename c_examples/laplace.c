@@ -4,20 +4,10 @@
  *
  * The residual is checked by direct summation. */
 #define _XOPEN_SOURCE 600 /* M_PI and clock_gettime */
-#include <hsssolve.h>
-#include <math.h>
-#include <stdio.h>
-#include <stdlib.h>
+#include "example_tools.h"
 #include <time.h>
 
 enum { SIDE = 128, N = SIDE * SIDE };
-
-static void check(hss_status status) {
-    if (status != HSS_OK) {
-        fprintf(stderr, "%s: %s\n", hss_status_name(status), hss_last_error());
-        exit(EXIT_FAILURE);
-    }
-}
 
 static double seconds(void) {
     struct timespec now;

@@ -1,5 +1,8 @@
-foreach(example IN LISTS examples)
+add_library(fortran_example_tools STATIC example_tools.f90)
+target_link_libraries(fortran_example_tools PUBLIC hsssolve::fortran)
+
+foreach(example IN LISTS examples ITEMS boundary_integral)
   add_executable(fortran_${example} ${example}.f90)
-  target_link_libraries(fortran_${example} PRIVATE hsssolve::fortran)
+  target_link_libraries(fortran_${example} PRIVATE fortran_example_tools)
   add_test(NAME fortran_${example} COMMAND fortran_${example})
 endforeach()

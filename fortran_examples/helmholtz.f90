@@ -46,6 +46,7 @@ end module helmholtz_kernel
 program helmholtz
   use, intrinsic :: iso_c_binding
   use hsssolve
+  use example_tools
   use helmholtz_kernel
   implicit none
 
@@ -87,16 +88,4 @@ program helmholtz
   end do
   print '(a, *(es8.1))', 'true residuals', residuals
   if (.not. all(residuals <= tolerance)) error stop 'a residual is too large'
-
-contains
-
-  subroutine check(status)
-    integer(c_int32_t), intent(in) :: status
-
-    if (status /= HSS_OK) then
-      print '(a)', hss_last_error()
-      error stop 1
-    end if
-  end subroutine check
-
 end program helmholtz

@@ -42,6 +42,7 @@ end module laplace_kernel
 program laplace
   use, intrinsic :: iso_c_binding
   use hsssolve
+  use example_tools
   use laplace_kernel
   implicit none
 
@@ -77,16 +78,4 @@ program laplace
   end do
   print '(a, i0, a, es8.1)', 'N = ', n, ', true residual', norm2(r) / norm2(f)
   if (.not. norm2(r) <= tolerance * norm2(f)) error stop 'the residual is too large'
-
-contains
-
-  subroutine check(status)
-    integer(c_int32_t), intent(in) :: status
-
-    if (status /= HSS_OK) then
-      print '(a)', hss_last_error()
-      error stop 1
-    end if
-  end subroutine check
-
 end program laplace

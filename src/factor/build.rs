@@ -11,10 +11,9 @@ use dense::{Scalar, join};
 use rayon::prelude::*;
 
 use super::hierarchy::{Frame, Link};
-use super::merge::Step;
+use super::merge::{Scattering, Step};
 use super::node::Node;
 use crate::error::{Result, error};
-use crate::hss1d::Hss;
 use crate::operator::Coefficients;
 use crate::runtime::Job;
 use crate::skeleton::Block;
@@ -101,7 +100,7 @@ struct Climb<'a, T: Scalar> {
     plan: &'a Plan<'a, T>,
     nodes: Vec<OnceLock<(Node<T>, f64)>>,
     /// The scattering matrices of classes that are used more than once, each with its remaining uses.
-    shared: Mutex<HashMap<usize, (Hss<T>, usize)>>,
+    shared: Mutex<HashMap<usize, (Scattering<T>, usize)>>,
     done: AtomicUsize,
     work: usize,
 }
@@ -131,7 +130,7 @@ impl<T: Scalar> Plan<'_, T> {
 }
 
 impl<T: Scalar> Climb<'_, T> {
-    fn scattering(&self, class: usize) -> Result<Hss<T>> {
+    fn scattering(&self, class: usize) -> Result<Scattering<T>> {
         let mut shared = self.shared.lock().unwrap_or_else(PoisonError::into_inner);
         let Some((scattering, uses)) = shared.remove(&class) else {
             drop(shared);
@@ -143,7 +142,7 @@ impl<T: Scalar> Climb<'_, T> {
         Ok(scattering)
     }
 
-    fn factor(&self, number: usize) -> Result<Hss<T>> {
+    fn factor(&self, number: usize) -> Result<Scattering<T>> {
         let (plan, class) = (self.plan, &self.plan.classes[number]);
         let (shape, kind) = (&plan.frame.shapes[class.link.kind], &plan.frame.boxes.kinds[class.link.kind]);
         let (block, threshold, symmetric) = (&plan.blocks[class.link.kind], plan.threshold, plan.symmetric);

@@ -16,6 +16,13 @@ const ECHO_SLACK: f64 = 4.0;
 /// Smooth charges add up along an interface, so `Z` must be more accurate beyond this many points.
 const COHERENT: f64 = 400.0;
 
+/// `S`.
+#[derive(Clone)]
+pub enum Scattering<T: Scalar> {
+    Full(Hss<T>),
+    Weak(LowRank<T>),
+}
+
 /// One box's share of the plan. Its methods give the node and `S`, or `None` if the box is singular.
 pub struct Step<'a, T: Scalar> {
     pub outward: &'a Interpolation<T>,
@@ -26,20 +33,40 @@ pub struct Step<'a, T: Scalar> {
 }
 
 impl<T: Scalar> Step<'_, T> {
-    pub fn leaf(&self, [a, b, c]: &[Vec<T>; 3]) -> Option<(Node<T>, Hss<T>)> {
+    pub fn leaf(&self, [a, b, c]: &[Vec<T>; 3]) -> Option<(Node<T>, Scattering<T>)> {
         let (n, kernel) = (a.len(), self.block.kernel.to_dense());
         let mut matrix = Matrix::from_fn(n, n, |i, j| b[i] * kernel[(i, j)] * c[j]);
         (0..n).for_each(|i| matrix[(i, i)] += a[i]);
         let (inverse, det) = dense::solve(matrix, &Matrix::identity(n))?;
         let response = Matrix::from_fn(n, n, |i, j| c[i] * inverse[(i, j)] * b[j]);
-        let scattering = Hss::leaf(self.outward.project(&response, self.symmetric));
+        let scattering = self.weakened(Hss::leaf(self.outward.project(&response, self.symmetric)));
         Some((Node { block: Hss::leaf(inverse), feedback: Feedback::None, det }, scattering))
     }
 
-    pub fn merge(&self, interface: &Interface<T>, halves: [Hss<T>; 2]) -> Option<(Node<T>, Hss<T>)> {
-        if self.block.form == Form::Compressed {
-            return self.compressed(interface, halves);
-        }
+    pub fn merge(
+        &self,
+        interface: &Interface<T>,
+        halves: [Scattering<T>; 2],
+    ) -> Option<(Node<T>, Scattering<T>)> {
+        let (node, scattering) = match halves {
+            [Scattering::Full(first), Scattering::Full(second)] if self.block.form == Form::Compressed => {
+                self.compressed(interface, [first, second])?
+            }
+            [Scattering::Full(first), Scattering::Full(second)] => self.dense(interface, [first, second])?,
+            halves => return self.merge_weak(interface, halves),
+        };
+        Some((node, self.weakened(scattering)))
+    }
+
+    pub(super) fn resolvent_threshold(&self, interface: &Interface<T>) -> f64 {
+        self.threshold / (interface.points() as f64 / COHERENT).sqrt().max(1.0)
+    }
+
+    pub(super) fn echo_threshold(&self) -> f64 {
+        self.threshold * ECHO_SLACK
+    }
+
+    fn dense(&self, interface: &Interface<T>, halves: [Hss<T>; 2]) -> Option<(Node<T>, Hss<T>)> {
         let (sides, halves) = (&interface.sides, halves.map(Hss::into_dense));
         let answers = BothWays::new(self.symmetric, |transposed| {
             [0, 1].map(|half| match transposed {
@@ -71,8 +98,8 @@ impl<T: Scalar> Step<'_, T> {
 
     /// `Z`, from `PᵀSP` for each half.
     fn resolve(&self, interface: &Interface<T>, blocks: [Hss<T>; 2]) -> Option<Node<T>> {
-        let threshold = self.threshold / (interface.points() as f64 / COHERENT).sqrt().max(1.0);
-        let resolvent = Resolvent { threshold, symmetric: self.symmetric };
+        let resolvent =
+            Resolvent { threshold: self.resolvent_threshold(interface), symmetric: self.symmetric };
         let positions = interface.order.clone().unwrap_or_else(|| (0..interface.points()).collect());
         let (inverse, det) = resolvent.of(&self.block.kernel, Pair { blocks, positions })?;
         Some(Node { block: inverse, feedback: Feedback::None, det })
@@ -128,7 +155,7 @@ impl<T: Scalar> Step<'_, T> {
         let echo = BothWays::new(self.symmetric, |transposed| {
             let sample =
                 |v: MatRef<T>| interface.exchange(&node.block, hear(v, transposed).view(), transposed);
-            let left = range_of(interface.points(), &self.block.probes, self.threshold * ECHO_SLACK, sample);
+            let left = range_of(interface.points(), &self.block.probes, self.echo_threshold(), sample);
             let right =
                 outward(&interface.exchange(&node.block, left.conjugate().view(), !transposed), !transposed);
             [left, right]

@@ -11,6 +11,7 @@ pub mod node;
 mod passes;
 mod path;
 mod projection;
+mod weak;
 mod witness;
 
 use std::ops::RangeInclusive;

@@ -174,7 +174,15 @@ impl<'a, T: Scalar> Path<'a, T> {
         };
         match (&self.route, &clusters) {
             (Route::Grid { grid, matrix, crossover }, _) => {
-                grid::skeletonize(grid, &boxes, &matrix.convolution.table, threshold, *crossover, &mut sink)?;
+                grid::skeletonize(
+                    grid,
+                    &boxes,
+                    &matrix.convolution.table,
+                    threshold,
+                    coefficients.strength(),
+                    *crossover,
+                    &mut sink,
+                )?;
             }
             (Route::General { entries, proxy, .. }, Some(clusters)) => {
                 general::Builder::new(*entries, *proxy, clusters, &coefficients, truncation * self.scale)

@@ -10,7 +10,8 @@ const SPARE: usize = 6;
 const NOISE: f64 = 4.0 * f64::EPSILON;
 
 /// The square matrix `basis · core · basisᵀ`.
-pub struct LowRank<T> {
+#[derive(Clone)]
+pub struct LowRank<T: Scalar> {
     pub basis: Matrix<T>,
     pub core: Matrix<T>,
 }
@@ -90,6 +91,26 @@ impl<T: Scalar> LowRank<T> {
         let (right, right_dual) = side(true);
         let core = mul(left_dual.t(), product(right_dual.view(), false).view());
         Self::from_factors(&mul(left.view(), core.view()), &right, false)
+    }
+
+    /// Compresses the dense `a`, so that `W A Wᵀ` is right to about `threshold`. `W` is a random sketch of the
+    /// true weights. It returns `None` if the sketch has too few rows to be trusted.
+    pub fn seen_through(a: &Matrix<T>, weights: &Matrix<T>, threshold: f64, symmetric: bool) -> Option<Self> {
+        let mut samples = mul(a.view(), weights.t());
+        let seen = mul(weights.view(), samples.view());
+        let mut images = seen.clone();
+        if !symmetric {
+            samples = Matrix::side_by_side(&[samples.view(), mul(a.t(), weights.t()).view()]);
+            images = Matrix::side_by_side(&[seen.view(), seen.t()]);
+        }
+        let qr = PivotedQr::new(images, threshold / (weights.nrows() as f64).sqrt());
+        (4 * qr.pivots.len() + SPARE <= 3 * weights.nrows()).then(|| {
+            let dual = qr.q.conjugate();
+            Self {
+                basis: qr.combine_like_q(&samples),
+                core: mul(mul(dual.t(), seen.view()).view(), dual.view()),
+            }
+        })
     }
 
     /// The same matrix to about `threshold`, in as few orthonormal columns as that takes.

@@ -15,7 +15,7 @@ mod tests;
 use dense::{Matrix, Scalar, Square, mul};
 
 pub use low_rank::{LowRank, range_of};
-pub use resolvent::{Pair, Resolvent};
+pub use resolvent::{Pair, Resolvent, resolve};
 
 #[derive(Clone)]
 pub struct Hss<T: Scalar> {

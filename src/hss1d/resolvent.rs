@@ -202,7 +202,8 @@ impl Resolvent {
     }
 }
 
-fn resolve<T: Scalar>(g: &Matrix<T>, a: &Matrix<T>) -> Option<(Matrix<T>, LogDet)> {
+/// `(I + G A)⁻¹ G` and the determinant of `I + G A`, for dense matrices.
+pub fn resolve<T: Scalar>(g: &Matrix<T>, a: &Matrix<T>) -> Option<(Matrix<T>, LogDet)> {
     let mut system = Matrix::identity(g.nrows());
     add_mul(system.view_mut(), g.view(), a.view());
     dense::solve(system, g)

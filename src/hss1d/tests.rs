@@ -1,6 +1,6 @@
 use dense::{Complex, Matrix, Scalar, add_mul, mul};
 
-use super::{Hss, LowRank, Reordered, Resolvent};
+use super::{Hss, LowRank, Pair, Resolvent};
 
 /// A logarithmic kernel on a line, with a drift that breaks its symmetry.
 fn kernel<T: Scalar>(n: usize, drift: f64) -> Matrix<T> {
@@ -63,7 +63,7 @@ fn restriction_and_update_match_dense_arithmetic() {
 
         let [left, right] =
             [2, 3].map(|seed| Matrix::<T>::random(indices.len(), 3, &mut dense::random(seed)));
-        hss.add(LowRank::from_factors(&left, &Matrix::identity(3), &right), 1e-13, false);
+        hss.add(LowRank::from_factors(&left, &right, false), 1e-13, false);
         add_mul(expected.view_mut(), left.view(), right.t());
         assert!(distance(hss.to_dense(), &expected) < 1e-12);
         assert_eq!(hss.restrict(&[]).order(), 0);
@@ -74,17 +74,22 @@ fn restriction_and_update_match_dense_arithmetic() {
 #[test]
 fn the_resolvent_matches_dense_lu() {
     fn test<T: Scalar>(drift: f64) {
-        let (n, symmetric) = (333, drift == 0.0);
-        let (g, mut a) = (kernel::<T>(n, drift), kernel::<T>(n, -2.0 * drift));
-        a.scale(5.0);
-        let positions: Vec<usize> = (0..n).rev().collect();
+        // Two lines of points side by side, in stretches that match the leaves of G.
+        let (n, symmetric) = (320, drift == 0.0);
+        let (line, along) = (|i: usize| i / 20 % 2, |i: usize| i / 40 * 20 + i % 20);
+        let (across, mut block) = (kernel::<T>(n / 2, drift), kernel::<T>(n / 2, -2.0 * drift));
+        block.scale(5.0);
+        let entry = |m: &Matrix<T>, wanted: bool, i, j| {
+            if (line(i) == line(j)) == wanted { m[(along(i), along(j))] } else { T::ZERO }
+        };
+        let g = Matrix::from_fn(n, n, |i, j| entry(&across, false, i, j));
         let mut system = Matrix::identity(n);
-        add_mul(system.view_mut(), g.view(), a.select(&positions, &positions).view());
+        add_mul(system.view_mut(), g.view(), Matrix::from_fn(n, n, |i, j| entry(&block, true, i, j)).view());
         let (expected, expected_det) = dense::solve(system, &g).unwrap();
 
-        let resolvent = Resolvent { threshold: 1e-13, operand_threshold: 1e-13, symmetric };
-        let a = Reordered { matrix: compress(&a, symmetric), positions };
-        let (z, det) = resolvent.of(&compress(&g, symmetric), &a).unwrap();
+        let positions = (0..n).map(|i| line(i) * n / 2 + along(i)).collect();
+        let a = Pair { blocks: [0, 1].map(|_| compress(&block, symmetric)), positions };
+        let (z, det) = Resolvent { threshold: 1e-13, symmetric }.of(&compress(&g, symmetric), a).unwrap();
         assert!(distance(z.to_dense(), &expected) < 1e-9);
         assert!((det.log_abs - expected_det.log_abs).abs() < 1e-9);
         assert!((det.phase - expected_det.phase).cos() > 1.0 - 1e-12);

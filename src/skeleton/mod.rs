@@ -38,13 +38,16 @@ pub struct Crossover {
     pub pivoted: usize,
     /// The most points in a dense block of `G` and `Z`, beyond the dense form.
     pub interface: usize,
+    /// The most modes that the largest box may pass to its surroundings, for `S` to be kept in low rank.
+    pub modes: usize,
 }
 
 impl Crossover {
     /// Where each form is fastest.
-    pub const AUTO: Self = Self { dense: 120, low_rank: 3000, pivoted: 500, interface: 1200 };
+    pub const AUTO: Self = Self { dense: 120, low_rank: 3000, pivoted: 500, interface: 1200, modes: 900 };
     /// No HSS matrices.
-    pub const DENSE_BLOCK: Self = Self { low_rank: usize::MAX, interface: usize::MAX, ..Self::AUTO };
+    pub const DENSE_BLOCK: Self =
+        Self { low_rank: usize::MAX, interface: usize::MAX, modes: 0, ..Self::AUTO };
     /// HSS matrices as soon as they are smaller than dense ones.
     pub const COMPRESSED_BLOCK: Self = Self { low_rank: 1200, interface: 600, ..Self::AUTO };
 
@@ -77,6 +80,8 @@ pub struct Block<T: Scalar> {
     pub kernel: Hss<T>,
     /// Fields on the halves' skeletons, from random densities outside the box.
     pub probes: Matrix<T>,
+    /// In a weakly coupled box, a sketch of the kernel between the outside and the skeleton.
+    pub weights: Option<Matrix<T>>,
     /// The error allowed in the scattering matrices that meet in this box.
     pub scattering_threshold: f64,
 }
@@ -87,12 +92,13 @@ impl<T: Scalar> Block<T> {
             form: Form::Dense,
             kernel: Hss::leaf(kernel),
             probes: Matrix::zeros(0, 0),
+            weights: None,
             scattering_threshold: 0.0,
         }
     }
 
     pub fn bytes(&self) -> usize {
-        self.kernel.bytes() + self.probes.bytes()
+        self.kernel.bytes() + self.probes.bytes() + self.weights.as_ref().map_or(0, Matrix::bytes)
     }
 }
 

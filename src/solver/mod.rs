@@ -93,6 +93,8 @@ impl<T: Scalar> Solver<T> {
     }
 
     pub fn factor(&mut self) -> Result<()> {
+        // A loaded factor has no kernel to make it again, so it stays.
+        self.problem.source()?;
         self.edit();
         let factored = self.run_with_progress(|job| {
             factor::factorize(&self.problem.path(job, &self.geometry)?, self.problem.tolerance)

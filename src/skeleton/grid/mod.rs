@@ -14,17 +14,18 @@ use crate::tree::{Boxes, Grid};
 use proxy::Sampler;
 use shapes::Builder;
 
-/// Builds each kind of box, with errors of about `threshold` in `K`.
+/// Builds each kind of box, with errors of about `threshold` in `K`. `strength` is the largest `|b c / a|`.
 pub fn skeletonize<T: Scalar>(
     grid: &Grid,
     boxes: &Boxes,
     table: &Table<T>,
     threshold: f64,
+    strength: f64,
     crossover: Crossover,
     sink: Sink<T>,
 ) -> Result<()> {
     let sampler = Sampler { table, spacing: [1.0, grid.spacing[1] / grid.spacing[0]], threshold };
-    let builder = Builder { boxes, sampler, crossover, column_norm: table.column_norm() };
+    let builder = Builder { boxes, sampler, strength, crossover, column_norm: table.column_norm() };
     let mut skeletons = vec![];
     for level in boxes.kinds.chunk_by(|a, b| a.height == b.height) {
         let done: Vec<_> = level.par_iter().map(|kind| builder.build(kind, &skeletons)).collect();

@@ -16,7 +16,7 @@ const FINENESS: [f64; 3] = [3.0, 6.0, 12.0];
 /// About how many points a strip condenses to, as seen from a region that touches only its ends.
 const CONDENSED_GUESS: usize = 136;
 /// The most random fields for one shape.
-const FIELDS: usize = 160;
+pub const FIELDS: usize = 160;
 /// Sites in one task: few enough for its sums to stay in the cache.
 const BAND: usize = 128;
 /// Rows of the sketch that each sample is added to.
@@ -125,6 +125,13 @@ impl<T: Scalar> Sampler<'_, T> {
         let bands: Vec<_> = sites.par_chunks(BAND).map(band).collect();
         let none = Matrix::zeros(0, count);
         Matrix::stack(&bands.iter().chain([&none]).map(Matrix::view).collect::<Vec<_>>())
+    }
+
+    /// The kernel between all of `region` and `sites`, mixed down to about `rows` rows.
+    pub fn weights(&self, sites: &[Site], region: &[Rect], period: f64, rows: usize) -> Matrix<T> {
+        let mut random = dense::random(sites.len() as u64);
+        let proxies = draw(&self.cells(sites, region, FINENESS[0] / 2.0), period, &mut random);
+        self.sketch(sites, &proxies, rows, &mut random)
     }
 
     fn fit(

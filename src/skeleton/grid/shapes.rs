@@ -1,26 +1,30 @@
 //! Building one shape from the skeletons of its halves.
 
-use dense::{Matrix, Scalar, join};
+use dense::{Matrix, PivotedQr, Scalar, join, mul};
 
 use super::coupling::{Contact, coupling};
-use super::proxy::{Expect, Rect, Sampler, Site};
+use super::proxy::{Expect, FIELDS, Rect, Sampler, Site};
 use crate::skeleton::{Block, Crossover, Form, Interface, Interpolation, Loads, Shape};
 use crate::tree::{BoxKind, Boxes, Split};
 
 /// Errors that are alike along a strip add up beyond this many points.
 const COHERENT: f64 = 400.0;
+/// A box with a longer skeleton is not tested for weak coupling: it would have shown in its halves.
+const WEAK_UP_TO: usize = 700;
 
 pub struct Skeleton<T: Scalar> {
     sites: Vec<Site>,
     loads: Loads<T>,
     form: Form,
+    /// About how many modes it passes to its surroundings, if it is weakly coupled.
+    modes: Option<usize>,
 }
 
 impl<T: Scalar> Skeleton<T> {
     /// The skeleton that `interpolation` leaves, once that is scaled to the loads.
     fn through(&self, interpolation: &mut Interpolation<T>) -> Self {
         let loads = self.loads.through(interpolation);
-        Self { sites: kept_sites(&self.sites, interpolation), loads, form: self.form }
+        Self { sites: kept_sites(&self.sites, interpolation), loads, ..*self }
     }
 }
 
@@ -32,6 +36,7 @@ fn kept_sites<T: Scalar>(sites: &[Site], interpolation: &Interpolation<T>) -> Ve
 pub struct Builder<'a, T> {
     pub boxes: &'a Boxes,
     pub sampler: Sampler<'a, T>,
+    pub strength: f64,
     pub crossover: Crossover,
     pub column_norm: f64,
 }
@@ -54,7 +59,7 @@ impl<T: Scalar> Builder<'_, T> {
         let mut interpolation =
             self.sampler.against_region(&sites, &self.outside(kind), Expect::Most, self.period(kind));
         let block = Block::dense(self.sampler.block(&sites, &sites));
-        let skeleton = Skeleton { sites, loads, form: Form::Dense }.through(&mut interpolation);
+        let skeleton = Skeleton { sites, loads, form: Form::Dense, modes: None }.through(&mut interpolation);
         (skeleton, Shape { interpolation, interface: None }, block)
     }
 
@@ -71,12 +76,14 @@ impl<T: Scalar> Builder<'_, T> {
                 sites: halves[half].sites.iter().map(moved).collect(),
                 loads: halves[half].loads.clone(),
                 form,
+                modes: halves[half].modes,
             }
         });
         let both = Skeleton {
             sites: [&halves[0].sites[..], &halves[1].sites].concat(),
             loads: Loads::side_by_side([&halves[0].loads, &halves[1].loads], kind.area() as u64),
             form,
+            modes: None,
         };
         let faces = |half: usize, region: &[Rect]| self.faces(&halves[half].sites, rects[half], region);
 
@@ -104,11 +111,28 @@ impl<T: Scalar> Builder<'_, T> {
             let mut contacts: Vec<Contact> = sites.enumerate().map(contact).collect();
             let leaf = if form == Form::Dense { usize::MAX } else { self.crossover.interface };
             let kernel = coupling(&self.strip_sampler(contacts.len()), &mut contacts, leaf);
-            let probes = self.probes(&both.sites, &contacts, &outside, period, form);
             let order = contacts.iter().map(|contact| contact.number).collect();
-            (Interface::new([first, second], order), kernel, probes)
+            (Interface::new([first, second], order), kernel, contacts)
         };
-        let ((interpolation, skeleton), (interface, kernel, probes)) = join(usize::MAX, outward, inward);
+        let outward = || {
+            let (interpolation, mut skeleton) = outward();
+            let weights = self.weights(kind, &mut skeleton, &halves, &outside);
+            (interpolation, skeleton, weights)
+        };
+        let ((interpolation, skeleton, weights), (interface, kernel, contacts)) =
+            join(usize::MAX, outward, inward);
+        let probes = match &weights {
+            Some(weights) => {
+                let densities =
+                    Matrix::random(weights.nrows(), weights.nrows().min(FIELDS), &mut dense::random(0));
+                interpolation.extend(mul(weights.t(), densities.view()).view())
+            }
+            None if form == Form::Dense || outside.is_empty() => Matrix::zeros(count, 0),
+            None => {
+                let listeners: Vec<Site> = contacts.iter().map(|contact| contact.site).collect();
+                self.sampler.fields(&both.sites, &listeners, &outside, period)
+            }
+        };
 
         // An error in S reaches the residual through the kernel twice: once at the kernel's full norm, and
         // once at the norm that it has in a random direction.
@@ -116,7 +140,7 @@ impl<T: Scalar> Builder<'_, T> {
 
         let gain = squares / (count.max(1) as f64).sqrt();
         let scattering_threshold = self.sampler.threshold / self.column_norm / self.column_norm / gain / 2.0;
-        let block = Block { form, kernel, probes, scattering_threshold };
+        let block = Block { form, kernel, probes, weights, scattering_threshold };
         (skeleton, Shape { interpolation, interface: Some(interface) }, block)
     }
 
@@ -155,20 +179,37 @@ impl<T: Scalar> Builder<'_, T> {
         (interpolation, skeleton)
     }
 
-    /// Fields on `sites` from random densities outside, sampled as the interface sees them.
-    fn probes(
+    /// The weights of a box that is weakly coupled, as its halves are or as it is found to be.
+    fn weights(
         &self,
-        sites: &[Site],
-        interface: &[Contact],
+        kind: &BoxKind,
+        skeleton: &mut Skeleton<T>,
+        halves: &[Skeleton<T>; 2],
         outside: &[Rect],
-        period: f64,
-        form: Form,
-    ) -> Matrix<T> {
-        if form == Form::Dense || outside.is_empty() {
-            return Matrix::zeros(sites.len(), 0);
+    ) -> Option<Matrix<T>> {
+        let (points, inherited) = (skeleton.sites.len(), halves[0].modes.max(halves[1].modes));
+        let candidate = points <= WEAK_UP_TO && self.crossover.modes > 0;
+        if points == 0 || !(candidate || inherited.is_some()) {
+            return None;
         }
-        let interface: Vec<Site> = interface.iter().map(|contact| contact.site).collect();
-        self.sampler.fields(sites, &interface, outside, period)
+        let rows = inherited.map_or(points, |modes| 5 * modes / 2);
+        let sketch =
+            |modes: usize| self.sampler.weights(&skeleton.sites, outside, self.period(kind), modes + 24);
+        let weights = sketch(rows);
+        // A mode matters if the square of its weight, times the strength, is above the threshold.
+        let modes = PivotedQr::new(
+            Matrix::copy_of(weights.t()),
+            2.0 * (self.sampler.threshold / self.strength).sqrt(),
+        )
+        .pivots
+        .len();
+        // The modes grow with the perimeter, of which the largest boxes have half closed.
+        let growth =
+            (self.boxes.size[0] + self.boxes.size[1]) as f64 / (kind.size[0] + kind.size[1]) as f64 / 2.0;
+        let weak = 3 * modes <= points && modes as f64 * growth <= self.crossover.modes as f64;
+        let weights = inherited.map(|_| weights).or_else(|| weak.then(|| sketch(2 * modes)));
+        skeleton.modes = weights.as_ref().map(|_| modes);
+        weights
     }
 
     /// A site of the box `rect` faces a region if no other side of the box is nearer.

@@ -1,0 +1,41 @@
+//! The figures of `docs/figures.md`.
+//!
+//! `cargo bench` prints every table, and `cargo bench -- SECTION…` some of them.
+//! `cargo bench -- run PROBLEM SIZE [TOLERANCE [METHOD [THREADS]]]` makes one run, with its report by level.
+
+mod iteration;
+mod peer;
+mod plot;
+mod run;
+#[path = "../../tests/support/mod.rs"]
+mod support;
+mod tables;
+
+const SECTIONS: [(&str, fn()); 8] = [
+    ("laplace", tables::laplace),
+    ("dense", tables::dense_blocks),
+    ("helmholtz", tables::helmholtz),
+    ("general", tables::general),
+    ("threads", tables::threads),
+    ("iteration", iteration::break_even),
+    ("waves", iteration::hundred_wavelengths),
+    ("peer", peer::compare),
+];
+
+fn main() {
+    let arguments: Vec<String> = std::env::args().skip(1).filter(|argument| argument != "--bench").collect();
+    if let Some(rest) = arguments.strip_prefix(&["run".into()]) {
+        return run::main(rest);
+    }
+    let names = SECTIONS.map(|(name, _)| name);
+    if let Some(unknown) = arguments.iter().find(|argument| !names.contains(&argument.as_str())) {
+        eprintln!("There is no section {unknown}. There are: {}.", names.join(", "));
+        std::process::exit(2);
+    }
+    for (name, section) in SECTIONS {
+        if arguments.is_empty() || arguments.iter().any(|argument| argument == name) {
+            println!("\n## {name}");
+            section();
+        }
+    }
+}

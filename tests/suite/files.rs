@@ -1,0 +1,196 @@
+//! Saved factors.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use hsssolve::dense::{self, Complex, Scalar};
+use hsssolve::ffi::constants::*;
+use hsssolve::ffi::hss_set_green_kernel;
+use hsssolve::skeleton::Crossover;
+use rand::RngExt;
+
+use crate::grid::with_crossover;
+use crate::support::cases::*;
+use crate::support::handle::{Handle, outcome, refused};
+use crate::support::truth::{OPS, Truth, vectors};
+
+/// The matrices of the files in `tests/format1`, at `STORED_TOLERANCE`. Neither may ever change.
+fn stored_real() -> [(&'static str, Case<f64>); 2] {
+    [("grid", variable_laplace(24)), ("entries", curve(150))]
+}
+
+fn stored_complex() -> [(&'static str, Case<Complex>); 2] {
+    let on_points = Case::kernel(sphere(70), HSS_SYMMETRIC, |t, s| helmholtz(distance(t, s)) / 50.0)
+        .with("b", |[x, ..]| x.into());
+    [("unsymmetric", lopsided([13, 14])), ("points", on_points)]
+}
+
+const STORED_TOLERANCE: f64 = 1e-4;
+
+fn stored(name: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("tests/format1/{name}.hss"))
+}
+
+fn scratch(name: &str) -> PathBuf {
+    let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join(name);
+    drop(fs::remove_dir_all(&folder));
+    fs::create_dir_all(&folder).unwrap();
+    folder
+}
+
+/// A factor that holds every form of block, although it is tiny.
+fn tiny<T: Scalar>(case: &Case<T>) -> Handle<T> {
+    with_crossover(
+        case,
+        STORED_TOLERANCE,
+        Crossover { dense: 56, low_rank: 80, pivoted: 200, interface: 24, modes: 0 },
+    )
+    .factored()
+}
+
+#[test]
+fn zz_write() {
+    fn test<T: Scalar>((name, case): (&str, Case<T>)) {
+        let h = tiny(&case);
+        println!("{}", h.report());
+        h.save(&stored(name)).unwrap();
+    }
+    stored_real().into_iter().for_each(test);
+    stored_complex().into_iter().for_each(test);
+}
+
+#[test]
+fn a_loaded_factor_gives_the_same_bits() {
+    fn test<T: Scalar>((name, case): (&str, Case<T>)) {
+        let (saved, path, f) =
+            (tiny(&case), scratch(name).join("façade 1.hss"), vectors::<T>(&case.geometry));
+        saved.save(&path).unwrap();
+        let loaded = Handle::<T>::load(&path).unwrap();
+        for op in OPS {
+            assert!(
+                loaded.apply_inverse(op, f.clone()).unwrap() == saved.apply_inverse(op, f.clone()).unwrap()
+            );
+            assert!(loaded.solve(op, f.clone()).unwrap() == saved.solve(op, f.clone()).unwrap());
+        }
+        for stat in
+            [HSS_STAT_ERROR_ESTIMATE, HSS_STAT_PASSES, HSS_STAT_PATH, HSS_STAT_UNKNOWNS, HSS_STAT_SCALAR]
+        {
+            assert_eq!(loaded.stat(stat), saved.stat(stat));
+        }
+        loaded.save(&path.with_extension("again")).unwrap();
+        assert!(fs::read(&path).unwrap() == fs::read(path.with_extension("again")).unwrap());
+    }
+    stored_real().into_iter().for_each(test);
+    stored_complex().into_iter().for_each(test);
+}
+
+#[test]
+fn a_built_in_kernel_comes_back_with_its_file() {
+    let (grid, path) = (square([21; 2]), scratch("green").join("factor"));
+    let (mut saved, x) = (Handle::<Complex>::blank(&grid), vectors(&grid));
+    outcome(hss_set_green_kernel(saved.edit(), HSS_HELMHOLTZ, 5.0, 0.1, 8)).unwrap();
+    refused(saved.save(&path), HSS_ERR_STATE, "no factor");
+    saved.factor().and_then(|()| saved.save(&path)).unwrap();
+    let mut loaded = Handle::<Complex>::load(&path).unwrap();
+    assert!(loaded.field(&[[2.0, 1.0]], &x).unwrap() == saved.field(&[[2.0, 1.0]], &x).unwrap());
+    loaded.factor().unwrap();
+    assert!(loaded.solve(HSS_NO_TRANS, x.clone()).unwrap() == saved.solve(HSS_NO_TRANS, x).unwrap());
+}
+
+#[test]
+fn files_of_format_1_open() {
+    fn test<T: Scalar>((name, case): (&str, Case<T>)) {
+        let (truth, mut loaded) = (Truth::of(&case), Handle::load(&stored(name)).unwrap());
+        truth.check_inverse(&loaded, STORED_TOLERANCE);
+        truth.check_product(&loaded, STORED_TOLERANCE);
+        truth.check_determinant(&loaded, 100.0 * STORED_TOLERANCE);
+        assert!(
+            truth.backward_error(HSS_NO_TRANS, &loaded.solve(HSS_NO_TRANS, truth.f.clone()).unwrap())
+                <= 10.0 * STORED_TOLERANCE
+        );
+        refused(loaded.factor(), HSS_ERR_STATE, "no kernel");
+        truth.check_inverse(&loaded, STORED_TOLERANCE);
+    }
+    stored_real().into_iter().for_each(test);
+    stored_complex().into_iter().for_each(test);
+}
+
+#[test]
+fn a_failed_save_leaves_the_old_file() {
+    let (handle, folder) = (tiny(&curve(150)), scratch("failed"));
+    refused(handle.save(&folder.join("absent/factor")), HSS_ERR_IO, "absent");
+    refused(handle.save(&folder), HSS_ERR_IO, "not a regular file");
+    refused(Handle::<f64>::load(&folder.join("absent")), HSS_ERR_IO, "absent");
+    refused(Handle::<f64>::load(&folder), HSS_ERR_IO, "not a regular file");
+    assert_eq!(fs::read_dir(&folder).unwrap().count(), 0);
+}
+
+/// Makes the last four bytes the checksum of the others.
+fn reseal(bytes: &mut [u8]) {
+    let (body, checksum) = bytes.split_at_mut(bytes.len() - 4);
+    checksum.copy_from_slice(&crc32fast::hash(body).to_le_bytes());
+}
+
+#[test]
+fn damaged_files_are_refused() {
+    let (whole, path) = (fs::read(stored("grid")).unwrap(), scratch("damaged").join("factor"));
+    let load = |bytes: &[u8]| fs::write(&path, bytes).map(|()| Handle::<f64>::load(&path)).unwrap();
+    for length in [0, 7, 19, 20, 1000, whole.len() - 1] {
+        refused(load(&whole[..length]), HSS_ERR_FORMAT, "factor");
+    }
+    refused(load(&[&whole[..], &[0]].concat()), HSS_ERR_FORMAT, "checksum");
+    let mut newer = whole.clone();
+    newer[8] += 1;
+    reseal(&mut newer);
+    refused(load(&newer), HSS_ERR_FORMAT, "version 2");
+}
+
+#[test]
+fn seeded_mutations_never_give_a_wrong_answer() {
+    fn test<T: Scalar>((name, case): (&str, Case<T>)) {
+        let (whole, path) =
+            (fs::read(stored(name)).unwrap(), scratch(&format!("mutated {name}")).join("factor"));
+        let (mut random, truth) = (dense::random(1), Truth::of(&case));
+        // Most words are matrix entries, so most mutations aim at the small integers that hold the structure.
+        let words = whole.as_chunks::<8>().0;
+        let structure: Vec<usize> =
+            (3..words.len()).filter(|&i| (1..1 << 20).contains(&u64::from_le_bytes(words[i]))).collect();
+        for round in 0..400 {
+            let word = if round % 4 == 0 {
+                random.random_range(3..words.len())
+            } else {
+                structure[random.random_range(0..structure.len())]
+            };
+            let old = u64::from_le_bytes(words[word]);
+            let new = [
+                old ^ 1 << random.random_range(0..64),
+                old.wrapping_add(1),
+                old.wrapping_sub(1),
+                u64::MAX,
+                !old >> 30,
+            ][round % 5];
+            let mut bytes = whole.clone();
+            bytes[8 * word..][..8].copy_from_slice(&new.to_le_bytes());
+            if round % 8 == 0 && new != old {
+                fs::write(&path, &bytes).unwrap();
+                refused(Handle::<T>::load(&path), HSS_ERR_FORMAT, "checksum");
+            }
+            reseal(&mut bytes);
+            fs::write(&path, &bytes).unwrap();
+            match Handle::<T>::load(&path) {
+                // What is left is harmless, such as the last digits of an entry.
+                Ok(loaded) => assert!(
+                    truth.backward_error(
+                        HSS_NO_TRANS,
+                        &loaded.apply_inverse(HSS_NO_TRANS, truth.f.clone()).unwrap()
+                    ) < 0.1
+                ),
+                Err((status, message)) => {
+                    assert_eq!(status, HSS_ERR_FORMAT, "{name}, word {word}: {message}")
+                }
+            }
+        }
+    }
+    stored_real().into_iter().for_each(test);
+    stored_complex().into_iter().for_each(test);
+}

@@ -1,0 +1,10 @@
+//! The library through its C interface, judged against the true matrix.
+
+mod faults;
+mod files;
+mod general;
+mod grid;
+mod iteration;
+mod scattering;
+#[path = "../support/mod.rs"]
+mod support;
