@@ -27,7 +27,7 @@ use crate::tree::Geometry;
 use build::Plan;
 use check::Probes;
 use hierarchy::{Hierarchy, Role};
-use path::{Purpose, Skeletons};
+use path::{Attempt, Purpose, Skeletons};
 
 /// From 1e-13 to 1e-1, however the ends were rounded.
 pub const TOLERANCES: RangeInclusive<f64> = 0.999e-13..=0.1001;
@@ -38,6 +38,10 @@ const ACCEPTED: f64 = 4.0;
 const PROMISED: f64 = 10.0;
 /// Truncations are never coarser than this relative error, nor finer than the second.
 const TRUNCATION: [f64; 2] = [1e-3, 1e-17];
+/// An error of this many truncations comes from entries that the sampling missed.
+const UNSAMPLED: f64 = 400.0;
+/// The densest sampling of the far field.
+const THOROUGHEST: usize = 64;
 /// A factor that leaves more than this of a residual cannot tell the matrix from a singular one.
 const CONTRACTION: f64 = 0.5;
 /// How many different trees are tried when a box is singular although the matrix may not be.
@@ -88,27 +92,38 @@ impl<T: Scalar> Operator<T> for Factored<T> {
     }
 }
 
-fn first_truncation(tolerance: f64) -> f64 {
-    (SHARE * tolerance).min(TRUNCATION[0])
-}
+impl Attempt {
+    fn first(tolerance: f64) -> Self {
+        Self { truncation: (SHARE * tolerance).min(TRUNCATION[0]), tree: 0, thoroughness: 0 }
+    }
 
-/// The truncation to try after one that left `error`.
-fn tightened(truncation: f64, error: f64, tolerance: f64) -> f64 {
-    (truncation * (tolerance / error / 2.0).clamp(1e-4, 0.1)).max(TRUNCATION[1])
+    fn is_finest(&self) -> bool {
+        self.truncation <= TRUNCATION[1]
+    }
+
+    /// Prepares the next attempt, after one that left `error`, and `inherited` in the compressed matrix.
+    fn tighten(&mut self, error: f64, inherited: f64, tolerance: f64) {
+        if inherited > tolerance.max(UNSAMPLED * self.truncation) && self.thoroughness < THOROUGHEST {
+            self.thoroughness = (4 * self.thoroughness).max(1);
+        } else {
+            self.truncation =
+                (self.truncation * (tolerance / error / 2.0).clamp(1e-4, 0.1)).max(TRUNCATION[1]);
+        }
+    }
 }
 
 /// The most memory that [`factorize`] is expected to hold, if its first attempt is good.
 pub fn expected_bytes<T: Scalar>(path: &Path<T>, tolerance: f64) -> Result<usize> {
-    let skeletons = path.skeletonize(first_truncation(tolerance), 0, Purpose::Estimate)?;
+    let skeletons = path.skeletonize(Attempt::first(tolerance), Purpose::Estimate)?;
     Ok(path.job.budget.used() + skeletons.expected)
 }
 
 /// The HSS form of the matrix.
 pub fn compress<T: Scalar>(path: &Path<T>, tolerance: f64) -> Result<Hierarchy<T>> {
-    let (mut truncation, charged) = (first_truncation(tolerance), path.job.budget.used());
+    let (mut attempt, charged) = (Attempt::first(tolerance), path.job.budget.used());
     loop {
         path.job.budget.rewind(charged);
-        let Skeletons { frame, blocks, .. } = path.skeletonize(truncation, 0, Purpose::Compress)?;
+        let Skeletons { frame, blocks, .. } = path.skeletonize(attempt, Purpose::Compress)?;
         let compressed =
             Hierarchy::product(frame, blocks.into_iter().map(|block| block.kernel), path.symmetric);
         let (_, error) = path.judge(&compressed);
@@ -116,24 +131,24 @@ pub fn compress<T: Scalar>(path: &Path<T>, tolerance: f64) -> Result<Hierarchy<T
             return Ok(compressed);
         }
         ensure!(
-            truncation > TRUNCATION[1],
+            !attempt.is_finest(),
             Accuracy,
             "the error of the compressed matrix stalls at {error:.1e}, for a tolerance of {tolerance:.1e}"
         );
-        truncation = tightened(truncation, error, tolerance);
+        attempt.tighten(error, if path.exact().is_some() { 0.0 } else { error }, tolerance);
     }
 }
 
 /// Tightens the truncations while that helps. What is left then is rounding, and refinement removes it.
 pub fn factorize<T: Scalar>(path: &Path<T>, tolerance: f64) -> Result<Factored<T>> {
     let (accepted, charged) = (ACCEPTED * tolerance, path.job.budget.used());
-    let (mut truncation, mut tree, mut previous) = (first_truncation(tolerance), 0, f64::INFINITY);
+    let (mut attempt, mut previous) = (Attempt::first(tolerance), f64::INFINITY);
     loop {
         path.job.budget.rewind(charged);
-        let last_tree = tree + 1 == TREES;
-        let mut factored = match attempt(path, truncation, tree) {
+        let last_tree = attempt.tree + 1 == TREES;
+        let mut factored = match factor_once(path, attempt) {
             Err(error) if error.kind == Kind::Singular && !last_tree => {
-                tree += 1;
+                attempt.tree += 1;
                 continue;
             }
             outcome => outcome?,
@@ -145,7 +160,7 @@ pub fn factorize<T: Scalar>(path: &Path<T>, tolerance: f64) -> Result<Factored<T
             (verdict.error + inherited, verdict.contraction)
         };
         let (first_error, contraction) = judge(&factored);
-        let (regular, finest) = (contraction <= CONTRACTION, truncation <= TRUNCATION[1]);
+        let (regular, finest) = (contraction <= CONTRACTION, attempt.is_finest());
         factored.error_estimate = first_error;
         if regular && inherited < accepted && (finest || first_error > previous / 3.0) {
             while factored.error_estimate > accepted && factored.passes < PASSES {
@@ -168,19 +183,19 @@ pub fn factorize<T: Scalar>(path: &Path<T>, tolerance: f64) -> Result<Factored<T
                 Accuracy,
                 "the backward error stalls at {error:.1e}, for a tolerance of {tolerance:.1e}"
             );
-            tree += 1;
+            attempt.tree += 1;
         }
         previous = if regular { first_error } else { f64::INFINITY };
-        truncation = tightened(truncation, previous, tolerance);
+        attempt.tighten(previous, inherited, tolerance);
     }
 }
 
 /// One factorization. Its error estimate is that of its compressed matrix, if it has one. Trees after the
 /// first follow a nearly singular box, where the inverse is too far from symmetric to keep half of it.
-fn attempt<T: Scalar>(path: &Path<T>, truncation: f64, tree: usize) -> Result<Factored<T>> {
+fn factor_once<T: Scalar>(path: &Path<T>, attempt: Attempt) -> Result<Factored<T>> {
     let Skeletons { frame, blocks, classes, threshold, progress, .. } =
-        path.skeletonize(truncation, tree, Purpose::Factor)?;
-    let symmetric = path.symmetric && tree == 0;
+        path.skeletonize(attempt, Purpose::Factor)?;
+    let symmetric = path.symmetric && attempt.tree == 0;
     let plan = Plan {
         job: path.job,
         frame: &frame,

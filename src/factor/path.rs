@@ -66,6 +66,17 @@ pub enum Purpose {
     Estimate,
 }
 
+/// How one attempt builds its skeletons.
+#[derive(Clone, Copy)]
+pub struct Attempt {
+    /// Their errors, relative to the size of `A`.
+    pub truncation: f64,
+    /// Each tree cuts the boxes elsewhere.
+    pub tree: usize,
+    /// How densely the general path samples the far field. Zero leaves that to the distances.
+    pub thoroughness: usize,
+}
+
 pub struct Skeletons<T: Scalar> {
     pub frame: Arc<Frame<T>>,
     pub blocks: Vec<Block<T>>,
@@ -101,6 +112,10 @@ impl<'a, T: Scalar> Path<'a, T> {
         proxy: Option<&'a Proxy<T>>,
         coefficients: Arc<Coefficients<T>>,
     ) -> Result<Self> {
+        entries
+            .job
+            .budget
+            .expect(estimate::check_bytes::<T>(entries.geometry.unknowns()), "the self-check")?;
         let probes = Probes::on_points(entries.geometry);
         let witness = Witness::new(&entries, &coefficients, &probes)?;
         let (norm, scale, symmetric) = (witness.norm, witness.scale, entries.source.is_symmetric());
@@ -126,9 +141,12 @@ impl<'a, T: Scalar> Path<'a, T> {
         (norm, if error == 0.0 { 0.0 } else { error / norm })
     }
 
-    /// Skeletons whose errors are `truncation` times the size of `A`. Each `tree` cuts the boxes elsewhere.
     /// The memory is counted level by level, so a job that cannot fit is refused early.
-    pub fn skeletonize(&self, truncation: f64, tree: usize, purpose: Purpose) -> Result<Skeletons<T>> {
+    pub fn skeletonize(
+        &self,
+        Attempt { truncation, tree, thoroughness }: Attempt,
+        purpose: Purpose,
+    ) -> Result<Skeletons<T>> {
         let threshold =
             truncation * self.scale / self.coefficients.b.largest() / self.coefficients.c.largest();
         let threshold = if threshold.is_nan() { f64::INFINITY } else { threshold };
@@ -185,8 +203,15 @@ impl<'a, T: Scalar> Path<'a, T> {
                 )?;
             }
             (Route::General { entries, proxy, .. }, Some(clusters)) => {
-                general::Builder::new(*entries, *proxy, clusters, &coefficients, truncation * self.scale)
-                    .skeletonize(&mut sink)?;
+                general::Builder::new(
+                    *entries,
+                    *proxy,
+                    clusters,
+                    &coefficients,
+                    truncation * self.scale,
+                    thoroughness,
+                )
+                .skeletonize(&mut sink)?;
             }
             (Route::General { .. }, None) => unreachable!("the general route has clusters"),
         }

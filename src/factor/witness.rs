@@ -10,6 +10,8 @@ use crate::operator::{Coefficients, Entries, Op, Operator};
 
 /// Random rows, and as many columns.
 const SAMPLES: usize = 40;
+/// A small matrix gets more of them, up to this many entries.
+const ENTRIES: usize = 1 << 21;
 /// Unknowns in one call.
 const CHUNK: usize = 1024;
 
@@ -89,7 +91,7 @@ impl<T: Scalar> Witness<T> {
 fn choose<T>(entries: &Entries<T>) -> (Vec<usize>, usize) {
     let (geometry, mut random) = (entries.geometry, dense::random(11));
     let n = geometry.unknowns();
-    let count = SAMPLES.min(n.div_ceil(8));
+    let count = SAMPLES.max(ENTRIES / n).min(n.div_ceil(8));
     let mut unknowns: Vec<usize> =
         (0..count).map(|i| random.random_range(i * n / count..(i + 1) * n / count)).collect();
     let outermost = (0..geometry.dim()).flat_map(|axis| {

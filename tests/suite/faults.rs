@@ -203,7 +203,7 @@ fn progress_rises_on_the_calling_thread_and_can_cancel() {
     for case in [variable_laplace(100), curve(20_000)] {
         let callers = Arc::new(Mutex::new(std::collections::HashSet::new()));
         let (noted, inner) = (callers.clone(), case.clone());
-        let note = move || drop(noted.lock().unwrap().insert(std::thread::current().id()));
+        let note = move || noted.lock().unwrap().insert(std::thread::current().id());
         let formula = match case.formula.clone() {
             Formula::Kernel(kernel) => Formula::Kernel(Arc::new(move |t, s| (note(), kernel(t, s)).1)),
             Formula::Entries(_) => {

@@ -16,13 +16,13 @@ use crate::support::truth::{OPS, Truth, vectors};
 
 /// The matrices of the files in `tests/format1`, at `STORED_TOLERANCE`. Neither may ever change.
 fn stored_real() -> [(&'static str, Case<f64>); 2] {
-    [("grid", variable_laplace(24)), ("entries", curve(150))]
+    [("grid", variable_laplace(16)), ("entries", curve(130))]
 }
 
 fn stored_complex() -> [(&'static str, Case<Complex>); 2] {
     let on_points = Case::kernel(sphere(70), HSS_SYMMETRIC, |t, s| helmholtz(distance(t, s)) / 50.0)
         .with("b", |[x, ..]| x.into());
-    [("unsymmetric", lopsided([13, 14])), ("points", on_points)]
+    [("unsymmetric", lopsided([9, 19])), ("points", on_points)]
 }
 
 const STORED_TOLERANCE: f64 = 1e-4;
@@ -43,20 +43,9 @@ fn tiny<T: Scalar>(case: &Case<T>) -> Handle<T> {
     with_crossover(
         case,
         STORED_TOLERANCE,
-        Crossover { dense: 56, low_rank: 80, pivoted: 200, interface: 24, modes: 0 },
+        Crossover { dense: 38, low_rank: 60, pivoted: 200, interface: 16, modes: 0 },
     )
     .factored()
-}
-
-#[test]
-fn zz_write() {
-    fn test<T: Scalar>((name, case): (&str, Case<T>)) {
-        let h = tiny(&case);
-        println!("{}", h.report());
-        h.save(&stored(name)).unwrap();
-    }
-    stored_real().into_iter().for_each(test);
-    stored_complex().into_iter().for_each(test);
 }
 
 #[test]

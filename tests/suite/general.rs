@@ -117,6 +117,13 @@ fn distant_points_that_interact_strongly() {
     let shifted =
         move |t: Point, s: Point| periodic(t, s) + ((t[0] - s[0] - 0.37).powi(2) + 1e-7).ln() / n as f64;
     check(&Case::kernel(line(), 0, shifted), 1e-10);
+    // A hexagonal lattice's images lie across the cell at a slant.
+    let cell = points(n, |i| [(i % 40) as f64 / 40.0 + (i / 40) as f64 / 100.0, (i / 40) as f64 / 50.0]);
+    let slanted = |t: Point, s: Point| {
+        let (dx, dy) = (t[0] - s[0], t[1] - s[1]);
+        1e-3 * ((PI * (dx - dy / 2.0)).sin().powi(2) + (PI * dy).sin().powi(2)).ln()
+    };
+    check(&Case::kernel(cell, HSS_SYMMETRIC, slanted), 1e-10);
     let torus = |t: Point, s: Point| {
         1e-3 * (0..2).map(|axis| (PI / 2.0 * (t[axis] - s[axis])).sin().powi(2)).sum::<f64>().ln()
     };
@@ -140,12 +147,19 @@ fn quadrature_corrections_between_neighbours() {
 
 #[test]
 fn compact_support_on_scattered_points() {
+    let shapes: [fn(f64) -> f64; 4] = [
+        |r| (1.0 - 2.5 * r).max(0.0).powi(2),
+        |r| (1.0 - 5.0 * r).max(0.0).powi(4) * (1.0 + 20.0 * r),
+        |r| f64::from(u8::from(r < 0.3)),
+        |r| (r - 0.4).abs(),
+    ];
     let mut random = dense::random(6);
-    let cloud = points(2000, |_| [0; 2].map(|_| f64::random(&mut random)));
-    check(
-        &Case::kernel(cloud, HSS_SYMMETRIC, |t, s| 0.05 * (1.0 - 2.5 * distance(t, s)).max(0.0).powi(2)),
-        1e-10,
-    );
+    for shape in shapes {
+        let cloud = points(1600, |_| [0; 2].map(|_| f64::random(&mut random)));
+        check(&Case::kernel(cloud, HSS_SYMMETRIC, move |t, s| 0.01 * shape(distance(t, s))), 1e-10);
+        let line = points(3000, |_| [f64::random(&mut random)]);
+        check(&Case::kernel(line, HSS_SYMMETRIC, move |t, s| 0.002 * shape(distance(t, s))), 1e-10);
+    }
 }
 
 #[test]

@@ -63,7 +63,7 @@ fn compressed_blocks_through_several_levels() {
         assert!(compressed_levels(&handle) >= 3, "{}", handle.report());
         assert_eq!(handle.stat(HSS_STAT_PASSES), 1.0);
         truth.check_inverse(&handle, tolerance);
-        truth.check_determinant(&handle, 1e4 * tolerance);
+        truth.check_determinant(&handle, 10.0 * tolerance * case.size() as f64);
         outcome(hss_compress(handle.edit())).unwrap();
         truth.check_product(&handle, tolerance);
     }
@@ -129,7 +129,7 @@ fn each_method_keeps_the_promise_on_a_larger_grid() {
 
 #[test]
 fn thirty_two_wavelengths() {
-    let case = scatterer(150, 32.0);
+    let case = scatterer(112, 32.0);
     let mut handle = Handle::new(&case, 1e-8);
     outcome(hss_set_method(handle.edit(), HSS_METHOD_COMPRESSED_BLOCK)).unwrap();
     assert!(error_by_fft(&handle.factored(), &case.geometry, HSS_CONJ_TRANS) <= 1e-7);

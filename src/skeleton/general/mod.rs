@@ -49,6 +49,8 @@ pub struct Builder<'a, T> {
     summaries: Vec<Summary>,
     /// The error allowed in `b K c`.
     threshold: f64,
+    /// Zero, or how many samples each stretch as large as the box gets, however far away it lies.
+    thoroughness: usize,
 }
 
 impl<'a, T: Scalar> Builder<'a, T> {
@@ -59,6 +61,7 @@ impl<'a, T: Scalar> Builder<'a, T> {
         clusters: &'a Clusters,
         coefficients: &Coefficients<T>,
         threshold: f64,
+        thoroughness: usize,
     ) -> Self {
         let of = |place: usize| Summary {
             bounds: Bounds::of(entries.geometry.point(clusters.order[place])),
@@ -68,7 +71,7 @@ impl<'a, T: Scalar> Builder<'a, T> {
             bounds: a.bounds.union(b.bounds),
             sizes: larger(a.sizes, b.sizes),
         };
-        Self { entries, proxy, clusters, summaries: clusters.summaries(&of, &union), threshold }
+        Self { entries, proxy, clusters, summaries: clusters.summaries(&of, &union), threshold, thoroughness }
     }
 
     /// Builds each box, in the order of [`Clusters::boxes`].

@@ -2,6 +2,9 @@
 //!
 //! The first fit uses one sample from each cell. It is then measured on fresh samples, and the cells where
 //! it misses are cut finer. So the sampling follows strong interactions wherever they lie.
+//!
+//! A kink in the kernel, such as the edge of a compact support, can hide in a single row. So where one shows,
+//! every point at about that distance is sampled.
 
 use std::f64::consts::{PI, TAU};
 
@@ -18,6 +21,10 @@ use crate::tree::{Bounds, Cluster, Geometry};
 const FINENESS: f64 = 2.0;
 /// A cell is cut if its error is above this share of the threshold, or of the largest error.
 const GUILTY: f64 = 0.3;
+/// A fit that has missed this often has met a kink.
+const KINK_AFTER: usize = 3;
+/// Rows that fall to zero from this share of the threshold have only underflowed.
+const UNDERFLOW: f64 = 1e-20;
 /// The radius of the proxy surface, in diameters of the box.
 const PROXY_RADIUS: f64 = 1.25;
 /// The points on a proxy surface in one, two and three dimensions.
@@ -37,7 +44,9 @@ impl<T: Scalar> Builder<'_, T> {
             let coarsening = (distance / width).sqrt().clamp(1.0, 16.0);
             let diameter = self.summaries[cell.number].bounds.diameter();
             let smooth = diameter == 0.0 || FINENESS * diameter < distance * coarsening;
+            let small = self.thoroughness * cell.range.len() <= cluster.range.len();
             (smooth || (proxy.is_some() && distance > PROXY_RADIUS * width))
+                && small
                 && distance > self.rough_distance(cell)
         });
         let mut random = dense::random(cluster.number as u64);
@@ -47,31 +56,92 @@ impl<T: Scalar> Builder<'_, T> {
             self.samples(cluster, sites, &others)
         };
         let mut samples = sample(&cells)?;
+        let span = |cell: &Cell| {
+            let distance = surroundings.distance(cluster, &cell.cluster);
+            [distance, distance + self.summaries[cell.cluster.number].bounds.diameter()]
+        };
+        let widen = |[near, far]: [f64; 2], cell: &Cell| {
+            [near.min(span(cell)[0] - width), far.max(span(cell)[1] + width)]
+        };
+        // The distances at which the kernel has a kink.
+        let mut kink = self.at_edge_of_support(&cells, &samples).fold([f64::INFINITY, 0.0], widen);
         if let Some(proxy) = proxy {
             let size = samples.norm();
             samples =
                 Matrix::stack(&[samples.view(), self.proxy_samples(proxy, cluster, sites, size)?.view()]);
         }
         cells.retain(|cell| !cell.is_point());
+        let mut misses = 0;
         loop {
             let interpolation = Interpolation::of_columns(samples.clone(), self.threshold);
             if interpolation.dropped.is_empty() {
                 return Ok(interpolation);
             }
             let fresh = sample(&cells)?;
-            let Some(errors) = interpolation.misses(&fresh, self.threshold) else { return Ok(interpolation) };
-            let mut worst = vec![0.0f64; cells.len()];
-            for (i, error) in errors.row_norms().into_iter().enumerate() {
-                worst[i % cells.len()] = worst[i % cells.len()].max(error);
+            let errors = interpolation.misses(&fresh, self.threshold);
+            let mut guilty = errors
+                .as_ref()
+                .map_or_else(|| vec![false; cells.len()], |errors| self.blame(cells.len(), errors));
+            misses += usize::from(errors.is_some());
+            kink = self.at_edge_of_support(&cells, &fresh).fold(kink, widen);
+            if misses >= KINK_AFTER {
+                kink = cells
+                    .iter()
+                    .zip(&guilty)
+                    .filter(|(_, guilty)| **guilty)
+                    .map(|(cell, _)| cell)
+                    .fold(kink, widen);
             }
-            let bar = GUILTY * worst.iter().copied().fold(0.0, f64::max).min(self.threshold);
-            let open = cells.iter().zip(worst).filter(|(cell, _)| !cell.is_point());
-            let parts = |(cell, error): (&Cell, f64)| {
-                if error >= bar { surroundings.split(cell) } else { vec![cell.clone()] }
+            let at_kink =
+                |cell: &Cell| !cell.is_point() && span(cell)[0] <= kink[1] && span(cell)[1] >= kink[0];
+            self.bracket_support(&cells, &fresh, &mut guilty);
+            let open = |(cell, &guilty): (&Cell, &bool)| at_kink(cell) || (guilty && !cell.is_point());
+            if errors.is_none() && !cells.iter().zip(&guilty).any(open) {
+                return Ok(interpolation);
+            }
+            let parts = |(cell, guilty): (&Cell, bool)| match guilty {
+                _ if cell.is_point() => vec![],
+                _ if at_kink(cell) => cell.points(),
+                true => surroundings.split(cell),
+                false => vec![cell.clone()],
             };
-            cells = open.flat_map(parts).collect();
+            cells = cells.iter().zip(guilty).flat_map(parts).collect();
             samples = Matrix::stack(&[samples.view(), fresh.view()]);
         }
+    }
+
+    /// For each cell, whether its rows have a part in the errors.
+    fn blame(&self, cells: usize, errors: &Matrix<T>) -> Vec<bool> {
+        let norms = errors.row_norms();
+        let bar = GUILTY * norms.iter().copied().fold(0.0, f64::max).min(self.threshold);
+        (0..cells).map(|cell| norms[cell..].iter().step_by(cells).any(|&norm| norm >= bar)).collect()
+    }
+
+    /// Marks the neighbours between which the rows fall to exact zeros. Cutting them leads to the edge.
+    fn bracket_support(&self, cells: &[Cell], samples: &Matrix<T>, marks: &mut [bool]) {
+        let norms = samples.row_norms();
+        let size = |cell: usize| norms[cell..].iter().step_by(cells.len()).sum::<f64>();
+        let has_coefficients = |cell: usize| self.summaries[cells[cell].cluster.number].sizes != [0.0; 2];
+        for pair in (1..cells.len()).map(|cell| [cell - 1, cell]) {
+            let [low, high] = if size(pair[0]) < size(pair[1]) { pair } else { [pair[1], pair[0]] };
+            if size(low) == 0.0 && size(high) > UNDERFLOW * self.threshold && has_coefficients(low) {
+                (marks[low], marks[high]) = (true, true);
+            }
+        }
+    }
+
+    /// The cells whose rows fall from entries that matter to exact zeros, if other rows are all zero.
+    fn at_edge_of_support<'c>(
+        &self,
+        cells: &'c [Cell],
+        samples: &Matrix<T>,
+    ) -> impl Iterator<Item = &'c Cell> {
+        let norms = samples.row_norms();
+        let abrupt = |&i: &usize| {
+            norms[i] > self.threshold && samples.view().row(i).iter().any(|&value| value == T::ZERO)
+        };
+        let rows = if norms.contains(&0.0) { norms.len() } else { 0 };
+        (0..rows).filter(abrupt).map(|i| &cells[i % cells.len()]).collect::<Vec<_>>().into_iter()
     }
 
     /// Within this distance a cell's entries may hold quadrature corrections, which no sample would show.

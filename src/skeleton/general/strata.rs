@@ -22,7 +22,7 @@ pub struct Surroundings<'a> {
 
 #[derive(Clone)]
 pub struct Cell {
-    cluster: Cluster,
+    pub cluster: Cluster,
     /// Its active points.
     sites: Range<usize>,
 }
@@ -31,6 +31,11 @@ impl Cell {
     /// Whether one sample shows all of it.
     pub fn is_point(&self) -> bool {
         self.sites.len() == 1
+    }
+
+    /// A cell for each of its points.
+    pub fn points(&self) -> Vec<Self> {
+        self.sites.clone().map(|i| Self { cluster: self.cluster.clone(), sites: i..i + 1 }).collect()
     }
 }
 
@@ -47,15 +52,13 @@ impl<'a> Surroundings<'a> {
 
     /// The cells outside the box `own`. `small_enough` is told a cluster and its distance.
     pub fn cells(&self, own: &Cluster, small_enough: impl Fn(&Cluster, f64) -> bool) -> Vec<Cell> {
-        let (bounds, periods) = (self.summaries[own.number].bounds, self.summaries[1].bounds.sides());
         let (mut cells, mut open) =
             (vec![], vec![Cell { cluster: self.clusters.root(), sites: 0..self.sites.len() }]);
         while let Some(cell) = open.pop() {
-            let other = &self.summaries[cell.cluster.number].bounds;
             if cell.cluster.number == own.number {
                 continue;
             } else if !cell.cluster.range.contains(&own.range.start)
-                && (cell.is_point() || small_enough(&cell.cluster, bounds.distance(other, periods)))
+                && (cell.is_point() || small_enough(&cell.cluster, self.distance(own, &cell.cluster)))
             {
                 cells.push(cell);
             } else {
@@ -65,11 +68,15 @@ impl<'a> Surroundings<'a> {
         cells
     }
 
+    /// The least distance between a cluster and the box `own`.
+    pub fn distance(&self, own: &Cluster, cluster: &Cluster) -> f64 {
+        let bounds = |number: usize| &self.summaries[number].bounds;
+        bounds(own.number).distance(bounds(cluster.number), bounds(1).sides())
+    }
+
     /// The parts of a cell that hold active points.
-    pub fn split(&self, Cell { cluster, sites }: &Cell) -> Vec<Cell> {
-        let Some([first, second]) = self.clusters.halves(cluster) else {
-            return sites.clone().map(|i| Cell { cluster: cluster.clone(), sites: i..i + 1 }).collect();
-        };
+    pub fn split(&self, cell @ Cell { cluster, sites }: &Cell) -> Vec<Cell> {
+        let Some([first, second]) = self.clusters.halves(cluster) else { return cell.points() };
         let middle =
             sites.start + self.sites[sites.clone()].partition_point(|site| site.place < second.range.start);
         let halves = [
