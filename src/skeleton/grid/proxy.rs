@@ -15,8 +15,6 @@ use crate::skeleton::Interpolation;
 const FINENESS: [f64; 3] = [3.0, 6.0, 12.0];
 /// About how many points a strip condenses to, as seen from a region that touches only its ends.
 const CONDENSED_GUESS: usize = 136;
-/// The most random fields for one shape.
-pub const FIELDS: usize = 160;
 /// Sites in one task: few enough for its sums to stay in the cache.
 const BAND: usize = 128;
 /// Rows of the sketch that each sample is added to.
@@ -109,11 +107,10 @@ impl<T: Scalar> Sampler<'_, T> {
         }
     }
 
-    /// Fields on `sites` from random densities in `region`, which is sampled finely enough for `listeners`.
-    pub fn fields(&self, sites: &[Site], listeners: &[Site], region: &[Rect], period: f64) -> Matrix<T> {
+    /// `count` fields on `sites` from random densities in `region`, which is sampled finely enough for `listeners`.
+    pub fn fields(&self, sites: &[Site], listeners: &[Site], region: &[Rect], period: f64, count: usize) -> Matrix<T> {
         let mut random = dense::random(sites.len() as u64);
         let proxies = draw(&self.cells(listeners, region, FINENESS[0] / 2.0), period, &mut random);
-        let count = (listeners.len() + 8).min(FIELDS);
         let densities = [0, 1].map(|_| Matrix::random(proxies.len(), count, &mut random));
         let band = |sites: &[Site]| {
             let mut fields = mul(self.block(sites, &proxies).view(), densities[0].view());

@@ -3,7 +3,7 @@
 use dense::{Matrix, PivotedQr, Scalar, join, mul};
 
 use super::coupling::{Contact, coupling};
-use super::proxy::{Expect, FIELDS, Rect, Sampler, Site};
+use super::proxy::{Expect, Rect, Sampler, Site};
 use crate::skeleton::{Block, Crossover, Form, Interface, Interpolation, Loads, Shape};
 use crate::tree::{BoxKind, Boxes, Split};
 
@@ -121,16 +121,18 @@ impl<T: Scalar> Builder<'_, T> {
         };
         let ((interpolation, skeleton, weights), (interface, kernel, contacts)) =
             join(usize::MAX, outward, inward);
+        // The echo's rank is below that of `T`, and the search for it needs some probes to spare.
+        let fields = (contacts.len() + 8).min(3 * interpolation.links() / 2 + 32);
         let probes = match &weights {
             Some(weights) => {
                 let densities =
-                    Matrix::random(weights.nrows(), weights.nrows().min(FIELDS), &mut dense::random(0));
+                    Matrix::random(weights.nrows(), weights.nrows().min(fields), &mut dense::random(0));
                 interpolation.extend(mul(weights.t(), densities.view()).view())
             }
             None if form == Form::Dense || outside.is_empty() => Matrix::zeros(count, 0),
             None => {
                 let listeners: Vec<Site> = contacts.iter().map(|contact| contact.site).collect();
-                self.sampler.fields(&both.sites, &listeners, &outside, period)
+                self.sampler.fields(&both.sites, &listeners, &outside, period, fields)
             }
         };
 
