@@ -1,5 +1,6 @@
 add_library(fortran_example_tools STATIC example_tools.f90)
 target_link_libraries(fortran_example_tools PUBLIC hsssolve::fortran)
+target_include_directories(fortran_example_tools PUBLIC "${CMAKE_CURRENT_BINARY_DIR}")
 
 foreach(example IN LISTS examples ITEMS boundary_integral)
   add_executable(fortran_${example} ${example}.f90)

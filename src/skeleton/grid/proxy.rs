@@ -108,7 +108,14 @@ impl<T: Scalar> Sampler<'_, T> {
     }
 
     /// `count` fields on `sites` from random densities in `region`, which is sampled finely enough for `listeners`.
-    pub fn fields(&self, sites: &[Site], listeners: &[Site], region: &[Rect], period: f64, count: usize) -> Matrix<T> {
+    pub fn fields(
+        &self,
+        sites: &[Site],
+        listeners: &[Site],
+        region: &[Rect],
+        period: f64,
+        count: usize,
+    ) -> Matrix<T> {
         let mut random = dense::random(sites.len() as u64);
         let proxies = draw(&self.cells(listeners, region, FINENESS[0] / 2.0), period, &mut random);
         let densities = [0, 1].map(|_| Matrix::random(proxies.len(), count, &mut random));
