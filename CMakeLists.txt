@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.21)
-project(hsssolve VERSION 0.1.0 LANGUAGES C)
+project(hsssolve VERSION 0.2.0 LANGUAGES C)
 
 option(HSSSOLVE_FORTRAN "Build the Fortran module, if there is a Fortran compiler" ON)
 option(HSSSOLVE_EXAMPLES "Build the examples and register them with ctest" ${PROJECT_IS_TOP_LEVEL})

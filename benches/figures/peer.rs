@@ -13,7 +13,7 @@ use crate::support::truth::{error_of, vectors};
 use crate::tables::{header, rounded};
 
 /// The peer's tolerance. It gives about the true error that ours has at 1e-10.
-const EPSILON: &str = "1e-9";
+const EPSILON: &str = "1e-8";
 
 pub fn compare() {
     let (source, driver) = (

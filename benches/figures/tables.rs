@@ -57,8 +57,8 @@ pub fn dense_blocks() {
 pub fn helmholtz() {
     direct_header("problem, wavelengths");
     for problem in ["scatterer", "helmholtz"] {
-        for (wavelengths, largest) in [(4, 448), (8, 896), (16, 448), (32, 448)] {
-            for side in sides(largest).skip(1) {
+        for (wavelengths, sides) in [(4, &[448][..]), (8, &[224, 448, 896]), (16, &[448]), (32, &[448])] {
+            for &side in sides {
                 row(
                     &format!("{problem}, {wavelengths}"),
                     spawn(&format!("{problem}/{wavelengths}"), side, 1e-10, "auto", 0),

@@ -4,22 +4,22 @@
 //! matrices side by side and `G` the sibling block on the interface,
 //! `Z = (I + G PᵀDP)⁻¹ G`, `W = PᵀDRᵀ` and `S = R D Rᵀ − Wᵀ Z W`.
 
-use dense::{MatRef, Matrix, Scalar, add_mul, add_symmetric_mul, join, mul};
+use dense::{MatRef, Matrix, Scalar, add_mul, add_symmetric_mul, block_diagonal_mul, join, mul};
 
 use super::node::{BothWays, Feedback, Node};
 use super::projection;
 use crate::hss1d::{Hss, LowRank, Pair, Resolvent, range_of};
-use crate::skeleton::{Block, Form, Interface, Interpolation};
+use crate::skeleton::{Block, Form, Interface, Interpolation, along_strip};
 
 /// The echo's threshold bounds a Frobenius norm, far above its error on any one field.
 const ECHO_SLACK: f64 = 4.0;
-/// Smooth charges add up along an interface, so `Z` must be more accurate beyond this many points.
-const COHERENT: f64 = 400.0;
 
 /// `S`.
 #[derive(Clone)]
 pub enum Scattering<T: Scalar> {
+    /// Dense, as a single leaf, or compressed.
     Full(Hss<T>),
+    /// Right only as the outside sees it.
     Weak(LowRank<T>),
 }
 
@@ -39,7 +39,7 @@ impl<T: Scalar> Step<'_, T> {
         (0..n).for_each(|i| matrix[(i, i)] += a[i]);
         let (inverse, det) = dense::solve(matrix, &Matrix::identity(n))?;
         let response = Matrix::from_fn(n, n, |i, j| c[i] * inverse[(i, j)] * b[j]);
-        let scattering = self.weakened(Hss::leaf(self.outward.project(&response, self.symmetric)));
+        let scattering = Scattering::Full(Hss::leaf(self.outward.project(&response, self.symmetric)));
         Some((Node { block: Hss::leaf(inverse), feedback: Feedback::None, det }, scattering))
     }
 
@@ -59,7 +59,7 @@ impl<T: Scalar> Step<'_, T> {
     }
 
     pub(super) fn resolvent_threshold(&self, interface: &Interface<T>) -> f64 {
-        self.threshold / (interface.points() as f64 / COHERENT).sqrt().max(1.0)
+        along_strip(self.threshold, interface.points())
     }
 
     pub(super) fn echo_threshold(&self) -> f64 {
@@ -83,12 +83,11 @@ impl<T: Scalar> Step<'_, T> {
             node.feedback = Feedback::Answers(answers);
             scattering
         } else {
-            let product = |blocks: [MatRef<T>; 2], x: MatRef<T>| dense::block_diagonal_mul(blocks, x);
             let answer = |y: MatRef<T>, transposed: bool| {
-                product(answers.get(transposed).each_ref().map(Matrix::view), y)
+                block_diagonal_mul(answers.get(transposed).each_ref().map(Matrix::view), y)
             };
             let hear = |v: MatRef<T>, transposed: bool| {
-                product(answers.get(!transposed).each_ref().map(Matrix::t), v)
+                block_diagonal_mul(answers.get(!transposed).each_ref().map(Matrix::t), v)
             };
             let correction = self.echo(interface, &mut node, answer, hear);
             projection::dense(&halves, self.outward, correction, self.symmetric)
@@ -175,11 +174,7 @@ impl<T: Scalar> Step<'_, T> {
             kept.add(border, threshold, symmetric);
             kept
         };
-
-        let sides = join(usize::MAX, || side(0), || side(1)).into();
-
-        let mut node = self.resolve(interface, sides)?;
-
+        let mut node = self.resolve(interface, join(usize::MAX, || side(0), || side(1)).into())?;
         if self.outward.outputs() == 0 {
             return Some((node, Hss::leaf(Matrix::zeros(0, 0))));
         }
@@ -195,9 +190,7 @@ impl<T: Scalar> Step<'_, T> {
             || self.echo(interface, &mut node, answer, hear),
             || projection::compressed(&d, self.outward, symmetric),
         );
-
         scattering.add(border.plus(&LowRank::from_factors(&left, &right, symmetric)), threshold, symmetric);
-
         Some((node, scattering))
     }
 }

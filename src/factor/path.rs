@@ -164,6 +164,7 @@ impl<'a, T: Scalar> Path<'a, T> {
         let classes = if purpose == Purpose::Compress { vec![] } else { classify(&boxes, &coefficients) };
         let mut copies = dense::zeros::<usize>(boxes.kinds.len());
         classes.iter().for_each(|class| copies[class.link.kind] += 1);
+        // About the share of the time that the skeletons take.
         let progress = match (purpose, &clusters) {
             (Purpose::Factor, None) if !self.coefficients.are_constant() => 0.1,
             (Purpose::Factor, None) => 0.4,
@@ -173,6 +174,7 @@ impl<'a, T: Scalar> Path<'a, T> {
         let (mut shapes, mut blocks) = (dense::room(copies.len()), dense::room(copies.len()));
         let (mut kept, mut merging, mut done) = (0, 0, 0);
         let (budget, threads) = (self.job.budget, rayon::current_num_threads());
+        // The largest merges run a few at a time, and are over when the self-check starts.
         let expected = |kept: usize, merging: usize| {
             kept + (threads.min(4) * merging).max(estimate::check_bytes::<T>(self.probes.unknowns()))
         };
@@ -192,13 +194,15 @@ impl<'a, T: Scalar> Path<'a, T> {
         };
         match (&self.route, &clusters) {
             (Route::Grid { grid, matrix, crossover }, _) => {
+                // Weak coupling concerns `S` alone.
+                let modes = if purpose == Purpose::Compress { 0 } else { crossover.modes };
                 grid::skeletonize(
                     grid,
                     &boxes,
                     &matrix.convolution.table,
                     threshold,
                     coefficients.strength(),
-                    *crossover,
+                    Crossover { modes, ..*crossover },
                     &mut sink,
                 )?;
             }

@@ -130,7 +130,7 @@ impl<T: Scalar> LowRank<T> {
         self.core.scale_cols(&norms);
     }
 
-    /// Gives the core unit size, so that the basis holds the physical units.
+    /// Gives each row and column of the core about unit size, so that the basis holds the physical units.
     pub(super) fn balance(&mut self) {
         let (rows, columns) = (self.core.row_norms(), self.core.col_norms());
         let roots: Vec<f64> = rows.iter().zip(columns).map(|(row, column)| row.max(column).sqrt()).collect();

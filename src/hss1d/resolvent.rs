@@ -103,10 +103,8 @@ impl Resolvent {
         let noise = Matrix::from_fn(g.order(), 1, |i, _| found[(i, 1)] - found[(i, 0)].times(0.7)).norm();
         // The truncations of all the nodes add up, and are no defect.
         let threshold = (self.threshold * (g.order() as f64).sqrt() / 2.0).max(3.0 * noise);
-
         if found.col_norms()[0] > 3.0 * threshold {
             let term = LowRank::from_products(g.order(), threshold, self.symmetric, defect);
-
             z.add(term, self.threshold, self.symmetric);
         }
     }
@@ -181,7 +179,6 @@ impl Resolvent {
             product
         };
         let (there, back) = (mul(g0, a1.view()), mul(g1, a0.view()));
-
         if there.norm() * back.norm() > MILD {
             return resolve(g, &Matrix::block_diagonal(a0.view(), a1.view()));
         }

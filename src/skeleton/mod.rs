@@ -60,6 +60,13 @@ impl Crossover {
     }
 }
 
+/// The threshold for each of the points along a strip. Their errors are alike and add up, so on a long
+/// strip each must be smaller.
+pub fn along_strip(threshold: f64, points: usize) -> f64 {
+    const SHORT: f64 = 400.0;
+    threshold / (points as f64 / SHORT).sqrt().max(1.0)
+}
+
 /// What the solve needs to know of a shape.
 pub struct Shape<T: Scalar> {
     /// `R`: from a leaf's points, or the skeletons of both halves, to this box's skeleton.

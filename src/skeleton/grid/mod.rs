@@ -3,6 +3,7 @@
 mod coupling;
 mod proxy;
 mod shapes;
+mod weights;
 
 use dense::Scalar;
 use rayon::prelude::*;

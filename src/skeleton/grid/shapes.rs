@@ -1,16 +1,11 @@
 //! Building one shape from the skeletons of its halves.
 
-use dense::{Matrix, PivotedQr, Scalar, join, mul};
+use dense::{Matrix, Scalar, join};
 
 use super::coupling::{Contact, coupling};
 use super::proxy::{Expect, Rect, Sampler, Site};
-use crate::skeleton::{Block, Crossover, Form, Interface, Interpolation, Loads, Shape};
+use crate::skeleton::{Block, Crossover, Form, Interface, Interpolation, Loads, Shape, along_strip};
 use crate::tree::{BoxKind, Boxes, Split};
-
-/// Errors that are alike along a strip add up beyond this many points.
-const COHERENT: f64 = 400.0;
-/// A box with a longer skeleton is not tested for weak coupling: it would have shown in its halves.
-const WEAK_UP_TO: usize = 700;
 
 pub struct Skeleton<T: Scalar> {
     sites: Vec<Site>,
@@ -36,6 +31,7 @@ fn kept_sites<T: Scalar>(sites: &[Site], interpolation: &Interpolation<T>) -> Ve
 pub struct Builder<'a, T> {
     pub boxes: &'a Boxes,
     pub sampler: Sampler<'a, T>,
+    /// The largest `|b c / a|`.
     pub strength: f64,
     pub crossover: Crossover,
     pub column_norm: f64,
@@ -89,9 +85,12 @@ impl<T: Scalar> Builder<'_, T> {
 
         let outward = || {
             let faces = [faces(0, &outside), faces(1, &outside)].concat();
-            self.thin_out(&both, &faces, &outside, period, |sites| {
+            let (interpolation, mut skeleton) = self.thin_out(&both, &faces, &outside, period, |sites| {
                 self.sampler.against_region(sites, &outside, Expect::Most, period)
-            })
+            });
+            let weights = self.weights(kind, &skeleton.sites, halves[0].modes.max(halves[1].modes), &outside);
+            skeleton.modes = weights.as_ref().map(|weights| weights.modes);
+            (interpolation, skeleton, weights)
         };
         let side = |half: usize| {
             let sibling = [rects[1 - half]];
@@ -101,34 +100,18 @@ impl<T: Scalar> Builder<'_, T> {
         };
         let inward = || {
             let ((first, ours), (second, theirs)) = join(usize::MAX, || side(0), || side(1));
-            let sites =
-                ours.sites.iter().map(|&site| (site, 0)).chain(theirs.sites.iter().map(|&site| (site, 1)));
-            let contact = |(number, (site, half)): (usize, (Site, usize))| {
-                let [along, across] = [1 - split.axis, split.axis].map(|axis| site.at[axis] as f64);
-                let depth = (across + 0.5 - split.at as f64).abs() * self.sampler.spacing[split.axis];
-                Contact { site, half, number, place: [along * self.sampler.spacing[1 - split.axis], depth] }
-            };
-            let mut contacts: Vec<Contact> = sites.enumerate().map(contact).collect();
+            let mut contacts = self.contacts(split, [&ours.sites, &theirs.sites]);
             let leaf = if form == Form::Dense { usize::MAX } else { self.crossover.interface };
             let kernel = coupling(&self.strip_sampler(contacts.len()), &mut contacts, leaf);
             let order = contacts.iter().map(|contact| contact.number).collect();
             (Interface::new([first, second], order), kernel, contacts)
-        };
-        let outward = || {
-            let (interpolation, mut skeleton) = outward();
-            let weights = self.weights(kind, &mut skeleton, &halves, &outside);
-            (interpolation, skeleton, weights)
         };
         let ((interpolation, skeleton, weights), (interface, kernel, contacts)) =
             join(usize::MAX, outward, inward);
         // The echo's rank is below that of `T`, and the search for it needs some probes to spare.
         let fields = (contacts.len() + 8).min(3 * interpolation.links() / 2 + 32);
         let probes = match &weights {
-            Some(weights) => {
-                let densities =
-                    Matrix::random(weights.nrows(), weights.nrows().min(fields), &mut dense::random(0));
-                interpolation.extend(mul(weights.t(), densities.view()).view())
-            }
+            Some(weights) => weights.probes(&interpolation, fields),
             None if form == Form::Dense || outside.is_empty() => Matrix::zeros(count, 0),
             None => {
                 let listeners: Vec<Site> = contacts.iter().map(|contact| contact.site).collect();
@@ -139,11 +122,27 @@ impl<T: Scalar> Builder<'_, T> {
         // An error in S reaches the residual through the kernel twice: once at the kernel's full norm, and
         // once at the norm that it has in a random direction.
         let squares: f64 = both.sites.iter().map(|site| site.weight.powi(2)).sum();
-
         let gain = squares / (count.max(1) as f64).sqrt();
         let scattering_threshold = self.sampler.threshold / self.column_norm / self.column_norm / gain / 2.0;
-        let block = Block { form, kernel, probes, weights, scattering_threshold };
+        let block = Block {
+            form,
+            kernel,
+            probes,
+            weights: weights.map(|weights| weights.sketch),
+            scattering_threshold,
+        };
         (skeleton, Shape { interpolation, interface: Some(interface) }, block)
+    }
+
+    /// The points of the interface, one half after the other.
+    fn contacts(&self, split: &Split, sides: [&[Site]; 2]) -> Vec<Contact> {
+        let sites = (0..2).flat_map(|half| sides[half].iter().map(move |&site| (site, half)));
+        let contact = |(number, (site, half)): (usize, (Site, usize))| {
+            let [along, across] = [1 - split.axis, split.axis].map(|axis| site.at[axis] as f64);
+            let depth = (across + 0.5 - split.at as f64).abs() * self.sampler.spacing[split.axis];
+            Contact { site, half, number, place: [along * self.sampler.spacing[1 - split.axis], depth] }
+        };
+        sites.enumerate().map(contact).collect()
     }
 
     /// Skeletonizes `from` against `region`. In a large box, the sites that face the region pass through and
@@ -181,39 +180,6 @@ impl<T: Scalar> Builder<'_, T> {
         (interpolation, skeleton)
     }
 
-    /// The weights of a box that is weakly coupled, as its halves are or as it is found to be.
-    fn weights(
-        &self,
-        kind: &BoxKind,
-        skeleton: &mut Skeleton<T>,
-        halves: &[Skeleton<T>; 2],
-        outside: &[Rect],
-    ) -> Option<Matrix<T>> {
-        let (points, inherited) = (skeleton.sites.len(), halves[0].modes.max(halves[1].modes));
-        let candidate = points <= WEAK_UP_TO && self.crossover.modes > 0;
-        if points == 0 || !(candidate || inherited.is_some()) {
-            return None;
-        }
-        let rows = inherited.map_or(points, |modes| 5 * modes / 2);
-        let sketch =
-            |modes: usize| self.sampler.weights(&skeleton.sites, outside, self.period(kind), modes + 24);
-        let weights = sketch(rows);
-        // A mode matters if the square of its weight, times the strength, is above the threshold.
-        let modes = PivotedQr::new(
-            Matrix::copy_of(weights.t()),
-            2.0 * (self.sampler.threshold / self.strength).sqrt(),
-        )
-        .pivots
-        .len();
-        // The modes grow with the perimeter, of which the largest boxes have half closed.
-        let growth =
-            (self.boxes.size[0] + self.boxes.size[1]) as f64 / (kind.size[0] + kind.size[1]) as f64 / 2.0;
-        let weak = 3 * modes <= points && modes as f64 * growth <= self.crossover.modes as f64;
-        let weights = inherited.map(|_| weights).or_else(|| weak.then(|| sketch(2 * modes)));
-        skeleton.modes = weights.as_ref().map(|_| modes);
-        weights
-    }
-
     /// A site of the box `rect` faces a region if no other side of the box is nearer.
     fn faces(&self, sites: &[Site], Rect { low, high }: Rect, region: &[Rect]) -> Vec<bool> {
         let spacing = self.sampler.spacing;
@@ -225,16 +191,12 @@ impl<T: Scalar> Builder<'_, T> {
         sites.iter().map(faces).collect()
     }
 
-    /// The errors of neighbours along a strip are alike and add up, so each must be smaller.
     fn strip_sampler(&self, points: usize) -> Sampler<'_, T> {
-        Sampler {
-            threshold: self.sampler.threshold / (points as f64 / COHERENT).sqrt().max(1.0),
-            ..self.sampler
-        }
+        Sampler { threshold: along_strip(self.sampler.threshold, points), ..self.sampler }
     }
 
     /// The distance at which boxes of this kind repeat.
-    fn period(&self, kind: &BoxKind) -> f64 {
+    pub(super) fn period(&self, kind: &BoxKind) -> f64 {
         (0..2).map(|axis| kind.size[axis] as f64 * self.sampler.spacing[axis]).fold(0.0, f64::max)
     }
 
