@@ -176,7 +176,7 @@ pub fn factorize<T: Scalar>(path: &Path<T>, tolerance: f64) -> Result<Factored<T
             ensure!(
                 regular || !last_tree,
                 Singular,
-                "the matrix is numerically singular: a solve leaves {contraction:.1e} of a residual"
+                "the matrix is singular, or too ill-conditioned to factor: a solve leaves {contraction:.1e} of a residual"
             );
             ensure!(
                 !last_tree,
