@@ -39,6 +39,7 @@ module hsssolve
   integer(c_int32_t), parameter :: HSS_STAT_COMPRESSED_BYTES = 4
   integer(c_int32_t), parameter :: HSS_STAT_UNKNOWNS = 5
   integer(c_int32_t), parameter :: HSS_STAT_SCALAR = 6
+  integer(c_int32_t), parameter :: HSS_STAT_PIVOTED = 7
   integer(c_int32_t), parameter :: HSS_PATH_GRID = 0
   integer(c_int32_t), parameter :: HSS_PATH_GENERAL = 1
   integer(c_int32_t), parameter :: HSS_SYMMETRIC = 1

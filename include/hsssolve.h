@@ -96,6 +96,8 @@
 
 #define HSS_STAT_SCALAR 6
 
+#define HSS_STAT_PIVOTED 7
+
 /**
  * Paths: a translation-invariant kernel on a grid, or anything else.
  */
@@ -280,7 +282,8 @@ hss_status hss_estimate_memory(const struct hss_solver *s,
  *
  * Of a factor: `HSS_STAT_FACTOR_BYTES` is all that `hss_apply_inverse` needs. `HSS_STAT_ERROR_ESTIMATE` is
  * the backward error that the self-check found. `HSS_STAT_PASSES` is 1, unless rounding made fixed steps of
- * refinement necessary. `HSS_STAT_PATH` is `HSS_PATH_GRID` or `HSS_PATH_GENERAL`.
+ * refinement necessary. `HSS_STAT_PIVOTED` is 1 if an ill-conditioned matrix needed the larger, pivoted
+ * factor, and else 0. `HSS_STAT_PATH` is `HSS_PATH_GRID` or `HSS_PATH_GENERAL`.
  *
  * After `hss_compress`: `HSS_STAT_COMPRESSED_BYTES`. Of any solver: `HSS_STAT_UNKNOWNS`, and
  * `HSS_STAT_SCALAR`, which is `HSS_REAL` or `HSS_COMPLEX`.

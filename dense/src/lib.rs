@@ -18,7 +18,7 @@ mod square;
 pub use faer::reborrow::{Reborrow, ReborrowMut};
 pub use faer::{MatMut, MatRef};
 pub use halt::{Halt, checkpoint, collect, room, watch, zeros};
-pub use lu::{LogDet, solve};
+pub use lu::{LogDet, Lu, solve};
 pub use matrix::{Matrix, column, columns};
 pub use product::{
     add_mul, add_symmetric_mul, adjoint_mul, block_diagonal_mul, join, mul, prepare_thread, project_out,

@@ -1,6 +1,6 @@
 //! Linear systems by LU with partial pivoting, and determinants.
 
-use std::f64::consts::TAU;
+use std::f64::consts::{PI, TAU};
 use std::ops::Add;
 
 use faer::reborrow::{Reborrow, ReborrowMut};
@@ -28,22 +28,60 @@ impl Add for LogDet {
     }
 }
 
-/// `a⁻¹ b` and the determinant of `a`, or `None` if a pivot is zero or the result is not finite.
-pub fn solve<T: Scalar>(mut a: Matrix<T>, b: &Matrix<T>) -> Option<(Matrix<T>, LogDet)> {
-    let (source, swaps) = factor(a.view_mut());
-    let mut sign = Complex::from(if swaps % 2 == 0 { 1.0 } else { -1.0 });
-    let mut log_abs = 0.0;
-    for i in 0..a.nrows() {
-        let modulus = a[(i, i)].abs();
-        sign *= a[(i, i)].to_complex() / modulus;
-        log_abs += modulus.ln();
+impl LogDet {
+    /// The determinant of a permutation.
+    pub fn of_swaps(swaps: usize) -> Self {
+        Self { log_abs: 0.0, phase: if swaps.is_multiple_of(2) { 0.0 } else { PI } }
     }
+}
+
+/// The square matrix `L U`. `L` lies below the diagonal, without its ones.
+pub struct Lu<T>(pub Matrix<T>);
+
+impl<T: Scalar> Lu<T> {
+    /// Factors the best rows of `a`. Returns them, the numbers of all rows with those first, the other rows as
+    /// combinations of them, and their determinant with the sign of that order. `None` if a pivot is zero.
+    pub fn of_tall(mut a: Matrix<T>) -> Option<(Self, Vec<usize>, Matrix<T>, LogDet)> {
+        let (m, n) = (a.nrows(), a.ncols());
+        let (source, swaps) = if n > 0 { factor(a.view_mut()) } else { ((0..m).collect(), 0) };
+        let (mut sign, mut log_abs) = (Complex::ONE, 0.0);
+        for i in 0..n {
+            let modulus = a[(i, i)].abs();
+            sign *= a[(i, i)].to_complex() / modulus;
+            log_abs += modulus.ln();
+        }
+        let mut others = Matrix::copy_of(a.rows(n..m));
+        let lu = Self(if m > n { Matrix::copy_of(a.rows(0..n)) } else { a });
+        by_columns(others.view_mut().transpose_mut(), &|x| lu.solve_lower_transposed(x));
+        let det = LogDet { log_abs, phase: sign.arg() } + LogDet::of_swaps(swaps);
+        log_abs.is_finite().then_some((lu, source, others, det))
+    }
+
+    /// `x ← (L U)⁻¹ x`, or the same with the transpose.
+    pub fn solve(&self, x: &mut Matrix<T>, transposed: bool) {
+        by_columns(x.view_mut(), &|mut x| {
+            if transposed {
+                T::solve_upper(self.0.t().reverse_rows_and_cols(), x.rb_mut().reverse_rows_mut());
+                self.solve_lower_transposed(x);
+            } else {
+                T::solve_unit_lower(self.0.view(), x.rb_mut());
+                T::solve_upper(self.0.view(), x);
+            }
+        });
+    }
+
+    /// Read backwards, an upper triangle is a lower one.
+    fn solve_lower_transposed(&self, x: MatMut<T>) {
+        T::solve_unit_lower(self.0.t().reverse_rows_and_cols(), x.reverse_rows_mut());
+    }
+}
+
+/// `a⁻¹ b` and the determinant of `a`, or `None` if a pivot is zero or the result is not finite.
+pub fn solve<T: Scalar>(a: Matrix<T>, b: &Matrix<T>) -> Option<(Matrix<T>, LogDet)> {
+    let (lu, source, _, det) = Lu::of_tall(a)?;
     let mut x = b.select_rows(&source);
-    by_columns(x.view_mut(), &|mut x| {
-        T::solve_unit_lower(a.view(), x.rb_mut());
-        T::solve_upper(a.view(), x);
-    });
-    (log_abs.is_finite() && x.norm().is_finite()).then(|| (x, LogDet { log_abs, phase: sign.arg() }))
+    lu.solve(&mut x, false);
+    x.norm().is_finite().then_some((x, det))
 }
 
 /// Factors a tall matrix in place, by halves. Returns the source of each row and the number of swaps.

@@ -133,6 +133,18 @@ impl<T: Scalar> Matrix<T> {
         matrix
     }
 
+    /// Writes each row `i` to row `rows[i]` of a column-major view.
+    pub fn scatter_into(&self, target: MatMut<T>, rows: &[usize]) {
+        for (j, target) in columns(target).enumerate() {
+            rows.iter().zip(self.col(j)).for_each(|(&i, &value)| target[i] = value);
+        }
+    }
+
+    /// Overwrites a column-major view of the same size.
+    pub fn copy_into(&self, target: MatMut<T>) {
+        columns(target).enumerate().for_each(|(j, target)| target.copy_from_slice(self.col(j)));
+    }
+
     pub fn nrows(&self) -> usize {
         self.nrows
     }

@@ -124,6 +124,11 @@ pub fn measure<T: Scalar>(matrix: &GridMatrix<T>, probes: &Probes<T>) -> (f64, f
     (norm, norm.min(integral + a.smallest()))
 }
 
+/// A right-hand side of unit length whose solution is about the largest.
+pub fn hardest<T: Scalar>(inverse: &dyn Operator<T>, probes: &Probes<T>) -> Matrix<T> {
+    unit(inverse.apply(&probes.mixed(), Op::Adjoint))
+}
+
 /// The residual that `inverse` leaves of `f`, and the backward error.
 fn attempt<T: Scalar>(
     matrix: &dyn Operator<T>,

@@ -2,7 +2,8 @@
 
 use dense::Scalar;
 
-use crate::skeleton::{Block, Form, Shape};
+use super::path::Recursion;
+use crate::skeleton::{Block, Form, Interface, Shape};
 
 /// The vectors that the self-check holds at once.
 const CHECK_VECTORS: usize = 8;
@@ -16,8 +17,18 @@ pub fn check_bytes<T>(unknowns: usize) -> usize {
 }
 
 /// What the factor keeps for one box. Only the rank of the echo is a guess.
-pub fn node_bytes<T: Scalar>(shape: &Shape<T>, block: &Block<T>, symmetric: bool) -> usize {
-    let (ways, r) = (if symmetric { 1 } else { 2 }, &shape.interpolation);
+pub fn node_bytes<T: Scalar>(
+    shape: &Shape<T>,
+    block: &Block<T>,
+    symmetric: bool,
+    recursion: Recursion,
+) -> usize {
+    let (ways, r) = (if symmetric && recursion != Recursion::Recut { 1 } else { 2 }, &shape.interpolation);
+    if recursion == Recursion::Pivoted {
+        let (pivots, points) = (r.dropped.len(), shape.interface.as_ref().map_or(0, Interface::points));
+        let scalars = pivots * (pivots + 4 * r.outputs()) + points * r.inputs / 2;
+        return 4 * OVERHEAD + block.kernel.bytes() + scalars * size_of::<T>();
+    }
     let Some(interface) = &shape.interface else { return OVERHEAD + block.kernel.bytes() };
     let feedback = match block.form {
         Form::Dense => interface.points() * r.inputs / 2,
@@ -27,9 +38,10 @@ pub fn node_bytes<T: Scalar>(shape: &Shape<T>, block: &Block<T>, symmetric: bool
 }
 
 /// What one merge holds while it runs.
-pub fn merge_bytes<T: Scalar>(shape: &Shape<T>, block: &Block<T>) -> usize {
+pub fn merge_bytes<T: Scalar>(shape: &Shape<T>, block: &Block<T>, recursion: Recursion) -> usize {
     let points = shape.interpolation.inputs;
     let per_point = match block.form {
+        _ if recursion == Recursion::Pivoted => 10 * points,
         Form::Dense => 4 * points,
         Form::LowRank => 2 * points,
         Form::Compressed => HSS_ROW.min(2 * points),

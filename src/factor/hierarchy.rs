@@ -46,7 +46,10 @@ pub struct Link {
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Role {
+    /// The inverse in the scattering form.
     Inverse,
+    /// The inverse in the [pivoted](super::pivoted) form.
+    Pivoted,
     Product,
 }
 

@@ -6,10 +6,11 @@
 
 use dense::{MatRef, Matrix, Scalar, add_mul, add_symmetric_mul, block_diagonal_mul, join, mul};
 
+use super::build::{Remainder, Step};
 use super::node::{BothWays, Feedback, Node};
 use super::projection;
 use crate::hss1d::{Hss, LowRank, Pair, Resolvent, range_of};
-use crate::skeleton::{Block, Form, Interface, Interpolation, along_strip};
+use crate::skeleton::{Form, Interface, along_strip};
 
 /// The echo's threshold bounds a Frobenius norm, far above its error on any one field.
 const ECHO_SLACK: f64 = 4.0;
@@ -23,41 +24,28 @@ pub enum Scattering<T: Scalar> {
     Weak(LowRank<T>),
 }
 
-/// One box's share of the plan. Its methods give the node and `S`, or `None` if the box is singular.
-pub struct Step<'a, T: Scalar> {
-    pub outward: &'a Interpolation<T>,
-    pub block: &'a Block<T>,
-    /// The error allowed in `Z`, which acts as the kernel does.
-    pub threshold: f64,
-    pub symmetric: bool,
-}
-
-impl<T: Scalar> Step<'_, T> {
-    pub fn leaf(&self, [a, b, c]: &[Vec<T>; 3]) -> Option<(Node<T>, Scattering<T>)> {
-        let (n, kernel) = (a.len(), self.block.kernel.to_dense());
-        let mut matrix = Matrix::from_fn(n, n, |i, j| b[i] * kernel[(i, j)] * c[j]);
-        (0..n).for_each(|i| matrix[(i, i)] += a[i]);
-        let (inverse, det) = dense::solve(matrix, &Matrix::identity(n))?;
+impl<T: Scalar> Remainder<T> for Scattering<T> {
+    fn leaf(step: &Step<T>, coefficients @ [_, b, c]: &[Vec<T>; 3]) -> Option<(Node<T>, Self)> {
+        let n = b.len();
+        let (inverse, det) = dense::solve(step.leaf_matrix(coefficients), &Matrix::identity(n))?;
         let response = Matrix::from_fn(n, n, |i, j| c[i] * inverse[(i, j)] * b[j]);
-        let scattering = Scattering::Full(Hss::leaf(self.outward.project(&response, self.symmetric)));
+        let scattering = Self::Full(Hss::leaf(step.outward.project(&response, step.symmetric)));
         Some((Node { block: Hss::leaf(inverse), feedback: Feedback::None, det }, scattering))
     }
 
-    pub fn merge(
-        &self,
-        interface: &Interface<T>,
-        halves: [Scattering<T>; 2],
-    ) -> Option<(Node<T>, Scattering<T>)> {
+    fn merge(step: &Step<T>, interface: &Interface<T>, halves: [Self; 2]) -> Option<(Node<T>, Self)> {
         let (node, scattering) = match halves {
-            [Scattering::Full(first), Scattering::Full(second)] if self.block.form == Form::Compressed => {
-                self.compressed(interface, [first, second])?
+            [Self::Full(first), Self::Full(second)] if step.block.form == Form::Compressed => {
+                step.compressed(interface, [first, second])?
             }
-            [Scattering::Full(first), Scattering::Full(second)] => self.dense(interface, [first, second])?,
-            halves => return self.merge_weak(interface, halves),
+            [Self::Full(first), Self::Full(second)] => step.dense(interface, [first, second])?,
+            halves => return step.merge_weak(interface, halves),
         };
-        Some((node, self.weakened(scattering)))
+        Some((node, step.weakened(scattering)))
     }
+}
 
+impl<T: Scalar> Step<'_, T> {
     pub(super) fn resolvent_threshold(&self, interface: &Interface<T>) -> f64 {
         along_strip(self.threshold, interface.points())
     }

@@ -2,6 +2,7 @@
 
 use dense::{LogDet, Matrix, Scalar};
 
+use super::pivoted::Stage;
 use crate::hss1d::Hss;
 
 /// What is kept for `A`, and for `Aᵀ` too unless the kernel is symmetric.
@@ -18,17 +19,20 @@ impl<M> BothWays<M> {
 }
 
 /// How a field from outside the box changes the field between its halves.
-pub enum Feedback<T> {
+pub enum Feedback<T: Scalar> {
     /// Nothing lies outside the box, or it has no halves.
     None,
     /// `S P` for each half, on its own skeleton.
     Answers(BothWays<[Matrix<T>; 2]>),
     /// The echo `Z W = left · rightᵀ`, as `[left, right]`.
     Echo(BothWays<[Matrix<T>; 2]>),
+    /// A pivoted factor leaves that to the equations that it passes on.
+    Pivoted(Box<Stage<T>>),
 }
 
 pub struct Node<T: Scalar> {
-    /// In a factor, a leaf's `A⁻¹` or else `Z`. In a product, a leaf's `K` or else `G`.
+    /// In a factor, a leaf's `A⁻¹` or else `Z`. In a product, a leaf's `K` or else `G`. In a pivoted
+    /// factor, nothing or else `G`.
     pub block: Hss<T>,
     pub feedback: Feedback<T>,
     /// This box's factor of the determinant.
@@ -44,6 +48,7 @@ impl<T: Scalar> Node<T> {
     pub fn bytes(&self) -> usize {
         let feedback = match &self.feedback {
             Feedback::None => 0,
+            Feedback::Pivoted(stage) => stage.bytes(),
             Feedback::Answers(blocks) | Feedback::Echo(blocks) => {
                 blocks.0.iter().flatten().map(|block| block.bytes() + size_of_val(block)).sum()
             }

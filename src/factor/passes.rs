@@ -54,15 +54,16 @@ impl<T: Scalar> Operator<T> for Hierarchy<T> {
             };
             let mut sorted = Matrix::gather_rows(x.rb(), order);
             self.sweep(sorted.view_mut(), transposed);
-            for (j, x) in dense::columns(x).enumerate() {
-                order.iter().zip(sorted.col(j)).for_each(|(&i, &value)| x[i] = value);
-            }
+            sorted.scatter_into(x, order);
         }
     }
 }
 
 impl<T: Scalar> Hierarchy<T> {
     fn sweep(&self, mut x: MatMut<T>, transposed: bool) {
+        if self.role == Role::Pivoted {
+            return super::pivoted::sweep(self, x, transposed);
+        }
         let (width, mut rows) = (x.ncols(), dense::room(self.frame.boxes.size[1]));
         while x.nrows() > 0 {
             let (row, others) = x.split_at_row_mut(self.frame.boxes.size[0]);
@@ -177,7 +178,7 @@ impl<T: Scalar> Pass<'_, T> {
         extended: MatRef<T>,
     ) -> Option<Matrix<T>> {
         match &node.feedback {
-            Feedback::None => None,
+            Feedback::None | Feedback::Pivoted(_) => None,
             Feedback::Answers(answers) => {
                 let heard =
                     block_diagonal_mul(answers.get(!self.transposed).each_ref().map(Matrix::t), extended);

@@ -4,13 +4,13 @@ use std::sync::Arc;
 
 use dense::{MatMut, Scalar};
 
-use super::build::{Class, classify};
 use super::check::{self, Probes};
+use super::classes::{Class, classify};
 use super::estimate;
 use super::hierarchy::{Frame, Hierarchy};
 use super::witness::Witness;
 use crate::error::{Result, ensure};
-use crate::operator::{Coefficients, Entries, GridMatrix, Operator, Proxy};
+use crate::operator::{Coefficients, Entries, GridMatrix, Op, Operator, Proxy};
 use crate::runtime::Job;
 use crate::skeleton::{Block, Crossover, Shape, general, grid};
 use crate::tree::{Boxes, Clusters, Grid};
@@ -66,13 +66,21 @@ pub enum Purpose {
     Estimate,
 }
 
+/// How the boxes are eliminated.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Recursion {
+    Scattering,
+    /// The same, on a grid that is cut elsewhere.
+    Recut,
+    Pivoted,
+}
+
 /// How one attempt builds its skeletons.
 #[derive(Clone, Copy)]
 pub struct Attempt {
     /// Their errors, relative to the size of `A`.
     pub truncation: f64,
-    /// Each tree cuts the boxes elsewhere.
-    pub tree: usize,
+    pub recursion: Recursion,
     /// How densely the general path samples the far field. Zero leaves that to the distances.
     pub thoroughness: usize,
 }
@@ -141,10 +149,24 @@ impl<'a, T: Scalar> Path<'a, T> {
         (norm, if error == 0.0 { 0.0 } else { error / norm })
     }
 
+    /// What `inverse` leaves of the worst right-hand side against the true matrix, or zero where the product
+    /// tells that. `inverse` was made from a matrix that is about `distance` from the true one.
+    pub fn true_contraction(&self, inverse: &dyn Operator<T>, distance: f64) -> Result<f64> {
+        /// The distance is an estimate, so a residual is measured from this size on.
+        const DOUBTFUL: f64 = 1e-3;
+        let Route::General { entries, witness, .. } = &self.route else { return Ok(0.0) };
+        let f = check::hardest(inverse, &self.probes);
+        let x = inverse.apply(&f, Op::Plain);
+        if distance.max(f64::EPSILON * self.norm) * x.norm() < DOUBTFUL {
+            return Ok(0.0);
+        }
+        witness.residual(entries, &self.coefficients, &x, &f)
+    }
+
     /// The memory is counted level by level, so a job that cannot fit is refused early.
     pub fn skeletonize(
         &self,
-        Attempt { truncation, tree, thoroughness }: Attempt,
+        Attempt { truncation, recursion, thoroughness }: Attempt,
         purpose: Purpose,
     ) -> Result<Skeletons<T>> {
         let threshold =
@@ -153,10 +175,10 @@ impl<'a, T: Scalar> Path<'a, T> {
         let (boxes, clusters, coefficients) = match &self.route {
             Route::Grid { grid, .. } => {
                 let alike = purpose == Purpose::Compress || self.coefficients.are_constant();
-                (Boxes::new(grid, tree, alike), None, self.coefficients.clone())
+                (Boxes::new(grid, recursion == Recursion::Recut, alike), None, self.coefficients.clone())
             }
             Route::General { entries, .. } => {
-                let clusters = Clusters::new(entries.geometry, tree);
+                let clusters = Clusters::new(entries.geometry);
                 let coefficients = Arc::new(self.coefficients.reordered(&clusters.order));
                 (clusters.boxes(), Some(clusters), coefficients)
             }
@@ -181,8 +203,8 @@ impl<'a, T: Scalar> Path<'a, T> {
         let mut sink = |shape: Shape<T>, block: Block<T>| {
             let kind = shapes.len();
             budget.charge(shape.bytes() + block.bytes(), "the skeletons")?;
-            kept += copies[kind] * estimate::node_bytes(&shape, &block, self.symmetric);
-            merging = merging.max(copies[kind].min(1) * estimate::merge_bytes(&shape, &block));
+            kept += copies[kind] * estimate::node_bytes(&shape, &block, self.symmetric, recursion);
+            merging = merging.max(copies[kind].min(1) * estimate::merge_bytes(&shape, &block, recursion));
             if purpose != Purpose::Estimate {
                 budget.expect(expected(kept, merging), "the factor")?;
             }
@@ -195,7 +217,8 @@ impl<'a, T: Scalar> Path<'a, T> {
         match (&self.route, &clusters) {
             (Route::Grid { grid, matrix, crossover }, _) => {
                 // Weak coupling concerns `S` alone.
-                let modes = if purpose == Purpose::Compress { 0 } else { crossover.modes };
+                let has_s = purpose != Purpose::Compress && recursion != Recursion::Pivoted;
+                let modes = if has_s { crossover.modes } else { 0 };
                 grid::skeletonize(
                     grid,
                     &boxes,

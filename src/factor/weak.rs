@@ -9,7 +9,8 @@
 
 use dense::{MatRef, Matrix, Scalar, block_diagonal_mul, mul};
 
-use super::merge::{Scattering, Step};
+use super::build::Step;
+use super::merge::Scattering;
 use super::node::{BothWays, Feedback, Node};
 use crate::hss1d::{Body, Hss, LowRank, range_of, resolve};
 use crate::skeleton::Interface;

@@ -9,6 +9,7 @@ use super::constants::*;
 use super::guard::{guard, present};
 use super::{hss_last_error, hss_solver, hss_status, with_solver};
 use crate::error::{Result, error};
+use crate::factor::hierarchy::Role;
 use crate::solver::Solver;
 
 /// The logarithm of the determinant's modulus, and its argument in radians.
@@ -40,7 +41,8 @@ pub extern "C" fn hss_estimate_memory(s: Option<&hss_solver>, bytes: Option<&mut
 ///
 /// Of a factor: `HSS_STAT_FACTOR_BYTES` is all that `hss_apply_inverse` needs. `HSS_STAT_ERROR_ESTIMATE` is
 /// the backward error that the self-check found. `HSS_STAT_PASSES` is 1, unless rounding made fixed steps of
-/// refinement necessary. `HSS_STAT_PATH` is `HSS_PATH_GRID` or `HSS_PATH_GENERAL`.
+/// refinement necessary. `HSS_STAT_PIVOTED` is 1 if an ill-conditioned matrix needed the larger, pivoted
+/// factor, and else 0. `HSS_STAT_PATH` is `HSS_PATH_GRID` or `HSS_PATH_GENERAL`.
 ///
 /// After `hss_compress`: `HSS_STAT_COMPRESSED_BYTES`. Of any solver: `HSS_STAT_UNKNOWNS`, and
 /// `HSS_STAT_SCALAR`, which is `HSS_REAL` or `HSS_COMPLEX`.
@@ -51,6 +53,7 @@ pub extern "C" fn hss_get_stat(s: Option<&hss_solver>, stat: i32, value: Option<
             HSS_STAT_FACTOR_BYTES => s.factored()?.bytes() as f64,
             HSS_STAT_ERROR_ESTIMATE => s.factored()?.error_estimate,
             HSS_STAT_PASSES => s.factored()?.passes as f64,
+            HSS_STAT_PIVOTED => u8::from(s.factored()?.inverse.role == Role::Pivoted).into(),
             HSS_STAT_PATH if s.factored()?.inverse.frame.order.is_none() => HSS_PATH_GRID.into(),
             HSS_STAT_PATH => HSS_PATH_GENERAL.into(),
             HSS_STAT_COMPRESSED_BYTES => s.compressed()?.bytes() as f64,

@@ -2,14 +2,14 @@
 
 use std::sync::Arc;
 
-use dense::{LogDet, Matrix, Scalar};
+use dense::Scalar;
 
 use super::matrices::DEEPEST;
+use super::nodes::{get_nodes, put_nodes};
 use super::problem::{Setting, check_coefficients};
 use super::stream::{Reader, Stored, Writer, fits, is_permutation};
 use crate::error::Result;
-use crate::factor::hierarchy::{Frame, Hierarchy, Link, Role};
-use crate::factor::node::{BothWays, Feedback, Node};
+use crate::factor::hierarchy::{Frame, Role};
 use crate::factor::{Factored, PASSES, Product};
 use crate::operator::{Convolution, GridMatrix, Table};
 use crate::skeleton::Shape;
@@ -121,63 +121,4 @@ fn get_kind<T: Scalar>(
     fits!(shape.interpolation.inputs == inputs, "a box's skeleton");
     fits!((earlier.last().map_or(0, |last| last.0.height)..DEEPEST).contains(&kind.height), "a box's height");
     Ok((kind, shape))
-}
-
-fn put_nodes<T: Scalar>(writer: &mut Writer, hierarchy: &Hierarchy<T>) {
-    writer.put(&hierarchy.nodes.len());
-    for (link, node) in hierarchy.links.iter().zip(&hierarchy.nodes) {
-        writer.put(&link.kind).put(&link.halves).put(&[node.det.log_abs, node.det.phase]).put(&node.block);
-        let (form, ways) = match &node.feedback {
-            Feedback::None => (0, &[][..]),
-            Feedback::Answers(ways) => (1, &ways.0[..]),
-            Feedback::Echo(ways) => (2, &ways.0[..]),
-        };
-        writer.put(&[form, ways.len()]);
-        ways.iter().for_each(|pair| pair.write(writer));
-    }
-}
-
-fn get_nodes<T: Scalar>(reader: &mut Reader, frame: &Arc<Frame<T>>, role: Role) -> Result<Hierarchy<T>> {
-    let count = reader.size()?;
-    let (links, nodes): (Vec<_>, Vec<_>) =
-        reader.list(count, |reader, earlier| get_node(reader, earlier, frame))?.into_iter().unzip();
-    fits!(links.last().is_some_and(|root| root.kind + 1 == frame.shapes.len()), "the root's node");
-    Ok(Hierarchy { frame: frame.clone(), role, links, nodes })
-}
-
-fn get_node<T: Scalar>(
-    reader: &mut Reader,
-    earlier: &[(Link, Node<T>)],
-    frame: &Frame<T>,
-) -> Result<(Link, Node<T>)> {
-    let link = Link { kind: reader.get()?, halves: reader.get()? };
-    fits!(link.kind < frame.shapes.len(), "a node's kind");
-    let (kind, shape) = (&frame.boxes.kinds[link.kind], &frame.shapes[link.kind]);
-    let kinds_below = link.halves.map(|half| earlier.get(half).map(|(link, _)| link.kind));
-    fits!(kind.split.as_ref().is_none_or(|split| kinds_below == split.halves.map(Some)), "a node's half");
-    let [log_abs, phase] = reader.get()?;
-    let mut node = Node { block: reader.get()?, feedback: Feedback::None, det: LogDet { log_abs, phase } };
-    let points = shape.interface.as_ref().map_or(kind.area(), |interface| interface.points());
-    fits!(node.block.order() == points, "a node's block");
-
-    let [form, count]: [usize; 2] = reader.get()?;
-    fits!(count <= 2, "a node's feedback");
-    let ways = BothWays(reader.list(count, |reader, _| reader.get::<[Matrix<T>; 2]>())?);
-    let sized = |[first, second]: &[Matrix<T>; 2]| match (form, &shape.interface) {
-        (1, Some(interface)) => {
-            [first, second].map(|m| m.view().shape())
-                == interface.sides.each_ref().map(|side| (side.inputs, side.outputs()))
-        }
-        (2, Some(_)) => {
-            first.nrows() == points && second.view().shape() == (shape.interpolation.outputs(), first.ncols())
-        }
-        _ => false,
-    };
-    fits!((form == 0) == (count == 0) && ways.0.iter().all(sized), "a node's feedback");
-    node.feedback = match form {
-        0 => Feedback::None,
-        1 => Feedback::Answers(ways),
-        _ => Feedback::Echo(ways),
-    };
-    Ok((link, node))
 }

@@ -6,6 +6,7 @@
 mod factor;
 mod file;
 mod matrices;
+mod nodes;
 mod problem;
 mod stream;
 

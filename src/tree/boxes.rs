@@ -39,16 +39,16 @@ pub struct Boxes {
 
 struct Cutter<'a> {
     grid: &'a Grid,
-    skew: usize,
+    skew: bool,
     alike: bool,
 }
 
 type Known = HashMap<([usize; 2], [[bool; 2]; 2]), usize>;
 
 impl Boxes {
-    /// `skew` moves the first cut each way off the middle by that many sevenths, to give other boxes.
+    /// `skew` moves the first cut each way off the middle by a seventh, to give other boxes.
     /// With `alike`, boxes of one size have the same factor if they are of one kind, so fewer kinds are best.
-    pub fn new(grid: &Grid, skew: usize, alike: bool) -> Self {
+    pub fn new(grid: &Grid, skew: bool, alike: bool) -> Self {
         let mut boxes = Self { size: grid.size, kinds: vec![] };
         boxes.add(&Cutter { grid, skew, alike }, grid.size, [[false; 2]; 2], &mut Known::new());
         let mut order: Vec<usize> = (0..boxes.kinds.len()).collect();
@@ -79,7 +79,7 @@ impl Boxes {
         let split = (size[0] * size[1] > LEAF).then(|| {
             let lengths = [0, 1].map(|axis| (size[axis] - 1) as f64 * grid.spacing[axis]);
             let axis = usize::from(lengths[1] > lengths[0]);
-            let at = size[axis] / 2 + if size[axis] == grid.size[axis] { skew * size[axis] / 7 } else { 0 };
+            let at = size[axis] / 2 + if skew && size[axis] == grid.size[axis] { size[axis] / 7 } else { 0 };
             let halves = [0, 1].map(|half| {
                 let (mut size, mut open) = (size, open);
                 size[axis] = if half == 0 { at } else { size[axis] - at };

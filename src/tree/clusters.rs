@@ -7,7 +7,7 @@ use dense::join;
 
 use super::{BoxKind, Boxes, Geometry, Split};
 
-/// The most points in a leaf box, unless the first cut is skewed.
+/// The most points in a leaf box.
 const LEAF: usize = 64;
 /// Levels of clusters below the leaf boxes. They serve as cells for sampling.
 const FINER: usize = 4;
@@ -68,15 +68,13 @@ pub struct Clusters {
     pub order: Vec<usize>,
     /// The depth of the leaf boxes.
     pub depth: usize,
-    skew: usize,
 }
 
 impl Clusters {
-    /// `skew` moves the first cut off the middle by that many ninths, to give other boxes.
-    pub fn new(geometry: &Geometry, skew: usize) -> Self {
+    pub fn new(geometry: &Geometry) -> Self {
         let n = geometry.unknowns();
         let mut clusters =
-            Self { order: vec![], depth: n.div_ceil(LEAF).next_power_of_two().ilog2() as usize, skew };
+            Self { order: vec![], depth: n.div_ceil(LEAF).next_power_of_two().ilog2() as usize };
         let mut order = dense::room(n);
         order.extend(0..n);
         clusters.sort(geometry, &clusters.root_of(n), &mut order);
@@ -108,8 +106,7 @@ impl Clusters {
 
     /// `None` for the finest clusters.
     pub fn halves(&self, Cluster { number, range }: &Cluster) -> Option<[Cluster; 2]> {
-        let middle =
-            range.start + range.len() / 2 + if *number == 1 { self.skew * range.len() / 9 } else { 0 };
+        let middle = range.start + range.len() / 2;
         (range.len() > 1 && (number.ilog2() as usize) < self.depth + FINER).then(|| {
             [
                 Cluster { number: 2 * number, range: range.start..middle },

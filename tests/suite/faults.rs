@@ -1,4 +1,4 @@
-//! Bad input, failing callbacks, singular matrices, memory limits and cancellation, on each path.
+//! Bad input, failing callbacks, memory limits and cancellation, on each path.
 
 use std::ffi::c_void;
 use std::ptr::{null, null_mut};
@@ -147,30 +147,6 @@ fn bad_kernels_and_false_flags() {
         handle.set_matrix(&case);
         Truth::of(&case).check_inverse(&handle.factored(), 1e-10);
     }
-}
-
-#[test]
-fn singular_matrices() {
-    for flags in [CONVOLUTION, HSS_SYMMETRIC] {
-        let base = Case { flags, ..constant_laplace(26) };
-        let n = base.size() as f64;
-        let zero_row = base.clone().with("ab", |[x, y, _]| if x > 0.95 && y > 0.95 { 0.0 } else { 1.0 });
-        let rank_one = Case::kernel(square([26; 2]), flags, |_, _| 1.0);
-        // Constants are its null vectors, and every box of it is regular.
-        let projector =
-            Case::kernel(square([26; 2]), flags, move |_, _| -1.0 / n).with("a", |_| 1.0 - 1.0 / n);
-        for case in [base.with("ab", |_| 0.0), zero_row, rank_one, projector] {
-            refused(Handle::new(&case, 1e-10).factor(), HSS_ERR_SINGULAR, "singular");
-        }
-    }
-}
-
-#[test]
-fn a_singular_box_in_a_regular_matrix() {
-    // Each half of the points sees a constant as its null vector, and the whole does not.
-    let n = 256;
-    let entry = move |i: usize, j: usize| f64::from(u8::from(i == j)) - 2.0 / n as f64;
-    crate::support::truth::check(&Case::entries(points(n, |i| [i as f64]), HSS_SYMMETRIC, entry), 1e-10);
 }
 
 #[test]

@@ -15,8 +15,9 @@ use crate::support::handle::{Handle, outcome, refused};
 use crate::support::truth::{OPS, Truth, vectors};
 
 /// The matrices of the files in `tests/format1`, at `STORED_TOLERANCE`. Neither may ever change.
-fn stored_real() -> [(&'static str, Case<f64>); 2] {
-    [("grid", variable_laplace(16)), ("entries", curve(130))]
+fn stored_real() -> [(&'static str, Case<f64>); 3] {
+    let hilbert = Case::kernel(points(130, |i| [i as f64]), 0, |t, s| 1.0 / (t[0] - s[0])).with("a", |_| 0.0);
+    [("grid", variable_laplace(16)), ("entries", curve(130)), ("pivoted", hilbert)]
 }
 
 fn stored_complex() -> [(&'static str, Case<Complex>); 2] {
@@ -61,9 +62,14 @@ fn a_loaded_factor_gives_the_same_bits() {
             );
             assert!(loaded.solve(op, f.clone()).unwrap() == saved.solve(op, f.clone()).unwrap());
         }
-        for stat in
-            [HSS_STAT_ERROR_ESTIMATE, HSS_STAT_PASSES, HSS_STAT_PATH, HSS_STAT_UNKNOWNS, HSS_STAT_SCALAR]
-        {
+        for stat in [
+            HSS_STAT_ERROR_ESTIMATE,
+            HSS_STAT_PASSES,
+            HSS_STAT_PIVOTED,
+            HSS_STAT_PATH,
+            HSS_STAT_UNKNOWNS,
+            HSS_STAT_SCALAR,
+        ] {
             assert_eq!(loaded.stat(stat), saved.stat(stat));
         }
         loaded.save(&path.with_extension("again")).unwrap();
@@ -102,6 +108,7 @@ fn files_of_format_1_open() {
     }
     stored_real().into_iter().for_each(test);
     stored_complex().into_iter().for_each(test);
+    assert_eq!(Handle::<f64>::load(&stored("pivoted")).unwrap().stat(HSS_STAT_PIVOTED), 1.0);
 }
 
 #[test]

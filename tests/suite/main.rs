@@ -1,5 +1,6 @@
 //! The library through its C interface, judged against the true matrix.
 
+mod conditioning;
 mod faults;
 mod files;
 mod general;
