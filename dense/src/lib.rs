@@ -21,8 +21,7 @@ pub use halt::{Halt, checkpoint, collect, room, watch, zeros};
 pub use lu::{LogDet, Lu, solve};
 pub use matrix::{Matrix, column, columns};
 pub use product::{
-    add_mul, add_symmetric_mul, adjoint_mul, block_diagonal_mul, join, mul, prepare_thread, project_out,
-    sub_mul,
+    add_mul, add_square_mul, adjoint_mul, block_diagonal_mul, join, mul, prepare_thread, project_out, sub_mul,
 };
 pub use qr::PivotedQr;
 pub use scalar::{Complex, Scalar, dot, norm};

@@ -226,6 +226,15 @@ impl<T: Scalar> Matrix<T> {
         }
     }
 
+    /// Gives the columns unit length, unless they are zero. Returns their old lengths.
+    pub fn normalize_cols(&mut self) -> Vec<f64> {
+        let norms = self.col_norms();
+        self.scale_cols(
+            &norms.iter().map(|norm| if norm.is_normal() { 1.0 / norm } else { 0.0 }).collect::<Vec<_>>(),
+        );
+        norms
+    }
+
     pub fn conjugate(&self) -> Self {
         Self::from_fn(self.nrows, self.ncols, |i, j| self[(i, j)].conj())
     }

@@ -85,9 +85,12 @@ pub fn project_out<T: Scalar>(q: MatRef<T>, x: &mut Matrix<T>) -> Matrix<T> {
     coefficients
 }
 
-/// `c += a b` where the sum is known to be symmetric, in about half the work. It reads the lower triangle
-/// of `c` and fills both.
-pub fn add_symmetric_mul<T: Scalar>(c: &mut Matrix<T>, a: MatRef<T>, b: MatRef<T>) {
+/// `c += a b` for a square `c`. If the sum is known to be `symmetric`, this takes about half the work: it reads
+/// the lower triangle of `c` and fills both.
+pub fn add_square_mul<T: Scalar>(c: &mut Matrix<T>, a: MatRef<T>, b: MatRef<T>, symmetric: bool) {
+    if !symmetric {
+        return add_mul(c.view_mut(), a, b);
+    }
     add_lower(c.view_mut(), a, b);
     mirror(c);
 }

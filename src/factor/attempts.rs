@@ -7,7 +7,7 @@ use dense::Scalar;
 use super::build::Plan;
 use super::check::{self, Verdict};
 use super::hierarchy::{Hierarchy, Role};
-use super::merge::Scattering;
+use super::modal::Families;
 use super::path::{Attempt, Path, Product, Purpose, Recursion, Skeletons};
 use super::pivoted::Reduced;
 use super::{Factored, PASSES};
@@ -165,26 +165,19 @@ fn failure(error: f64, contraction: f64, tolerance: f64) -> Error {
 
 /// One factorization. Its error estimate is that of its compressed matrix, if it has one.
 fn factor_once<T: Scalar>(path: &Path<T>, attempt: Attempt) -> Result<Factored<T>> {
-    let Skeletons { frame, blocks, classes, threshold, progress, .. } =
-        path.skeletonize(attempt, Purpose::Factor)?;
-    let plan = Plan {
-        job: path.job,
-        frame: &frame,
-        classes: &classes,
-        blocks: &blocks,
-        progress: progress..0.9,
-        threshold,
-        // Beside a nearly singular box the inverse is too far from symmetric to keep half of it.
-        symmetric: path.symmetric && attempt.recursion != Recursion::Recut,
-        recursion: attempt.recursion,
+    let skeletons = path.skeletonize(attempt, Purpose::Factor)?;
+    // Beside a nearly singular box the inverse is too far from symmetric to keep half of it.
+    let symmetric = path.symmetric && attempt.recursion != Recursion::Recut;
+    let plan = Plan::new(path.job, &skeletons, symmetric, attempt.recursion);
+    let (role, modes) = if attempt.recursion == Recursion::Pivoted {
+        plan.climb::<Reduced<T>>(&|_| None)?;
+        (Role::Pivoted, vec![])
+    } else {
+        let families = Families::climb(&plan)?;
+        plan.climb(&|class| families.scattering(class))?;
+        (Role::Inverse, families.modes)
     };
-    let (role, timed) = match attempt.recursion {
-        Recursion::Pivoted => (Role::Pivoted, plan.factor::<Reduced<T>>()?),
-        _ => (Role::Inverse, plan.factor::<Scattering<T>>()?),
-    };
-    let kinds = &frame.boxes.kinds;
-    let mut seconds = vec![0.0; kinds[kinds.len() - 1].height + 1];
-    classes.iter().zip(&timed).for_each(|(class, (_, time))| seconds[kinds[class.link.kind].height] += time);
+    let ((nodes, seconds), Skeletons { frame, blocks, classes, .. }) = (plan.finish(), skeletons);
     let (matrix, (norm, error_estimate)) = match path.exact() {
         Some(matrix) => (Product::Fft(matrix.clone()), (path.norm, 0.0)),
         None => {
@@ -198,7 +191,6 @@ fn factor_once<T: Scalar>(path: &Path<T>, attempt: Attempt) -> Result<Factored<T
         }
     };
     let links = dense::collect(classes.iter().map(|class| class.link));
-    let nodes = dense::collect(timed.into_iter().map(|(node, _)| node));
-    let inverse = Hierarchy { frame, role, links, nodes };
+    let inverse = Hierarchy { frame, role, links, nodes, modes };
     Ok(Factored { inverse, matrix, norm, error_estimate, passes: 1, seconds })
 }

@@ -4,6 +4,7 @@ use dense::Scalar;
 
 use super::path::Recursion;
 use crate::skeleton::{Block, Form, Interface, Shape};
+use crate::tree::BoxKind;
 
 /// The vectors that the self-check holds at once.
 const CHECK_VECTORS: usize = 8;
@@ -14,6 +15,61 @@ const OVERHEAD: usize = 400;
 
 pub fn check_bytes<T>(unknowns: usize) -> usize {
     CHECK_VECTORS * unknowns * size_of::<T>()
+}
+
+/// A running estimate, as the kinds of box come in.
+pub struct Estimate {
+    symmetric: bool,
+    recursion: Recursion,
+    /// What the self-check holds.
+    checking: usize,
+    /// For each kind, the rank of `S` if the modal form can reach it.
+    ranks: Vec<Option<usize>>,
+    /// What the factor keeps and what the largest merge holds: if the boxes of each kind share a basis, and if not.
+    totals: [[usize; 2]; 2],
+}
+
+impl Estimate {
+    pub fn new<T>(unknowns: usize, symmetric: bool, recursion: Recursion) -> Self {
+        Self {
+            symmetric,
+            recursion,
+            checking: check_bytes::<T>(unknowns),
+            ranks: vec![],
+            totals: [[0; 2]; 2],
+        }
+    }
+
+    /// Counts the next kind, of which `copies` boxes are factored.
+    pub fn add<T: Scalar>(&mut self, kind: &BoxKind, shape: &Shape<T>, block: &Block<T>, copies: usize) {
+        let apart = [
+            copies * node_bytes(shape, block, self.symmetric, self.recursion),
+            copies.min(1) * merge_bytes(shape, block, self.recursion),
+        ];
+        let order = kind
+            .split
+            .as_ref()
+            .and_then(|split| Some(self.ranks[split.halves[0]]? + self.ranks[split.halves[1]]?));
+        let modal = order.zip(shape.interface.as_ref()).map_or(apart, |(order, interface)| {
+            let (ways, inputs) = (if self.symmetric { 1 } else { 2 }, shape.interpolation.inputs);
+            let shared = (inputs + ways * interface.points()) * order / 2 * size_of::<T>()
+                + block.kernel.bytes() * ways / 3;
+            let own = OVERHEAD + ways * order * order / 2 * size_of::<T>();
+            [shared + copies * own, 3 * inputs * order * size_of::<T>()]
+        });
+        for (total, [kept, merging]) in self.totals.iter_mut().zip([modal, apart]) {
+            *total = [total[0] + kept, total[1].max(merging)];
+        }
+        let weights = block.weights.as_ref().filter(|_| kind.split.is_none() || order.is_some());
+        self.ranks.push(weights.map(|weights| 4 * weights.modes / 3));
+    }
+
+    /// The most memory that is held at once. Only with `smooth` coefficients does it count on the modal form.
+    pub fn bytes(&self, smooth: bool) -> usize {
+        let [kept, merging] = self.totals[usize::from(!smooth)];
+        // The largest merges run a few at a time, and are over when the self-check starts.
+        kept + (rayon::current_num_threads().min(4) * merging).max(self.checking)
+    }
 }
 
 /// What the factor keeps for one box. Only the rank of the echo is a guess.

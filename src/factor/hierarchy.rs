@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use dense::{LogDet, Scalar};
 
+use super::modal::Modes;
 use super::node::{Feedback, Node};
 use crate::hss1d::Hss;
 use crate::operator::Coefficients;
@@ -59,6 +60,8 @@ pub struct Hierarchy<T: Scalar> {
     pub role: Role,
     pub links: Vec<Link>,
     pub nodes: Vec<Node<T>>,
+    /// By kind. It may end early.
+    pub modes: Vec<Option<Modes<T>>>,
 }
 
 impl<T: Scalar> Hierarchy<T> {
@@ -76,12 +79,18 @@ impl<T: Scalar> Hierarchy<T> {
             dense::collect(frame.boxes.kinds.iter().enumerate().map(link)),
             dense::collect(blocks.map(node)),
         );
-        Self { frame, role: Role::Product, links, nodes }
+        Self { frame, role: Role::Product, links, nodes, modes: vec![] }
     }
 
     /// All the memory that applying it needs.
     pub fn bytes(&self) -> usize {
-        self.frame.bytes() + size_of_val(&self.links[..]) + self.nodes.iter().map(Node::bytes).sum::<usize>()
+        let blocks = self.nodes.iter().map(Node::bytes).chain(self.modes.iter().flatten().map(Modes::bytes));
+        self.frame.bytes() + size_of_val(&self.links[..]) + blocks.sum::<usize>()
+    }
+
+    /// What the boxes of a kind share, if they are in the modal form.
+    pub fn modes(&self, kind: usize) -> Option<&Modes<T>> {
+        self.modes.get(kind)?.as_ref()
     }
 
     /// The determinant of the matrix that an inverse was made from.

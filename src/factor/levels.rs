@@ -12,6 +12,7 @@ struct Level {
     nodes: usize,
     skeleton: usize,
     interface: usize,
+    modes: usize,
     echo_rank: usize,
     hss_rank: usize,
     bytes: usize,
@@ -21,13 +22,18 @@ struct Level {
 pub fn report<T: Scalar>(inverse: &Hierarchy<T>, seconds: &[f64]) -> String {
     let kinds = &inverse.frame.boxes.kinds;
     let mut levels = vec![Level::default(); kinds[kinds.len() - 1].height + 1];
-    for (kind, shape) in kinds.iter().zip(&inverse.frame.shapes) {
+    for (number, (kind, shape)) in kinds.iter().zip(&inverse.frame.shapes).enumerate() {
         let level = &mut levels[kind.height];
         level.points = level.points.max(kind.area());
         level.skeleton = level.skeleton.max(shape.interpolation.outputs());
         level.interface =
             level.interface.max(shape.interface.as_ref().map_or(0, |interface| interface.points()));
         level.bytes += shape.bytes();
+        if let Some(modes) = inverse.modes(number) {
+            level.modes = level.modes.max(modes.count());
+            level.hss_rank = level.hss_rank.max(modes.hss_rank());
+            level.bytes += modes.bytes();
+        }
     }
     for (link, node) in inverse.links.iter().zip(&inverse.nodes) {
         let level = &mut levels[kinds[link.kind].height];
@@ -36,12 +42,19 @@ pub fn report<T: Scalar>(inverse: &Hierarchy<T>, seconds: &[f64]) -> String {
         level.hss_rank = level.hss_rank.max(node.block.max_rank());
         level.bytes += node.bytes();
     }
-    let mut text =
-        String::from("    points  factored  skeleton interface echo rank  HSS rank        MB  thread s\n");
+    let mut text = String::from(
+        "    points  factored  skeleton interface echo rank  HSS rank     modes        MB  thread s\n",
+    );
     for (height, level) in levels.iter().enumerate() {
-        for count in
-            [level.points, level.nodes, level.skeleton, level.interface, level.echo_rank, level.hss_rank]
-        {
+        for count in [
+            level.points,
+            level.nodes,
+            level.skeleton,
+            level.interface,
+            level.echo_rank,
+            level.hss_rank,
+            level.modes,
+        ] {
             let _ = write!(text, "{count:>10}");
         }
         let seconds = seconds.get(height).map_or("-".into(), |seconds| format!("{seconds:.2}"));

@@ -4,7 +4,7 @@
 //! matrices side by side and `G` the sibling block on the interface,
 //! `Z = (I + G PᵀDP)⁻¹ G`, `W = PᵀDRᵀ` and `S = R D Rᵀ − Wᵀ Z W`.
 
-use dense::{MatRef, Matrix, Scalar, add_mul, add_symmetric_mul, block_diagonal_mul, join, mul};
+use dense::{MatRef, Matrix, Scalar, add_square_mul, block_diagonal_mul, join, mul};
 
 use super::build::{Remainder, Step};
 use super::node::{BothWays, Feedback, Node};
@@ -25,12 +25,10 @@ pub enum Scattering<T: Scalar> {
 }
 
 impl<T: Scalar> Remainder<T> for Scattering<T> {
-    fn leaf(step: &Step<T>, coefficients @ [_, b, c]: &[Vec<T>; 3]) -> Option<(Node<T>, Self)> {
-        let n = b.len();
-        let (inverse, det) = dense::solve(step.leaf_matrix(coefficients), &Matrix::identity(n))?;
-        let response = Matrix::from_fn(n, n, |i, j| c[i] * inverse[(i, j)] * b[j]);
-        let scattering = Self::Full(Hss::leaf(step.outward.project(&response, step.symmetric)));
-        Some((Node { block: Hss::leaf(inverse), feedback: Feedback::None, det }, scattering))
+    fn leaf(step: &Step<T>, coefficients: &[Vec<T>; 3]) -> Option<(Node<T>, Self)> {
+        let node = step.invert_leaf(coefficients)?;
+        let scattering = step.outward.project(&response(node.block.to_dense(), coefficients), step.symmetric);
+        Some((node, Self::Full(Hss::leaf(scattering))))
     }
 
     fn merge(step: &Step<T>, interface: &Interface<T>, halves: [Self; 2]) -> Option<(Node<T>, Self)> {
@@ -45,7 +43,21 @@ impl<T: Scalar> Remainder<T> for Scattering<T> {
     }
 }
 
+/// A leaf's `c A⁻¹ b`, from its `A⁻¹`.
+pub fn response<T: Scalar>(mut inverse: Matrix<T>, [_, b, c]: &[Vec<T>; 3]) -> Matrix<T> {
+    for (j, &b) in b.iter().enumerate() {
+        inverse.col_mut(j).iter_mut().zip(c).for_each(|(value, &c)| *value = c * *value * b);
+    }
+    inverse
+}
+
 impl<T: Scalar> Step<'_, T> {
+    pub(super) fn invert_leaf(&self, coefficients: &[Vec<T>; 3]) -> Option<Node<T>> {
+        let (inverse, det) =
+            dense::solve(self.leaf_matrix(coefficients), &Matrix::identity(self.outward.inputs))?;
+        Some(Node { block: Hss::leaf(inverse), feedback: Feedback::None, det })
+    }
+
     pub(super) fn resolvent_threshold(&self, interface: &Interface<T>) -> f64 {
         along_strip(self.threshold, interface.points())
     }
@@ -107,11 +119,7 @@ impl<T: Scalar> Step<'_, T> {
         let (ranges, right) = ([0..p, p..z.nrows()], answers.get(true));
         for (half, s) in halves.iter_mut().enumerate() {
             let (left, right) = (left[half].cols(ranges[half].clone()), right[half].t());
-            if self.symmetric {
-                add_symmetric_mul(s, left, right)
-            } else {
-                add_mul(s.view_mut(), left, right)
-            }
+            add_square_mul(s, left, right, self.symmetric);
         }
         let mut both = Matrix::block_diagonal(halves[0].view(), halves[1].view());
         let across = |half: usize| mul(left[half].cols(ranges[1 - half].clone()), right[1 - half].t());

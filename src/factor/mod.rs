@@ -8,6 +8,7 @@ mod estimate;
 pub mod hierarchy;
 mod levels;
 mod merge;
+pub mod modal;
 pub mod node;
 mod passes;
 mod path;

@@ -31,7 +31,7 @@ pub enum Feedback<T: Scalar> {
 }
 
 pub struct Node<T: Scalar> {
-    /// In a factor, a leaf's `A⁻¹` or else `Z`. In a product, a leaf's `K` or else `G`. In a pivoted
+    /// In a factor, a leaf's `A⁻¹`, a modal box's `X`, or else `Z`. In a product, a leaf's `K` or else `G`. In a pivoted
     /// factor, nothing or else `G`.
     pub block: Hss<T>,
     pub feedback: Feedback<T>,

@@ -31,6 +31,8 @@ type Place = (usize, usize);
 /// The `y` of the upward pass, and the same below: once if the halves travelled together, else twice.
 struct Trace<T> {
     y: Matrix<T>,
+    /// In the modal form, `G V c` is yet to be taken from `y`.
+    c: Matrix<T>,
     below: Vec<Trace<T>>,
 }
 
@@ -83,10 +85,13 @@ impl<T: Scalar> Pass<'_, T> {
         let Some(interface) = &shape.interface else {
             let mut x = self.read(places);
             if self.hierarchy.role == Role::Inverse {
-                x = self.leaf_product(places, &x);
+                x = self.block_product(places, &x);
             }
             self.scale(places, &mut x, self.frame.coefficients.sides(self.transposed).1);
-            return (shape.interpolation.restrict(x.view()), Trace { y: Matrix::zeros(0, 0), below: vec![] });
+            return (
+                shape.interpolation.restrict(x.view()),
+                Trace { y: Matrix::zeros(0, 0), c: Matrix::zeros(0, 0), below: vec![] },
+            );
         };
         let (mut charges, below) = match &self.halves(places)[..] {
             [first, second] => {
@@ -100,6 +105,12 @@ impl<T: Scalar> Pass<'_, T> {
             }
         };
         let heard = interface.collect(charges.view());
+        if let Some(modes) = self.hierarchy.modes(self.kind(places)) {
+            let c = self.block_product(places, &modes.excited_within(heard.view(), self.transposed));
+            modes.remove_charges(charges.view_mut(), c.view());
+            let y = modes.exchange(interface, heard.view(), self.transposed);
+            return (shape.interpolation.restrict(charges.view()), Trace { y, c, below });
+        }
         let mut y = Matrix::zeros(heard.nrows(), heard.ncols());
         for (node, columns) in self.runs(places) {
             let field = interface.exchange(&node.block, heard.cols(columns.clone()), self.transposed);
@@ -121,15 +132,19 @@ impl<T: Scalar> Pass<'_, T> {
                 sub_mul(g.view_mut().subcols_mut(columns.start, columns.len()), right.view(), part.view());
             }
         }
-        (g, Trace { y, below })
+        (g, Trace { y, c: Matrix::zeros(0, 0), below })
     }
 
-    fn down(&self, places: &[Place], Trace { mut y, mut below }: Trace<T>, v: MatRef<T>) {
+    fn down(&self, places: &[Place], Trace { mut y, mut c, mut below }: Trace<T>, v: MatRef<T>) {
         let shape = &self.frame.shapes[self.kind(places)];
         let mut field = shape.interpolation.extend(v);
         let Some(interface) = &shape.interface else {
             return self.finish(places, field);
         };
+        if let Some(modes) = self.hierarchy.modes(self.kind(places)) {
+            c.add_scaled(1.0, &self.block_product(places, &modes.excited_by(field.view())));
+            y.add_scaled(-1.0, &modes.field(c.view(), self.transposed));
+        }
         for (node, columns) in self.runs(places) {
             let outer = v.subcols(columns.start, columns.len());
             if let Some(echo) = self.echo(interface, node, outer, field.cols(columns.clone())) {
@@ -157,11 +172,11 @@ impl<T: Scalar> Pass<'_, T> {
         if self.hierarchy.role == Role::Inverse {
             self.scale(places, &mut field, left);
             x.add_scaled(-1.0, &field);
-            x = self.leaf_product(places, &x);
+            x = self.block_product(places, &x);
         } else {
             let mut charges = x.clone();
             self.scale(places, &mut charges, right);
-            field.add_scaled(1.0, &self.leaf_product(places, &charges));
+            field.add_scaled(1.0, &self.block_product(places, &charges));
             self.scale(places, &mut field, left);
             self.scale(places, &mut x, &coefficients.a);
             x.add_scaled(1.0, &field);
@@ -228,7 +243,7 @@ impl<T: Scalar> Pass<'_, T> {
         })
     }
 
-    fn leaf_product(&self, places: &[Place], f: &Matrix<T>) -> Matrix<T> {
+    fn block_product(&self, places: &[Place], f: &Matrix<T>) -> Matrix<T> {
         let mut x = Matrix::zeros(f.nrows(), f.ncols());
         for (node, columns) in self.runs(places) {
             node.block.add_product(

@@ -6,7 +6,7 @@ use dense::{MatMut, Scalar};
 
 use super::check::{self, Probes};
 use super::classes::{Class, classify};
-use super::estimate;
+use super::estimate::{self, Estimate};
 use super::hierarchy::{Frame, Hierarchy};
 use super::witness::Witness;
 use crate::error::{Result, ensure};
@@ -188,25 +188,21 @@ impl<'a, T: Scalar> Path<'a, T> {
         classes.iter().for_each(|class| copies[class.link.kind] += 1);
         // About the share of the time that the skeletons take.
         let progress = match (purpose, &clusters) {
-            (Purpose::Factor, None) if !self.coefficients.are_constant() => 0.1,
+            (Purpose::Factor, None) if !self.coefficients.are_constant() => 0.2,
             (Purpose::Factor, None) => 0.4,
             _ => 0.7,
         };
         let work: usize = boxes.kinds.iter().map(|kind| kind.area()).sum();
         let (mut shapes, mut blocks) = (dense::room(copies.len()), dense::room(copies.len()));
-        let (mut kept, mut merging, mut done) = (0, 0, 0);
-        let (budget, threads) = (self.job.budget, rayon::current_num_threads());
-        // The largest merges run a few at a time, and are over when the self-check starts.
-        let expected = |kept: usize, merging: usize| {
-            kept + (threads.min(4) * merging).max(estimate::check_bytes::<T>(self.probes.unknowns()))
-        };
+        let (budget, mut done) = (self.job.budget, 0);
+        let mut estimate = Estimate::new::<T>(self.probes.unknowns(), self.symmetric, recursion);
         let mut sink = |shape: Shape<T>, block: Block<T>| {
             let kind = shapes.len();
             budget.charge(shape.bytes() + block.bytes(), "the skeletons")?;
-            kept += copies[kind] * estimate::node_bytes(&shape, &block, self.symmetric, recursion);
-            merging = merging.max(copies[kind].min(1) * estimate::merge_bytes(&shape, &block, recursion));
+            estimate.add(&boxes.kinds[kind], &shape, &block, copies[kind]);
+            // Rough coefficients show in the leaves, and the climb then counts again.
             if purpose != Purpose::Estimate {
-                budget.expect(expected(kept, merging), "the factor")?;
+                budget.expect(estimate.bytes(true), "the factor")?;
             }
             done += boxes.kinds[kind].area();
             self.job.report(progress * done as f64 / work as f64);
@@ -244,6 +240,13 @@ impl<'a, T: Scalar> Path<'a, T> {
         }
         let frame =
             Arc::new(Frame { boxes, order: clusters.map(|clusters| clusters.order), shapes, coefficients });
-        Ok(Skeletons { frame, blocks, classes, threshold, expected: expected(kept, merging), progress })
+        Ok(Skeletons {
+            frame,
+            blocks,
+            classes,
+            threshold,
+            expected: estimate.bytes(self.coefficients.are_constant()),
+            progress,
+        })
     }
 }

@@ -1,6 +1,6 @@
 //! `R D Rᵀ`: scattering matrices as seen from a thinner skeleton, where `T` has low rank.
 
-use dense::{Matrix, Scalar, add_mul, add_symmetric_mul, mul, sub_mul};
+use dense::{Matrix, Scalar, add_square_mul, mul, sub_mul};
 
 use super::node::BothWays;
 use crate::hss1d::{Hss, LowRank};
@@ -61,12 +61,16 @@ pub fn dense<T: Scalar>(
         left.scale(0.5);
         lefts.extend([left.view(), right.view()]);
         rights.extend([right.view(), left.view()]);
-        add_symmetric_mul(&mut out, Matrix::side_by_side(&lefts).view(), Matrix::side_by_side(&rights).t());
     } else {
         lefts.push(left.view());
         rights.push(right.view());
-        add_mul(out.view_mut(), Matrix::side_by_side(&lefts).view(), Matrix::side_by_side(&rights).t());
     }
+    add_square_mul(
+        &mut out,
+        Matrix::side_by_side(&lefts).view(),
+        Matrix::side_by_side(&rights).t(),
+        symmetric,
+    );
     out
 }
 

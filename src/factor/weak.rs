@@ -30,11 +30,13 @@ impl<T: Scalar> Scattering<T> {
 }
 
 impl<T: Scalar> Step<'_, T> {
-    /// `S` in low rank, if the box has weights for that.
+    /// `S` in low rank, if the box has few modes.
     pub(super) fn weakened(&self, scattering: Hss<T>) -> Scattering<T> {
-        let Some(weights) = &self.block.weights else { return Scattering::Full(scattering) };
+        let Some(weights) = self.block.weights.as_ref().filter(|weights| weights.few) else {
+            return Scattering::Full(scattering);
+        };
         let dense = scattering.into_dense();
-        match LowRank::seen_through(&dense, weights, self.threshold * SLACK, self.symmetric) {
+        match LowRank::seen_through(&dense, &weights.sketch, self.weak_threshold(), self.symmetric) {
             Some(low_rank) => Scattering::Weak(low_rank),
             None => Scattering::Full(Hss::leaf(dense)),
         }
@@ -47,18 +49,12 @@ impl<T: Scalar> Step<'_, T> {
     ) -> Option<(Node<T>, Scattering<T>)> {
         let [first, second] = halves.map(Scattering::into_low_rank);
         let bases = [first.basis.view(), second.basis.view()];
-        let [v0, v1] = [0, 1].map(|half| interface.sides[half].restrict(bases[half]));
-        let v = Matrix::block_diagonal(v0.view(), v1.view());
-        let fields = BothWays::new(self.symmetric, |transposed| match &self.block.kernel.body {
-            // A dense G is zero within each half.
-            Body::Leaf(g) => {
-                let g = g.full();
-                let (_, upper, lower, _) = g.oriented(transposed).split_at(v0.nrows(), v0.nrows());
-                Matrix::antidiagonal(mul(upper, v1.view()).view(), mul(lower, v0.view()).view())
-            }
-            Body::Branch(_) => interface.exchange(&self.block.kernel, v.view(), transposed),
+        let v = [0, 1].map(|half| interface.sides[half].restrict(bases[half]));
+        let fields = BothWays::new(self.symmetric, |transposed| {
+            let [upper, lower] = interface.across(&self.block.kernel, &v, transposed);
+            Matrix::antidiagonal(upper.view(), lower.view())
         });
-        let seen = block_diagonal_mul([v0.t(), v1.t()], fields.get(false).view());
+        let seen = block_diagonal_mul(v.each_ref().map(Matrix::t), fields.get(false).view());
         let (x, det) = resolve(&Matrix::block_diagonal(first.core.view(), second.core.view()), &seen)?;
         let mut node =
             Node { block: self.weak_resolvent(interface, &fields, &x), feedback: Feedback::None, det };
@@ -76,21 +72,29 @@ impl<T: Scalar> Step<'_, T> {
                 mul(outward.view(), mul(dense::adjoint_mul(left.view(), fields.view()).view(), x).t());
             [left, right]
         }));
+        Some((node, self.thinned(&outward, &x)))
+    }
+
+    /// `S = outward · x · outwardᵀ`, in the rank that the outside sees.
+    pub(super) fn thinned(&self, outward: &Matrix<T>, x: &Matrix<T>) -> Scattering<T> {
         let thinner = self.block.weights.as_ref().and_then(|weights| {
             LowRank::seen_through(
-                &x,
-                &mul(weights.view(), outward.view()),
-                self.threshold * SLACK,
+                x,
+                &mul(weights.sketch.view(), outward.view()),
+                self.weak_threshold(),
                 self.symmetric,
             )
         });
-        let scattering = match thinner {
+        match thinner {
             Some(LowRank { basis, core }) => {
                 Scattering::Weak(LowRank { basis: mul(outward.view(), basis.view()), core })
             }
             None => Scattering::Full(Hss::leaf(mul(mul(outward.view(), x.view()).view(), outward.t()))),
-        };
-        Some((node, scattering))
+        }
+    }
+
+    pub(super) fn weak_threshold(&self) -> f64 {
+        self.threshold * SLACK
     }
 
     /// `Z`, from `G V` and `GᵀV`.

@@ -104,7 +104,7 @@ impl<T: Scalar> LowRank<T> {
             images = Matrix::side_by_side(&[seen.view(), seen.t()]);
         }
         let qr = PivotedQr::new(images, threshold / (weights.nrows() as f64).sqrt());
-        (4 * qr.pivots.len() + SPARE <= 3 * weights.nrows()).then(|| {
+        is_trusted(qr.pivots.len(), weights.nrows()).then(|| {
             let dual = qr.q.conjugate();
             Self {
                 basis: qr.combine_like_q(&samples),
@@ -122,10 +122,7 @@ impl<T: Scalar> LowRank<T> {
 
     /// Gives the basis columns of unit length, so that the core holds the magnitudes.
     pub(super) fn normalize(&mut self) {
-        let norms = self.basis.col_norms();
-        let inverses: Vec<f64> =
-            norms.iter().map(|norm| if norm.is_normal() { 1.0 / norm } else { 0.0 }).collect();
-        self.basis.scale_cols(&inverses);
+        let norms = self.basis.normalize_cols();
         self.core.scale_rows(&norms);
         self.core.scale_cols(&norms);
     }
@@ -142,7 +139,13 @@ impl<T: Scalar> LowRank<T> {
     }
 }
 
-fn noise<T: Scalar>(samples: &Matrix<T>) -> f64 {
+/// Whether a sketch with this many rows shows all of a matrix in which it finds this rank.
+pub fn is_trusted(rank: usize, rows: usize) -> bool {
+    4 * rank + SPARE <= 3 * rows
+}
+
+/// The size of the rounding errors in the columns of `samples`.
+pub fn noise<T: Scalar>(samples: &Matrix<T>) -> f64 {
     NOISE * samples.col_norms().into_iter().fold(0.0, f64::max)
 }
 

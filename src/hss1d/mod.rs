@@ -14,8 +14,8 @@ mod tests;
 
 use dense::{Matrix, Scalar, Square, mul};
 
-pub use low_rank::{LowRank, range_of};
-pub use resolvent::{Pair, Resolvent, resolve};
+pub use low_rank::{LowRank, is_trusted, noise, range_of};
+pub use resolvent::{Pair, Resolvent, is_mild, resolve};
 
 #[derive(Clone)]
 pub struct Hss<T: Scalar> {

@@ -10,12 +10,15 @@
 //!
 //! where `R` is the `L` of the transposes. Neither `G` nor `A` needs an inverse.
 
-use dense::{LogDet, MatRef, Matrix, Scalar, add_mul, add_symmetric_mul, join, mul, sub_mul};
+use dense::{LogDet, MatRef, Matrix, Scalar, add_mul, add_square_mul, join, mul, sub_mul};
 
 use super::{Body, Branch, Hss, LowRank};
 
-/// Eliminating one block of a leaf first squares the size of `G A`. Beyond this size, pivoting is safer.
-const MILD: f64 = 1e5;
+/// Whether `[I there; back I]` may be solved by eliminating one block first. That multiplies their sizes, so
+/// for large ones pivoting is safer.
+pub fn is_mild<T: Scalar>(there: &Matrix<T>, back: &Matrix<T>) -> bool {
+    there.norm() * back.norm() <= 1e5
+}
 
 /// A block diagonal `A`, with its rows and columns in the order of `G`.
 #[derive(Clone)]
@@ -170,16 +173,12 @@ impl Resolvent {
         let (_, g0, g1, _) = g.view().split_at(p, p);
         let negated = |left: MatRef<T>, right: MatRef<T>| {
             let mut product = Matrix::zeros(left.nrows(), right.ncols());
-            if self.symmetric {
-                add_symmetric_mul(&mut product, left, right);
-            } else {
-                add_mul(product.view_mut(), left, right);
-            }
+            add_square_mul(&mut product, left, right, self.symmetric);
             product.scale(-1.0);
             product
         };
         let (there, back) = (mul(g0, a1.view()), mul(g1, a0.view()));
-        if there.norm() * back.norm() > MILD {
+        if !is_mild(&there, &back) {
             return resolve(g, &Matrix::block_diagonal(a0.view(), a1.view()));
         }
         let mut system = Matrix::identity(p);

@@ -1,6 +1,6 @@
 //! Adding a low-rank matrix to an HSS matrix, and recompressing it in the same pass up the tree.
 
-use dense::{MatRef, Matrix, PivotedQr, Scalar, Square, add_mul, adjoint_mul, join, mul};
+use dense::{MatRef, Matrix, PivotedQr, Scalar, Square, add_mul, add_square_mul, adjoint_mul, join, mul};
 
 use super::{Body, Hss, LowRank};
 
@@ -31,11 +31,7 @@ impl<T: Scalar> Hss<T> {
             Body::Leaf(block) => {
                 let coupled = mul(rows, update.core.view());
                 let mut sum = std::mem::replace(block, Square::Full(Matrix::zeros(0, 0))).into_full();
-                if update.symmetric {
-                    dense::add_symmetric_mul(&mut sum, coupled.view(), rows.transpose());
-                } else {
-                    add_mul(sum.view_mut(), coupled.view(), rows.transpose());
-                }
+                add_square_mul(&mut sum, coupled.view(), rows.transpose(), update.symmetric);
                 *block = Square::Full(sum);
                 (self.basis.clone(), Matrix::copy_of(rows), coupled)
             }

@@ -1,9 +1,9 @@
 //! How the two halves of a box see each other.
 
-use dense::{MatRef, Matrix, Scalar};
+use dense::{MatRef, Matrix, Scalar, mul};
 
 use super::Interpolation;
-use crate::hss1d::Hss;
+use crate::hss1d::{Body, Hss};
 
 pub struct Interface<T: Scalar> {
     /// `Pᵀ` for each half: from its skeleton to the points that its sibling needs.
@@ -36,6 +36,23 @@ impl<T: Scalar> Interface<T> {
         let (first, second) = y.split_at_row(self.sides[0].outputs());
         self.sides[0].add_extension(field, 0, first);
         self.sides[1].add_extension(field, self.sides[0].inputs, second);
+    }
+
+    /// The blocks of `G diag(V₀, V₁)` above and below the diagonal, or the same for `Gᵀ`.
+    pub fn across(&self, g: &Hss<T>, [v0, v1]: &[Matrix<T>; 2], transposed: bool) -> [Matrix<T>; 2] {
+        let p = v0.nrows();
+        if let Body::Leaf(g) = &g.body {
+            let g = g.full();
+            let (_, upper, lower, _) = g.oriented(transposed).split_at(p, p);
+            return [mul(upper, v1.view()), mul(lower, v0.view())];
+        }
+        // `G` is zero within each half, so one product serves both.
+        let mut both = Matrix::zeros(self.points(), v0.ncols().max(v1.ncols()));
+        both.paste(0, 0, v0.view());
+        both.paste(p, 0, v1.view());
+        let fields = self.exchange(g, both.view(), transposed);
+        let (upper, lower) = fields.view().split_at_row(p);
+        [Matrix::copy_of(upper.subcols(0, v1.ncols())), Matrix::copy_of(lower.subcols(0, v0.ncols()))]
     }
 
     /// `Z x` or `Zᵀ x`, for a `Z` in the order of the sibling block.

@@ -1,6 +1,6 @@
 //! Interpolation: moving the charges of some points onto others that make the same field in a region.
 
-use dense::{MatRef, Matrix, PivotedQr, Scalar, add_mul, add_symmetric_mul, mul, sub_mul};
+use dense::{MatRef, Matrix, PivotedQr, Scalar, add_mul, add_square_mul, mul, sub_mul};
 
 /// How far the error at fresh points may exceed the threshold.
 const SLACK: f64 = 5.0;
@@ -152,7 +152,7 @@ impl<T: Scalar> Interpolation<T> {
         }
         let mut out = half.select_rows(&self.kept);
         out.scale_rows(&self.scale);
-        add_symmetric_mul(&mut out, self.shares.view(), half.select_rows(&self.dropped).view());
+        add_square_mul(&mut out, self.shares.view(), half.select_rows(&self.dropped).view(), true);
         out
     }
 }

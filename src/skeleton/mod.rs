@@ -80,6 +80,16 @@ impl<T: Scalar> Shape<T> {
     }
 }
 
+/// What is known of a weakly coupled box.
+pub struct Weights<T> {
+    /// A sketch of the kernel between the outside and the skeleton.
+    pub sketch: Matrix<T>,
+    /// About how many modes the box passes to its surroundings.
+    pub modes: usize,
+    /// Whether they are so few that low rank pays even where each box needs a basis of its own.
+    pub few: bool,
+}
+
 /// What only the factorization needs.
 pub struct Block<T: Scalar> {
     pub form: Form,
@@ -87,8 +97,7 @@ pub struct Block<T: Scalar> {
     pub kernel: Hss<T>,
     /// Fields on the halves' skeletons, from random densities outside the box.
     pub probes: Matrix<T>,
-    /// In a weakly coupled box, a sketch of the kernel between the outside and the skeleton.
-    pub weights: Option<Matrix<T>>,
+    pub weights: Option<Weights<T>>,
     /// The error allowed in the scattering matrices that meet in this box.
     pub scattering_threshold: f64,
 }
@@ -105,7 +114,9 @@ impl<T: Scalar> Block<T> {
     }
 
     pub fn bytes(&self) -> usize {
-        self.kernel.bytes() + self.probes.bytes() + self.weights.as_ref().map_or(0, Matrix::bytes)
+        self.kernel.bytes()
+            + self.probes.bytes()
+            + self.weights.as_ref().map_or(0, |weights| weights.sketch.bytes())
     }
 }
 

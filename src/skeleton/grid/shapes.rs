@@ -4,15 +4,15 @@ use dense::{Matrix, Scalar, join};
 
 use super::coupling::{Contact, coupling};
 use super::proxy::{Expect, Rect, Sampler, Site};
-use crate::skeleton::{Block, Crossover, Form, Interface, Interpolation, Loads, Shape, along_strip};
+use crate::skeleton::{Block, Crossover, Form, Interface, Interpolation, Loads, Shape, Weights, along_strip};
 use crate::tree::{BoxKind, Boxes, Split};
 
 pub struct Skeleton<T: Scalar> {
     sites: Vec<Site>,
     loads: Loads<T>,
     form: Form,
-    /// About how many modes it passes to its surroundings, if it is weakly coupled.
-    modes: Option<usize>,
+    /// The modes that it passes to its surroundings, for each site, if it is weakly coupled.
+    modes: Option<f64>,
 }
 
 impl<T: Scalar> Skeleton<T> {
@@ -54,8 +54,10 @@ impl<T: Scalar> Builder<'_, T> {
         let loads = Loads::new(sites.len(), 0);
         let mut interpolation =
             self.sampler.against_region(&sites, &self.outside(kind), Expect::Most, self.period(kind));
-        let block = Block::dense(self.sampler.block(&sites, &sites));
-        let skeleton = Skeleton { sites, loads, form: Form::Dense, modes: None }.through(&mut interpolation);
+        let mut block = Block::dense(self.sampler.block(&sites, &sites));
+        let mut skeleton =
+            Skeleton { sites, loads, form: Form::Dense, modes: None }.through(&mut interpolation);
+        block.weights = self.weigh(kind, &mut skeleton, None);
         (skeleton, Shape { interpolation, interface: None }, block)
     }
 
@@ -88,8 +90,8 @@ impl<T: Scalar> Builder<'_, T> {
             let (interpolation, mut skeleton) = self.thin_out(&both, &faces, &outside, period, |sites| {
                 self.sampler.against_region(sites, &outside, Expect::Most, period)
             });
-            let weights = self.weights(kind, &skeleton.sites, halves[0].modes.max(halves[1].modes), &outside);
-            skeleton.modes = weights.as_ref().map(|weights| weights.modes);
+            let inherited = halves.iter().filter_map(|half| half.modes).reduce(f64::max);
+            let weights = self.weigh(kind, &mut skeleton, inherited);
             (interpolation, skeleton, weights)
         };
         let side = |half: usize| {
@@ -124,14 +126,19 @@ impl<T: Scalar> Builder<'_, T> {
         let squares: f64 = both.sites.iter().map(|site| site.weight.powi(2)).sum();
         let gain = squares / (count.max(1) as f64).sqrt();
         let scattering_threshold = self.sampler.threshold / self.column_norm / self.column_norm / gain / 2.0;
-        let block = Block {
-            form,
-            kernel,
-            probes,
-            weights: weights.map(|weights| weights.sketch),
-            scattering_threshold,
-        };
+        let block = Block { form, kernel, probes, weights, scattering_threshold };
         (skeleton, Shape { interpolation, interface: Some(interface) }, block)
+    }
+
+    fn weigh(
+        &self,
+        kind: &BoxKind,
+        skeleton: &mut Skeleton<T>,
+        inherited: Option<f64>,
+    ) -> Option<Weights<T>> {
+        let weights = self.weights(kind, &skeleton.sites, inherited, &self.outside(kind));
+        skeleton.modes = weights.as_ref().map(|weights| weights.modes as f64 / skeleton.sites.len() as f64);
+        weights
     }
 
     /// The points of the interface, one half after the other.

@@ -1,0 +1,171 @@
+//! Factoring kind by kind from the leaves up, for as long as the boxes of a kind share a basis.
+
+use std::time::Instant;
+
+use dense::{LogDet, MatRef, Matrix, Scalar, add_mul, add_square_mul, mul, sub_mul};
+use rayon::prelude::*;
+
+use super::Modes;
+use super::basis::{Answers, JointBasis};
+use crate::error::Result;
+use crate::factor::build::Plan;
+use crate::factor::merge::{Scattering, response};
+use crate::factor::node::{Feedback, Node};
+use crate::hss1d::{Hss, LowRank, is_mild, resolve};
+
+/// How the boxes of one kind are seen from outside. In each, `S = O X Oᵀ` with the same `O`. For a leaf, `O` is
+/// `R` and `X` is `c A⁻¹ b`.
+enum Family<T> {
+    /// `S ≈ U (M X Mᵀ) Uᵀ`.
+    Shared { u: Matrix<T>, m: Matrix<T> },
+    /// No small basis serves them all. This is `O`.
+    Apart(Matrix<T>),
+}
+
+/// For each kind, its family and its modes, if it is factored.
+pub struct Families<'a, T: Scalar> {
+    plan: &'a Plan<'a, T>,
+    families: Vec<Option<Family<T>>>,
+    pub modes: Vec<Option<Modes<T>>>,
+}
+
+impl<'a, T: Scalar> Families<'a, T> {
+    pub fn climb(plan: &'a Plan<'a, T>) -> Result<Self> {
+        let mut climb = Self { plan, families: vec![], modes: vec![] };
+        if plan.blocks.iter().all(|block| block.weights.is_none()) {
+            return Ok(climb);
+        }
+        let kinds = &plan.frame.boxes.kinds;
+        let mut members = vec![vec![]; kinds.len()];
+        plan.classes.iter().enumerate().for_each(|(number, class)| members[class.link.kind].push(number));
+        for level in kinds.chunk_by(|a, b| a.height == b.height) {
+            let numbers = climb.families.len()..climb.families.len() + level.len();
+            let done: Result<Vec<_>> =
+                numbers.into_par_iter().map(|kind| climb.factor(kind, &members[kind])).collect();
+            for (family, modes) in done? {
+                climb.families.push(family);
+                climb.modes.push(modes);
+            }
+        }
+        Ok(climb)
+    }
+
+    /// `S` of a class, if that is factored.
+    pub fn scattering(&self, class: usize) -> Option<Scattering<T>> {
+        let kind = self.plan.classes[class].link.kind;
+        let step = self.plan.step(kind);
+        Some(match self.families.get(kind)?.as_ref()? {
+            Family::Shared { u, m } => {
+                Scattering::Weak(LowRank { basis: u.clone(), core: self.core(class, m) })
+            }
+            Family::Apart(_) if self.modes[kind].is_none() => {
+                Scattering::Full(Hss::leaf(step.outward.project(&self.inner(class), step.symmetric)))
+            }
+            Family::Apart(outward) => step.thinned(outward, &self.inner(class)),
+        })
+    }
+
+    /// Factors the classes of a kind, if it is a weak leaf or both of its halves have a shared basis.
+    fn factor(&self, kind: usize, members: &[usize]) -> Result<(Option<Family<T>>, Option<Modes<T>>)> {
+        let (plan, step, start) = (self.plan, self.plan.step(kind), Instant::now());
+        let shared = |half: usize| match &self.families[half] {
+            Some(Family::Shared { u, m }) => Some((u, m)),
+            _ => None,
+        };
+        let halves = plan.frame.boxes.kinds[kind].split.as_ref().map(|split| split.halves.map(shared));
+        let (inputs, modes) = match (halves, &plan.frame.shapes[kind].interface) {
+            (None, _) if step.block.weights.is_some() => {
+                members.par_iter().try_for_each(|&class| {
+                    let (start, coefficients) = (Instant::now(), plan.coefficients(class));
+                    let node = step.invert_leaf(&coefficients).ok_or_else(|| plan.singular(class))?;
+                    plan.keep(class, node, coefficients[1] == coefficients[2], start)
+                })?;
+                (Matrix::identity(step.outward.inputs), None)
+            }
+            (Some([Some((u0, m0)), Some((u1, m1))]), Some(interface)) => {
+                let (modes, seen) =
+                    Modes::new(interface, &step.block.kernel, [u0.clone(), u1.clone()], step.symmetric);
+                plan.job.budget.charge(modes.bytes(), "the factor")?;
+                plan.spend(kind, start);
+                members.par_iter().try_for_each(|&class| {
+                    let (start, [first, second]) = (Instant::now(), plan.classes[class].link.halves);
+                    let cores =
+                        dense::join(m0.ncols().pow(3) * 4, || self.core(first, m0), || self.core(second, m1));
+                    let (x, det) =
+                        interact(cores.into(), &seen, step.symmetric).ok_or_else(|| plan.singular(class))?;
+                    plan.keep(class, Node { block: Hss::leaf(x), feedback: Feedback::None, det }, true, start)
+                })?;
+                (Matrix::block_diagonal(u0.view(), u1.view()), Some(modes))
+            }
+            _ => return Ok((None, None)),
+        };
+        let start = Instant::now();
+        let outward = step.outward.restrict(inputs.view());
+        let product = |member: usize, v: MatRef<T>, transposed| {
+            mul(self.inner(members[member]).oriented(transposed), v)
+        };
+        let answers = Answers { boxes: members.len(), product: &product, symmetric: step.symmetric };
+        let joint = step.block.weights.as_ref().and_then(|weights| {
+            answers.joint_basis(&mul(weights.sketch.view(), outward.view()), step.weak_threshold())
+        });
+        let family = match joint {
+            Some(JointBasis { y, mut m }) => {
+                // With columns of unit length, the products of cores and kernels have their physical size.
+                let mut u = mul(outward.view(), y.view());
+                m.scale_rows(&u.normalize_cols());
+                Family::Shared { u, m }
+            }
+            None => Family::Apart(outward),
+        };
+        plan.spend(kind, start);
+        Ok((Some(family), modes))
+    }
+
+    /// `X`.
+    fn inner(&self, class: usize) -> Matrix<T> {
+        let block = self.plan.node(class).block.to_dense();
+        match self.plan.frame.shapes[self.plan.classes[class].link.kind].interface {
+            Some(_) => block,
+            None => response(block, &self.plan.coefficients(class)),
+        }
+    }
+
+    /// `C = M X Mᵀ`.
+    fn core(&self, class: usize, m: &Matrix<T>) -> Matrix<T> {
+        let (half, mut core) = (mul(m.view(), self.inner(class).view()), Matrix::zeros(m.nrows(), m.nrows()));
+        add_square_mul(&mut core, half.view(), m.t(), self.plan.symmetric);
+        core
+    }
+}
+
+/// `X = (I + C H)⁻¹ C` and the determinant of `I + C H`, for `C = diag(C₀, C₁)` and `H = [0 H₀; H₁ 0]`.
+/// The first rows of `X` are `(I − C₀H₀C₁H₁)⁻¹ [C₀, −C₀H₀C₁]`.
+fn interact<T: Scalar>(
+    [c0, mut c1]: [Matrix<T>; 2],
+    [h0, h1]: &[Matrix<T>; 2],
+    symmetric: bool,
+) -> Option<(Matrix<T>, LogDet)> {
+    let (p, n) = (c0.nrows(), c0.nrows() + c1.nrows());
+    let (there, mut back) = (mul(c0.view(), h0.view()), mul(c1.view(), h1.view()));
+    if !is_mild(&there, &back) {
+        return resolve(
+            &Matrix::block_diagonal(c0.view(), c1.view()),
+            &Matrix::antidiagonal(h0.view(), h1.view()),
+        );
+    }
+    back.scale(-1.0);
+    let (mut system, mut data) = (Matrix::identity(p), Matrix::zeros(p, n));
+    add_mul(system.view_mut(), there.view(), back.view());
+    data.paste(0, 0, c0.view());
+    sub_mul(data.view_mut().subcols_mut(p, n - p), there.view(), c1.view());
+    let (upper, det) = dense::solve(system, &data)?;
+    add_square_mul(&mut c1, back.view(), upper.cols(p..n), symmetric);
+    let mut x = Matrix::zeros(n, n);
+    x.paste(0, 0, upper.view());
+    x.paste(p, p, c1.view());
+    match symmetric {
+        true => x.paste(p, 0, upper.cols(p..n).transpose()),
+        false => add_mul(x.rows_mut(p..n).subcols_mut(0, p), back.view(), upper.cols(0..p)),
+    }
+    Some((x, det))
+}
