@@ -29,6 +29,8 @@ pub trait Kernels: Sized {
     fn solve_conjugate_lower(l: MatRef<Self>, b: MatMut<Self>);
     /// `y += A x`, where `packed` holds the rows of the symmetric `A` up to the diagonal.
     fn packed_product(packed: &[Self], x: &[Self], y: &mut [Self]);
+    /// Adds multiples of `x` to some columns of `a`. Each term is a column and its factor.
+    fn add_to_columns(a: &mut [Self], terms: &[(usize, f64)], x: &[Self]);
 }
 
 fn with_scratch<R>(need: StackReq, work: impl FnOnce(&mut MemStack) -> R) -> R {
@@ -57,6 +59,25 @@ fn packed_product<T: Scalar>(mut packed: &[T], x: &[T], y: &mut [T]) {
         }
         y[i] += sum + ((sums[0] + sums[2]) + (sums[1] + sums[3]));
     }
+}
+
+#[inline(always)]
+fn add_to_columns<T: Scalar>(a: &mut [T], terms: &[(usize, f64)], x: &[T]) {
+    for &(column, factor) in terms {
+        for (sum, value) in a[column * x.len()..].iter_mut().zip(x) {
+            *sum += value.times(factor);
+        }
+    }
+}
+
+/// Compiles an expression for each set of vector instructions, and picks one at run time.
+macro_rules! vectorized {
+    ($work:expr) => {
+        pulp::Arch::new().dispatch(
+            #[inline(always)]
+            || $work,
+        )
+    };
 }
 
 macro_rules! kernels {
@@ -107,10 +128,12 @@ macro_rules! kernels {
 
             #[inline(never)]
             fn packed_product(packed: &[Self], x: &[Self], y: &mut [Self]) {
-                pulp::Arch::new().dispatch(
-                    #[inline(always)]
-                    || packed_product(packed, x, y),
-                );
+                vectorized!(packed_product(packed, x, y));
+            }
+
+            #[inline(never)]
+            fn add_to_columns(a: &mut [Self], terms: &[(usize, f64)], x: &[Self]) {
+                vectorized!(add_to_columns(a, terms, x));
             }
         }
     };

@@ -33,6 +33,17 @@ impl LogDet {
     pub fn of_swaps(swaps: usize) -> Self {
         Self { log_abs: 0.0, phase: if swaps.is_multiple_of(2) { 0.0 } else { PI } }
     }
+
+    /// `None` if a pivot is zero or not finite.
+    fn of_pivots<T: Scalar>(pivots: impl Iterator<Item = T>, swaps: usize) -> Option<Self> {
+        let (mut sign, mut log_abs) = (Complex::ONE, 0.0);
+        for pivot in pivots {
+            let modulus = pivot.abs();
+            sign *= pivot.to_complex() / modulus;
+            log_abs += modulus.ln();
+        }
+        log_abs.is_finite().then(|| Self { log_abs, phase: sign.arg() } + Self::of_swaps(swaps))
+    }
 }
 
 /// The square matrix `L U`. `L` lies below the diagonal, without its ones.
@@ -44,17 +55,11 @@ impl<T: Scalar> Lu<T> {
     pub fn of_tall(mut a: Matrix<T>) -> Option<(Self, Vec<usize>, Matrix<T>, LogDet)> {
         let (m, n) = (a.nrows(), a.ncols());
         let (source, swaps) = if n > 0 { factor(a.view_mut()) } else { ((0..m).collect(), 0) };
-        let (mut sign, mut log_abs) = (Complex::ONE, 0.0);
-        for i in 0..n {
-            let modulus = a[(i, i)].abs();
-            sign *= a[(i, i)].to_complex() / modulus;
-            log_abs += modulus.ln();
-        }
+        let det = LogDet::of_pivots((0..n).map(|i| a[(i, i)]), swaps)?;
         let mut others = Matrix::copy_of(a.rows(n..m));
         let lu = Self(if m > n { Matrix::copy_of(a.rows(0..n)) } else { a });
         by_columns(others.view_mut().transpose_mut(), &|x| lu.solve_lower_transposed(x));
-        let det = LogDet { log_abs, phase: sign.arg() } + LogDet::of_swaps(swaps);
-        log_abs.is_finite().then_some((lu, source, others, det))
+        Some((lu, source, others, det))
     }
 
     /// `x ← (L U)⁻¹ x`, or the same with the transpose.

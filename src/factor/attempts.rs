@@ -165,16 +165,16 @@ fn failure(error: f64, contraction: f64, tolerance: f64) -> Error {
 
 /// One factorization. Its error estimate is that of its compressed matrix, if it has one.
 fn factor_once<T: Scalar>(path: &Path<T>, attempt: Attempt) -> Result<Factored<T>> {
-    let skeletons = path.skeletonize(attempt, Purpose::Factor)?;
+    let mut skeletons = path.skeletonize(attempt, Purpose::Factor)?;
     // Beside a nearly singular box the inverse is too far from symmetric to keep half of it.
     let symmetric = path.symmetric && attempt.recursion != Recursion::Recut;
-    let plan = Plan::new(path.job, &skeletons, symmetric, attempt.recursion);
+    let mut plan = Plan::new(path.job, &mut skeletons, symmetric, attempt.recursion);
     let (role, modes) = if attempt.recursion == Recursion::Pivoted {
         plan.climb::<Reduced<T>>(&|_| None)?;
         (Role::Pivoted, vec![])
     } else {
-        let families = Families::climb(&plan)?;
-        plan.climb(&|class| families.scattering(class))?;
+        let families = Families::climb(&mut plan)?;
+        plan.climb(&|class| families.scattering(&plan, class))?;
         (Role::Inverse, families.modes)
     };
     let ((nodes, seconds), Skeletons { frame, blocks, classes, .. }) = (plan.finish(), skeletons);

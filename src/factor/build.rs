@@ -51,9 +51,11 @@ pub struct Plan<'a, T: Scalar> {
     pub job: &'a Job<'a>,
     pub frame: &'a Frame<T>,
     pub classes: &'a [Class],
-    pub blocks: &'a [Block<T>],
+    pub blocks: &'a mut [Block<T>],
     pub symmetric: bool,
-    skeletons: &'a Skeletons<T>,
+    threshold: f64,
+    /// The progress of the call when the climb starts.
+    progress: f64,
     recursion: Recursion,
     nodes: Vec<OnceLock<Node<T>>>,
     /// What the boxes of each height took.
@@ -64,8 +66,13 @@ pub struct Plan<'a, T: Scalar> {
 }
 
 impl<'a, T: Scalar> Plan<'a, T> {
-    pub fn new(job: &'a Job<'a>, skeletons: &'a Skeletons<T>, symmetric: bool, recursion: Recursion) -> Self {
-        let Skeletons { frame, blocks, classes, .. } = skeletons;
+    pub fn new(
+        job: &'a Job<'a>,
+        skeletons: &'a mut Skeletons<T>,
+        symmetric: bool,
+        recursion: Recursion,
+    ) -> Self {
+        let Skeletons { frame, blocks, classes, threshold, progress, .. } = skeletons;
         let kinds = &frame.boxes.kinds;
         Self {
             job,
@@ -73,7 +80,8 @@ impl<'a, T: Scalar> Plan<'a, T> {
             classes,
             blocks,
             symmetric,
-            skeletons,
+            threshold: *threshold,
+            progress: *progress,
             recursion,
             nodes: dense::collect(classes.iter().map(|_| OnceLock::new())),
             seconds: Mutex::new(vec![0.0; kinds[kinds.len() - 1].height + 1]),
@@ -111,9 +119,9 @@ impl<'a, T: Scalar> Plan<'a, T> {
         Ok(())
     }
 
-    pub fn step(&self, kind: usize) -> Step<'a, T> {
+    pub fn step(&self, kind: usize) -> Step<'_, T> {
         let (outward, block) = (&self.frame.shapes[kind].interpolation, &self.blocks[kind]);
-        Step { outward, block, threshold: self.skeletons.threshold, symmetric: self.symmetric }
+        Step { outward, block, threshold: self.threshold, symmetric: self.symmetric }
     }
 
     /// `a`, `b` and `c` in a leaf.
@@ -133,9 +141,15 @@ impl<'a, T: Scalar> Plan<'a, T> {
         self.job.budget.charge(node.bytes(), "the factor")?;
         self.nodes[class].get_or_init(|| node);
         self.spend(self.classes[class].link.kind, start);
-        let (done, from) = (self.done.fetch_add(self.kind(class).area(), Relaxed), self.skeletons.progress);
+        let (done, from) = (self.done.fetch_add(self.kind(class).area(), Relaxed), self.progress);
         self.job.report(from + (CLIMBED - from) * done as f64 / self.work as f64);
         Ok(())
+    }
+
+    /// Frees the block of a kind that is done with.
+    pub fn release(&mut self, kind: usize) {
+        let block = std::mem::replace(&mut self.blocks[kind], Block::dense(Matrix::zeros(0, 0)));
+        self.job.budget.rewind(self.job.budget.used() - block.bytes());
     }
 
     /// Counts the time since `start` for the level of `kind`.

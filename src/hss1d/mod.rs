@@ -118,13 +118,27 @@ impl<T: Scalar> Hss<T> {
         Self { basis: self.basis.clone(), strengths, body: Body::Branch(Box::new(branch)) }
     }
 
-    /// Makes a finished matrix as small as it can be. With `symmetric`, half of each leaf goes.
+    /// Makes a finished matrix as small as it can be.
     pub fn seal(&mut self, symmetric: bool) {
-        self.strengths = vec![];
-        match &mut self.body {
-            Body::Leaf(block) if symmetric => *block = Square::packed(&block.full()),
-            Body::Leaf(_) => {}
-            Body::Branch(branch) => branch.halves.iter_mut().for_each(|half| half.seal(symmetric)),
+        self.visit(&|node| node.strengths = vec![]);
+        if symmetric {
+            self.pack();
+        }
+    }
+
+    /// Keeps half of each leaf of a symmetric matrix.
+    pub fn pack(&mut self) {
+        self.visit(&|node| {
+            if let Body::Leaf(Square::Full(block)) = &node.body {
+                node.body = Body::Leaf(Square::packed(block));
+            }
+        });
+    }
+
+    fn visit(&mut self, change: &impl Fn(&mut Self)) {
+        change(self);
+        if let Body::Branch(branch) = &mut self.body {
+            branch.halves.iter_mut().for_each(|half| half.visit(change));
         }
     }
 

@@ -70,8 +70,18 @@ impl<T: Scalar> Table<T> {
     /// `K` for a target at `offset` from its source.
     #[inline]
     pub fn at(&self, offset: [isize; 2]) -> T {
+        self.at_place(self.place(offset))
+    }
+
+    /// An offset as one number. It is linear in the offset.
+    #[inline]
+    pub fn place(&self, offset: [isize; 2]) -> isize {
+        offset[0] + offset[1] * (2 * self.size[0] as isize - 1)
+    }
+
+    #[inline]
+    pub fn at_place(&self, place: isize) -> T {
         let values = self.values.as_slice();
-        let place = offset[0] + offset[1] * (2 * self.size[0] as isize - 1);
         values[if self.symmetric {
             place.unsigned_abs()
         } else {

@@ -62,3 +62,12 @@ fn read(path: impl AsRef<Path>, label: &str) -> Option<usize> {
     let text = std::fs::read_to_string(path).ok()?;
     text.lines().find_map(|line| line.strip_prefix(label))?.split_whitespace().next()?.parse().ok()
 }
+
+/// Hands freed pages back to the system. glibc would keep them, though most later blocks do not fit there.
+pub fn return_freed_memory() {
+    // SAFETY: the call has no conditions.
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    unsafe {
+        libc::malloc_trim(0);
+    }
+}

@@ -6,7 +6,7 @@ mod interface;
 mod interpolation;
 mod loads;
 
-use dense::{Matrix, Scalar};
+use dense::{Matrix, Scalar, mul};
 
 pub use interface::Interface;
 pub use interpolation::Interpolation;
@@ -75,6 +75,13 @@ pub struct Shape<T: Scalar> {
 }
 
 impl<T: Scalar> Shape<T> {
+    /// The echo's rank is below that of `T`, and the search for it needs some probes to spare.
+    fn probes_needed(&self) -> usize {
+        self.interface
+            .as_ref()
+            .map_or(0, |interface| (interface.points() + 8).min(3 * self.interpolation.links() / 2 + 32))
+    }
+
     pub fn bytes(&self) -> usize {
         size_of::<Self>() + self.interpolation.bytes() + self.interface.as_ref().map_or(0, Interface::bytes)
     }
@@ -110,6 +117,15 @@ impl<T: Scalar> Block<T> {
             probes: Matrix::zeros(0, 0),
             weights: None,
             scattering_threshold: 0.0,
+        }
+    }
+
+    /// Makes the probes of a weakly coupled box. The modal form needs none, so they wait for this call.
+    pub fn draw_probes(&mut self, shape: &Shape<T>) {
+        if let Some(Weights { sketch, .. }) = &self.weights {
+            let count = sketch.nrows().min(shape.probes_needed());
+            let densities = Matrix::random(sketch.nrows(), count, &mut dense::random(0));
+            self.probes = shape.interpolation.extend(mul(sketch.t(), densities.view()).view());
         }
     }
 

@@ -12,6 +12,8 @@ use crate::factor::build::Plan;
 use crate::factor::merge::{Scattering, response};
 use crate::factor::node::{Feedback, Node};
 use crate::hss1d::{Hss, LowRank, is_mild, resolve};
+use crate::runtime::system;
+use crate::tree::BoxKind;
 
 /// How the boxes of one kind are seen from outside. In each, `S = O X Oᵀ` with the same `O`. For a leaf, `O` is
 /// `R` and `X` is `c A⁻¹ b`.
@@ -22,52 +24,73 @@ enum Family<T> {
     Apart(Matrix<T>),
 }
 
-/// For each kind, its family and its modes, if it is factored.
-pub struct Families<'a, T: Scalar> {
-    plan: &'a Plan<'a, T>,
+/// For each kind that is factored: its family while a parent needs that, and its modes.
+pub struct Families<T: Scalar> {
     families: Vec<Option<Family<T>>>,
     pub modes: Vec<Option<Modes<T>>>,
 }
 
-impl<'a, T: Scalar> Families<'a, T> {
-    pub fn climb(plan: &'a Plan<'a, T>) -> Result<Self> {
-        let mut climb = Self { plan, families: vec![], modes: vec![] };
+impl<T: Scalar> Families<T> {
+    pub fn climb(plan: &mut Plan<T>) -> Result<Self> {
+        let (mut climb, frame) = (Self { families: vec![], modes: vec![] }, plan.frame);
         if plan.blocks.iter().all(|block| block.weights.is_none()) {
             return Ok(climb);
         }
-        let kinds = &plan.frame.boxes.kinds;
-        let mut members = vec![vec![]; kinds.len()];
+        let mut members = vec![vec![]; frame.shapes.len()];
         plan.classes.iter().enumerate().for_each(|(number, class)| members[class.link.kind].push(number));
-        for level in kinds.chunk_by(|a, b| a.height == b.height) {
-            let numbers = climb.families.len()..climb.families.len() + level.len();
+        for level in frame.boxes.kinds.chunk_by(|a, b| a.height == b.height) {
+            let kinds = climb.families.len()..climb.families.len() + level.len();
             let done: Result<Vec<_>> =
-                numbers.into_par_iter().map(|kind| climb.factor(kind, &members[kind])).collect();
-            for (family, modes) in done? {
+                kinds.clone().into_par_iter().map(|kind| climb.factor(plan, kind, &members[kind])).collect();
+            for (kind, (family, modes)) in kinds.zip(done?) {
+                match family {
+                    Some(Family::Shared { .. }) => plan.release(kind),
+                    Some(Family::Apart(_)) => {}
+                    None => plan.blocks[kind].draw_probes(&frame.shapes[kind]),
+                }
                 climb.families.push(family);
                 climb.modes.push(modes);
             }
+            climb.forget_spent(&frame.boxes.kinds);
+            system::return_freed_memory();
         }
         Ok(climb)
     }
 
+    /// Frees each family whose parents are all in the modal form.
+    fn forget_spent(&mut self, kinds: &[BoxKind]) {
+        let open =
+            kinds.iter().enumerate().filter(|&(kind, _)| self.modes.get(kind).is_none_or(Option::is_none));
+        let needed: Vec<usize> =
+            open.flat_map(|(_, kind)| &kind.split).flat_map(|split| split.halves).collect();
+        (0..self.families.len())
+            .filter(|kind| !needed.contains(kind))
+            .for_each(|kind| self.families[kind] = None);
+    }
+
     /// `S` of a class, if that is factored.
-    pub fn scattering(&self, class: usize) -> Option<Scattering<T>> {
-        let kind = self.plan.classes[class].link.kind;
-        let step = self.plan.step(kind);
+    pub fn scattering(&self, plan: &Plan<T>, class: usize) -> Option<Scattering<T>> {
+        let kind = plan.classes[class].link.kind;
+        let step = plan.step(kind);
         Some(match self.families.get(kind)?.as_ref()? {
             Family::Shared { u, m } => {
-                Scattering::Weak(LowRank { basis: u.clone(), core: self.core(class, m) })
+                Scattering::Weak(LowRank { basis: u.clone(), core: core(plan, class, m) })
             }
             Family::Apart(_) if self.modes[kind].is_none() => {
-                Scattering::Full(Hss::leaf(step.outward.project(&self.inner(class), step.symmetric)))
+                Scattering::Full(Hss::leaf(step.outward.project(&inner(plan, class), step.symmetric)))
             }
-            Family::Apart(outward) => step.thinned(outward, &self.inner(class)),
+            Family::Apart(outward) => step.thinned(outward, &inner(plan, class)),
         })
     }
 
     /// Factors the classes of a kind, if it is a weak leaf or both of its halves have a shared basis.
-    fn factor(&self, kind: usize, members: &[usize]) -> Result<(Option<Family<T>>, Option<Modes<T>>)> {
-        let (plan, step, start) = (self.plan, self.plan.step(kind), Instant::now());
+    fn factor(
+        &self,
+        plan: &Plan<T>,
+        kind: usize,
+        members: &[usize],
+    ) -> Result<(Option<Family<T>>, Option<Modes<T>>)> {
+        let (step, start) = (plan.step(kind), Instant::now());
         let shared = |half: usize| match &self.families[half] {
             Some(Family::Shared { u, m }) => Some((u, m)),
             _ => None,
@@ -89,8 +112,11 @@ impl<'a, T: Scalar> Families<'a, T> {
                 plan.spend(kind, start);
                 members.par_iter().try_for_each(|&class| {
                     let (start, [first, second]) = (Instant::now(), plan.classes[class].link.halves);
-                    let cores =
-                        dense::join(m0.ncols().pow(3) * 4, || self.core(first, m0), || self.core(second, m1));
+                    let cores = dense::join(
+                        m0.ncols().pow(3) * 4,
+                        || core(plan, first, m0),
+                        || core(plan, second, m1),
+                    );
                     let (x, det) =
                         interact(cores.into(), &seen, step.symmetric).ok_or_else(|| plan.singular(class))?;
                     plan.keep(class, Node { block: Hss::leaf(x), feedback: Feedback::None, det }, true, start)
@@ -102,7 +128,7 @@ impl<'a, T: Scalar> Families<'a, T> {
         let start = Instant::now();
         let outward = step.outward.restrict(inputs.view());
         let product = |member: usize, v: MatRef<T>, transposed| {
-            mul(self.inner(members[member]).oriented(transposed), v)
+            mul(inner(plan, members[member]).oriented(transposed), v)
         };
         let answers = Answers { boxes: members.len(), product: &product, symmetric: step.symmetric };
         let joint = step.block.weights.as_ref().and_then(|weights| {
@@ -120,22 +146,22 @@ impl<'a, T: Scalar> Families<'a, T> {
         plan.spend(kind, start);
         Ok((Some(family), modes))
     }
+}
 
-    /// `X`.
-    fn inner(&self, class: usize) -> Matrix<T> {
-        let block = self.plan.node(class).block.to_dense();
-        match self.plan.frame.shapes[self.plan.classes[class].link.kind].interface {
-            Some(_) => block,
-            None => response(block, &self.plan.coefficients(class)),
-        }
+/// `X`.
+fn inner<T: Scalar>(plan: &Plan<T>, class: usize) -> Matrix<T> {
+    let block = plan.node(class).block.to_dense();
+    match plan.frame.shapes[plan.classes[class].link.kind].interface {
+        Some(_) => block,
+        None => response(block, &plan.coefficients(class)),
     }
+}
 
-    /// `C = M X Mᵀ`.
-    fn core(&self, class: usize, m: &Matrix<T>) -> Matrix<T> {
-        let (half, mut core) = (mul(m.view(), self.inner(class).view()), Matrix::zeros(m.nrows(), m.nrows()));
-        add_square_mul(&mut core, half.view(), m.t(), self.plan.symmetric);
-        core
-    }
+/// `C = M X Mᵀ`.
+fn core<T: Scalar>(plan: &Plan<T>, class: usize, m: &Matrix<T>) -> Matrix<T> {
+    let (half, mut core) = (mul(m.view(), inner(plan, class).view()), Matrix::zeros(m.nrows(), m.nrows()));
+    add_square_mul(&mut core, half.view(), m.t(), plan.symmetric);
+    core
 }
 
 /// `X = (I + C H)⁻¹ C` and the determinant of `I + C H`, for `C = diag(C₀, C₁)` and `H = [0 H₀; H₁ 0]`.

@@ -15,6 +15,8 @@ use crate::skeleton::Interpolation;
 const FINENESS: [f64; 3] = [3.0, 6.0, 12.0];
 /// About how many points a strip condenses to, as seen from a region that touches only its ends.
 const CONDENSED_GUESS: usize = 136;
+/// Sites that are closer together than this share of their distance from a cell count as one.
+const BLUR: f64 = 0.1;
 /// Sites in one task: few enough for its sums to stay in the cache.
 const BAND: usize = 128;
 /// Rows of the sketch that each sample is added to.
@@ -39,11 +41,11 @@ impl Rect {
         self.high[axis] - self.low[axis] + 1
     }
 
-    pub fn distance(&self, at: [isize; 2], spacing: [f64; 2]) -> f64 {
+    pub fn squared_distance(&self, at: [isize; 2], spacing: [f64; 2]) -> f64 {
         let gap = |axis: usize| {
             (self.low[axis] - at[axis]).max(at[axis] - self.high[axis]).max(0) as f64 * spacing[axis]
         };
-        (gap(0).powi(2) + gap(1).powi(2)).sqrt()
+        gap(0).powi(2) + gap(1).powi(2)
     }
 }
 
@@ -188,15 +190,20 @@ impl<T: Scalar> Sampler<'_, T> {
             |(columns, sites)| {
                 dense::checkpoint();
                 let (mut sums, mut values) = (Matrix::zeros(sites.len(), rows), vec![T::ZERO; sites.len()]);
-                for (sample, mix) in samples().zip(&mixes) {
-                    values.iter_mut().zip(sites).for_each(|(value, &site)| *value = entry(sample, site));
-                    for &(row, factor) in mix {
-                        sums.col_mut(row)
-                            .iter_mut()
-                            .zip(&values)
-                            .for_each(|(sum, value)| *sum += value.times(factor));
-                    }
+                let places: Vec<isize> = sites.iter().map(|site| self.table.place(site.at)).collect();
+                for ((proxy, way), mix) in samples().zip(&mixes) {
+                    let (target, sign) = (self.table.place(proxy.at), if way == 0 { 1 } else { -1 });
+                    values
+                        .iter_mut()
+                        .zip(&places)
+                        .for_each(|(value, source)| *value = self.table.at_place(sign * (target - source)));
+                    T::add_to_columns(
+                        sums.as_mut_slice(),
+                        &mix.map(|(row, factor)| (row, factor * proxy.weight)),
+                        &values,
+                    );
                 }
+                sums.scale_rows(&sites.iter().map(|site| site.weight).collect::<Vec<_>>());
                 columns.copy_from_slice(Matrix::copy_of(sums.t()).as_slice());
             },
         );
@@ -205,29 +212,49 @@ impl<T: Scalar> Sampler<'_, T> {
 
     /// The cells of a region, each with its distance from the sites.
     fn cells(&self, sites: &[Site], region: &[Rect], fineness: f64) -> Vec<(Rect, f64)> {
-        let mut cells = vec![];
-        region.iter().for_each(|&rect| self.cut(rect, sites, fineness, &mut cells));
+        let (mut cells, mut near) = (vec![], sites.iter().map(|site| site.at).collect());
+        region.iter().for_each(|&rect| self.cut(rect, &mut near, 0, fineness, &mut cells));
         cells
     }
 
-    fn cut(&self, cell: Rect, sites: &[Site], fineness: f64, cells: &mut Vec<(Rect, f64)>) {
-        let gap = |site: &Site| cell.distance(site.at, self.spacing);
-        let distance = sites.iter().map(gap).fold(f64::INFINITY, f64::min);
+    /// `near[first..]` stand for the sites that may be nearest to some part of `cell`. The rest is a stack.
+    fn cut(
+        &self,
+        cell: Rect,
+        near: &mut Vec<[isize; 2]>,
+        first: usize,
+        fineness: f64,
+        cells: &mut Vec<(Rect, f64)>,
+    ) {
+        let gaps = near[first..].iter().map(|&at| cell.squared_distance(at, self.spacing));
+        let distance = gaps.fold(f64::INFINITY, |least, gap| if gap < least { gap } else { least }).sqrt();
         let widths = [0, 1]
             .map(|axis| if cell.side(axis) > 1 { cell.side(axis) as f64 * self.spacing[axis] } else { 0.0 });
         let axis = usize::from(widths[1] > widths[0]);
         // A quadrature stencil makes the kernel rough within its radius, so cells there are single points.
-        let radius = self.table.rough_radius as f64;
-        let rough = radius > 0.0 && sites.iter().any(|site| cell.distance(site.at, [1.0; 2]) <= 1.5 * radius);
+        let radius = 1.5 * self.table.rough_radius as f64;
+        let rough = radius > 0.0
+            && near[first..].iter().any(|&at| cell.squared_distance(at, [1.0; 2]) <= radius * radius);
         if widths[axis] == 0.0 || (!rough && widths[axis] * fineness <= distance) {
             return cells.push((cell, distance));
         }
-        let reach = distance + widths[0] + widths[1];
-        let near: Vec<Site> = sites.iter().filter(|site| gap(site) <= reach).copied().collect();
-        let (mut first, mut second) = (cell, cell);
-        second.low[axis] += cell.side(axis) / 2;
-        first.high[axis] = second.low[axis] - 1;
-        [first, second].into_iter().for_each(|half| self.cut(half, &near, fineness, cells));
+        let (reach, blur, end) =
+            (distance + widths[0] + widths[1], if rough { 0.0 } else { BLUR * distance }, near.len());
+        for i in first..end {
+            let is_new = |&last: &[isize; 2]| {
+                Rect { low: last, high: last }.squared_distance(near[i], self.spacing) > blur * blur
+            };
+            if cell.squared_distance(near[i], self.spacing) <= reach * reach
+                && near[end..].last().is_none_or(is_new)
+            {
+                near.push(near[i]);
+            }
+        }
+        let (mut low, mut high) = (cell, cell);
+        high.low[axis] += cell.side(axis) / 2;
+        low.high[axis] = high.low[axis] - 1;
+        [low, high].into_iter().for_each(|half| self.cut(half, near, end, fineness, cells));
+        near.truncate(end);
     }
 }
 

@@ -108,17 +108,17 @@ impl<T: Scalar> Builder<'_, T> {
             let order = contacts.iter().map(|contact| contact.number).collect();
             (Interface::new([first, second], order), kernel, contacts)
         };
-        let ((interpolation, skeleton, weights), (interface, kernel, contacts)) =
+        let ((interpolation, skeleton, weights), (interface, mut kernel, contacts)) =
             join(usize::MAX, outward, inward);
-        // The echo's rank is below that of `T`, and the search for it needs some probes to spare.
-        let fields = (contacts.len() + 8).min(3 * interpolation.links() / 2 + 32);
-        let probes = match &weights {
-            Some(weights) => weights.probes(&interpolation, fields),
-            None if form == Form::Dense || outside.is_empty() => Matrix::zeros(count, 0),
-            None => {
-                let listeners: Vec<Site> = contacts.iter().map(|contact| contact.site).collect();
-                self.sampler.fields(&both.sites, &listeners, &outside, period, fields)
-            }
+        if self.sampler.table.symmetric && kernel.max_rank() > 0 && halves[0].modes.is_some() {
+            kernel.pack();
+        }
+        let shape = Shape { interpolation, interface: Some(interface) };
+        let probes = if weights.is_some() || form == Form::Dense || outside.is_empty() {
+            Matrix::zeros(count, 0)
+        } else {
+            let listeners: Vec<Site> = contacts.iter().map(|contact| contact.site).collect();
+            self.sampler.fields(&both.sites, &listeners, &outside, period, shape.probes_needed())
         };
 
         // An error in S reaches the residual through the kernel twice: once at the kernel's full norm, and
@@ -127,7 +127,7 @@ impl<T: Scalar> Builder<'_, T> {
         let gain = squares / (count.max(1) as f64).sqrt();
         let scattering_threshold = self.sampler.threshold / self.column_norm / self.column_norm / gain / 2.0;
         let block = Block { form, kernel, probes, weights, scattering_threshold };
-        (skeleton, Shape { interpolation, interface: Some(interface) }, block)
+        (skeleton, shape, block)
     }
 
     fn weigh(
@@ -193,7 +193,9 @@ impl<T: Scalar> Builder<'_, T> {
         let faces = |&Site { at, .. }: &Site| {
             let depth =
                 |axis: usize| (1 + (at[axis] - low[axis]).min(high[axis] - at[axis])) as f64 * spacing[axis];
-            region.iter().any(|rect| rect.distance(at, spacing) <= depth(0).min(depth(1)) * (1.0 + 1e-9))
+            region.iter().any(|rect| {
+                rect.squared_distance(at, spacing).sqrt() <= depth(0).min(depth(1)) * (1.0 + 1e-9)
+            })
         };
         sites.iter().map(faces).collect()
     }

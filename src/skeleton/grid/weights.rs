@@ -1,10 +1,10 @@
 //! How the outside sees a box. Truncations in `S` and `W` are weighted by that.
 
-use dense::{Matrix, PivotedQr, Scalar, mul};
+use dense::{Matrix, PivotedQr, Scalar};
 
 use super::proxy::{Rect, Site};
 use super::shapes::Builder;
-use crate::skeleton::{Interpolation, Weights};
+use crate::skeleton::Weights;
 use crate::tree::BoxKind;
 
 /// A box with a longer skeleton is not tested for weak coupling: it would have shown in its halves.
@@ -15,15 +15,6 @@ const SPARE_ROWS: usize = 24;
 const COUNTED: usize = 40;
 /// The largest share of modes in a skeleton for the modal form, and for the weak form.
 const SHARES: [f64; 2] = [0.5, 0.34];
-
-impl<T: Scalar> Weights<T> {
-    /// Up to `count` fields from random densities outside, on the inputs of `interpolation`.
-    pub fn probes(&self, interpolation: &Interpolation<T>, count: usize) -> Matrix<T> {
-        let rows = self.sketch.nrows();
-        let densities = Matrix::random(rows, rows.min(count), &mut dense::random(0));
-        interpolation.extend(mul(self.sketch.t(), densities.view()).view())
-    }
-}
 
 impl<T: Scalar> Builder<'_, T> {
     /// The weights of a box that is weakly coupled: by a test, or because a half is, whose skeleton has the
