@@ -19,8 +19,8 @@ const SHARE: f64 = 0.25;
 const ACCEPTED: f64 = 4.0;
 /// Truncations are never coarser than this relative error, nor finer than the second.
 const TRUNCATION: [f64; 2] = [1e-3, 1e-17];
-/// An error of this many truncations has another cause: entries that the sampling missed, or rounding.
-const UNEXPLAINED: f64 = 400.0;
+/// An error of this many truncations comes from entries that the sampling missed.
+const UNSAMPLED: f64 = 400.0;
 /// A stable factor may have this error, however fine its truncations.
 const STABLE: f64 = 1e-14;
 /// The densest sampling of the far field.
@@ -42,7 +42,7 @@ impl Attempt {
 
     /// Prepares the next attempt, after one that left `error`, and `inherited` in the compressed matrix.
     fn tighten(&mut self, error: f64, inherited: f64, tolerance: f64) {
-        if inherited > tolerance.max(UNEXPLAINED * self.truncation) && self.thoroughness < THOROUGHEST {
+        if inherited > tolerance.max(UNSAMPLED * self.truncation) && self.thoroughness < THOROUGHEST {
             self.thoroughness = (4 * self.thoroughness).max(1);
         } else {
             self.truncation =
@@ -122,7 +122,7 @@ impl<T: Scalar> Search<'_, T> {
             let error = verdict.error;
             // On the general path the factor itself truncates nothing.
             let explained = match path.exact() {
-                Some(_) => (UNEXPLAINED * attempt.truncation).min(previous / 3.0),
+                Some(_) => previous / 3.0,
                 None => inherited.max(attempt.truncation),
             };
             let stalled = attempt.is_finest() || (!last && error > explained.max(STABLE));

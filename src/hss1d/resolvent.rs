@@ -17,7 +17,7 @@ use super::{Body, Branch, Hss, LowRank};
 /// Whether `[I there; back I]` may be solved by eliminating one block first. That multiplies their sizes, so
 /// for large ones pivoting is safer.
 pub fn is_mild<T: Scalar>(there: &Matrix<T>, back: &Matrix<T>) -> bool {
-    there.norm() * back.norm() <= 1e5
+    there.norm() * back.norm() <= 5e3 * there.nrows() as f64
 }
 
 /// A block diagonal `A`, with its rows and columns in the order of `G`.
@@ -81,15 +81,24 @@ impl Resolvent {
         let (term, det) =
             self.join_halves(branch, &halves, &z, self.off_diagonal(g, &a, halves[0].positions.len()))?;
         z.add(term.truncated(self.threshold, self.symmetric), self.threshold, self.symmetric);
-        self.correct(&mut z, g, &a);
-        Some((z, first.1 + second.1 + det))
+        if self.correct(&mut z, g, &a) { Some((z, first.1 + second.1 + det)) } else { self.whole(g, a) }
+    }
+
+    /// The same without cutting, as a single leaf.
+    fn whole<T: Scalar>(&self, g: &Hss<T>, a: Pair<T>) -> Option<(Hss<T>, LogDet)> {
+        let mut by_block: Vec<usize> = (0..a.positions.len()).collect();
+        by_block.sort_by_key(|&i| a.positions[i]);
+        let (z, det) =
+            self.leaf(&g.to_dense().select(&by_block, &by_block), a.blocks.map(Hss::into_dense))?;
+        Some((Hss::leaf(z.select(&a.positions, &a.positions)), det))
     }
 
     /// Cutting `A` in two can part large terms that cancel, and the Woodbury step then loses digits. What
-    /// it loses has low rank. This measures it, and puts it back where it matters.
-    fn correct<T: Scalar>(&self, z: &mut Hss<T>, g: &Hss<T>, a: &Pair<T>) {
+    /// it loses has low rank. This measures it, and puts it back where it matters. It returns false if too much
+    /// is lost for that.
+    fn correct<T: Scalar>(&self, z: &mut Hss<T>, g: &Hss<T>, a: &Pair<T>) -> bool {
         // (I − Z A)(G − Z − G A Z) x
-        let defect = |x: MatRef<T>, transposed: bool| {
+        let defect = |z: &Hss<T>, x: MatRef<T>, transposed: bool| {
             let y = z.apply(x, transposed);
             let mut charges = Matrix::copy_of(x);
             charges.add_scaled(-1.0, &a.apply(y.view(), transposed));
@@ -102,14 +111,19 @@ impl Resolvent {
         // The same vector at two scales shows the rounding noise of the measurement.
         let mut probes = Matrix::random(g.order(), 1, &mut dense::random(1)).select_cols(&[0, 0]);
         probes.scale_cols(&[1.0, 0.7]);
-        let found = defect(probes.view(), false);
+        let found = defect(z, probes.view(), false);
         let noise = Matrix::from_fn(g.order(), 1, |i, _| found[(i, 1)] - found[(i, 0)].times(0.7)).norm();
         // The truncations of all the nodes add up, and are no defect.
         let threshold = (self.threshold * (g.order() as f64).sqrt() / 2.0).max(3.0 * noise);
-        if found.col_norms()[0] > 3.0 * threshold {
-            let term = LowRank::from_products(g.order(), threshold, self.symmetric, defect);
-            z.add(term, self.threshold, self.symmetric);
+        let before = found.col_norms()[0];
+        if before <= 3.0 * threshold {
+            return true;
         }
+        let term = LowRank::from_products(g.order(), threshold, self.symmetric, |x, transposed| {
+            defect(z, x, transposed)
+        });
+        z.add(term, self.threshold, self.symmetric);
+        defect(z, probes.cols(0..1), false).norm() <= before.max(10.0 * threshold)
     }
 
     /// What `A` holds beside its diagonal blocks before and after `middle`.

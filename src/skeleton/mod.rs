@@ -44,7 +44,7 @@ pub struct Crossover {
 
 impl Crossover {
     /// Where each form is fastest.
-    pub const AUTO: Self = Self { dense: 120, low_rank: 3000, pivoted: 500, interface: 1200, modes: 900 };
+    pub const AUTO: Self = Self { dense: 120, low_rank: 4500, pivoted: 500, interface: 3200, modes: 900 };
     /// No HSS matrices.
     pub const DENSE_BLOCK: Self =
         Self { low_rank: usize::MAX, interface: usize::MAX, modes: 0, ..Self::AUTO };

@@ -7,6 +7,9 @@ use super::proxy::{Expect, Rect, Sampler, Site};
 use crate::skeleton::{Block, Crossover, Form, Interface, Interpolation, Loads, Shape, Weights, along_strip};
 use crate::tree::{BoxKind, Boxes, Split};
 
+/// Between weakly coupled boxes `G` is never inverted, so its HSS form pays from this many points on.
+const WEAK_INTERFACE: usize = 1200;
+
 pub struct Skeleton<T: Scalar> {
     sites: Vec<Site>,
     loads: Loads<T>,
@@ -83,6 +86,8 @@ impl<T: Scalar> Builder<'_, T> {
             form,
             modes: None,
         };
+        let inherited = halves.iter().filter_map(|half| half.modes).reduce(f64::max);
+        let weak = inherited.is_some();
         let faces = |half: usize, region: &[Rect]| self.faces(&halves[half].sites, rects[half], region);
 
         let outward = || {
@@ -90,7 +95,6 @@ impl<T: Scalar> Builder<'_, T> {
             let (interpolation, mut skeleton) = self.thin_out(&both, &faces, &outside, period, |sites| {
                 self.sampler.against_region(sites, &outside, Expect::Most, period)
             });
-            let inherited = halves.iter().filter_map(|half| half.modes).reduce(f64::max);
             let weights = self.weigh(kind, &mut skeleton, inherited);
             (interpolation, skeleton, weights)
         };
@@ -103,14 +107,18 @@ impl<T: Scalar> Builder<'_, T> {
         let inward = || {
             let ((first, ours), (second, theirs)) = join(usize::MAX, || side(0), || side(1));
             let mut contacts = self.contacts(split, [&ours.sites, &theirs.sites]);
-            let leaf = if form == Form::Dense { usize::MAX } else { self.crossover.interface };
+            let leaf = match form {
+                Form::Dense => usize::MAX,
+                _ if weak => self.crossover.interface.min(WEAK_INTERFACE),
+                _ => self.crossover.interface,
+            };
             let kernel = coupling(&self.strip_sampler(contacts.len()), &mut contacts, leaf);
             let order = contacts.iter().map(|contact| contact.number).collect();
             (Interface::new([first, second], order), kernel, contacts)
         };
         let ((interpolation, skeleton, weights), (interface, mut kernel, contacts)) =
             join(usize::MAX, outward, inward);
-        if self.sampler.table.symmetric && kernel.max_rank() > 0 && halves[0].modes.is_some() {
+        if self.sampler.table.symmetric && kernel.max_rank() > 0 && weak {
             kernel.pack();
         }
         let shape = Shape { interpolation, interface: Some(interface) };

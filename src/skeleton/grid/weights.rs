@@ -13,8 +13,11 @@ const WEAK_UP_TO: usize = 700;
 const SPARE_ROWS: usize = 24;
 /// Modes are counted up to about this many. Beyond, their share of the skeleton stays as it is.
 const COUNTED: usize = 40;
-/// The largest share of modes in a skeleton for the modal form, and for the weak form.
-const SHARES: [f64; 2] = [0.5, 0.34];
+/// The largest share of modes in a skeleton.
+const SHARE: f64 = 0.5;
+/// The modes of the largest box, times the square of their share, compare the cost of low rank with that of the
+/// other forms. Up to the first value it pays with a shared basis, and up to the second without.
+const COSTS: [f64; 2] = [34.0, 16.0];
 
 impl<T: Scalar> Builder<'_, T> {
     /// The weights of a box that is weakly coupled: by a test, or because a half is, whose skeleton has the
@@ -33,7 +36,7 @@ impl<T: Scalar> Builder<'_, T> {
         let sketch = |modes: usize| {
             self.sampler.weights(sites, outside, self.period(kind), 5 * modes / 2 + SPARE_ROWS)
         };
-        let guess = (inherited.unwrap_or(SHARES[0]) * sites.len() as f64).ceil() as usize;
+        let guess = (inherited.unwrap_or(SHARE) * sites.len() as f64).ceil() as usize;
         let first = sketch(guess);
         // A mode matters if the square of its weight, times the strength, is above the threshold.
         let least = 2.0 * (self.sampler.threshold / self.strength).sqrt();
@@ -41,17 +44,18 @@ impl<T: Scalar> Builder<'_, T> {
             Some(_) if guess > COUNTED => guess,
             _ => PivotedQr::new(Matrix::copy_of(first.t()), least).pivots.len(),
         };
-        let [weak, few] = SHARES.map(|share| modes as f64 <= share * sites.len() as f64);
-        if inherited.is_some() {
-            return Some(Weights { sketch: first, modes, few });
-        }
         // The modes grow with the perimeter, of which the largest boxes have half closed.
         let [ours, whole] = [kind.size, self.boxes.size].map(|[nx, ny]| nx + ny);
-        let pays = if kind.split.is_none() { weak } else { few };
-        (pays && modes * whole <= 2 * ours * self.crossover.modes).then(|| Weights {
-            sketch: sketch(modes),
-            modes,
-            few,
-        })
+        let (most, share) = (modes * whole / (2 * ours), modes as f64 / sites.len() as f64);
+        let possible = most <= self.crossover.modes && share <= SHARE;
+        let [shared, few] = COSTS.map(|cost| possible && most as f64 * share * share <= cost);
+        match inherited {
+            Some(_) => Some(Weights { sketch: first, modes, few }),
+            None => (few || (shared && kind.split.is_none())).then(|| Weights {
+                sketch: sketch(modes),
+                modes,
+                few,
+            }),
+        }
     }
 }
