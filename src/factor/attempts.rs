@@ -21,6 +21,8 @@ const ACCEPTED: f64 = 4.0;
 const TRUNCATION: [f64; 2] = [1e-3, 1e-17];
 /// An error of this many truncations comes from entries that the sampling missed.
 const UNSAMPLED: f64 = 400.0;
+/// No matrix makes more of its truncations than this.
+const AMPLIFIED: f64 = 1e4;
 /// A stable factor may have this error, however fine its truncations.
 const STABLE: f64 = 1e-14;
 /// The densest sampling of the far field.
@@ -106,7 +108,7 @@ impl<T: Scalar> Search<'_, T> {
     /// Tightens the truncations while that helps. The inner error is one that another recursion may not meet.
     fn with(&self, recursion: Recursion) -> Result<Result<Factored<T>>> {
         let (path, tolerance, last) = (self.path, self.tolerance, recursion == Recursion::Pivoted);
-        let (mut attempt, mut previous) = (Attempt { recursion, ..Attempt::first(tolerance) }, f64::INFINITY);
+        let (mut attempt, mut per_root) = (Attempt { recursion, ..Attempt::first(tolerance) }, f64::INFINITY);
         loop {
             path.job.budget.rewind(self.charged);
             let mut factored = match factor_once(path, attempt) {
@@ -120,9 +122,10 @@ impl<T: Scalar> Search<'_, T> {
             };
             let mut verdict = self.judge(&factored)?;
             let error = verdict.error;
-            // On the general path the factor itself truncates nothing.
+            // An error from truncation falls at least as the root of it. On the general path the factor itself
+            // truncates nothing. What is beyond that comes from rounding.
             let explained = match path.exact() {
-                Some(_) => previous / 3.0,
+                Some(_) => (AMPLIFIED * attempt.truncation).min(per_root * attempt.truncation.sqrt()),
                 None => inherited.max(attempt.truncation),
             };
             let stalled = attempt.is_finest() || (!last && error > explained.max(STABLE));
@@ -137,9 +140,9 @@ impl<T: Scalar> Search<'_, T> {
                 let failure = failure(verdict.error + inherited, verdict.contraction, tolerance);
                 return if error > STABLE { Ok(Err(failure)) } else { Err(failure) };
             }
+            per_root = error / attempt.truncation.sqrt();
             let regular = verdict.contraction <= CONTRACTION;
             attempt.tighten(if regular { error + inherited } else { f64::INFINITY }, inherited, tolerance);
-            previous = error;
         }
     }
 
