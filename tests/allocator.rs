@@ -43,7 +43,8 @@ fn measure(work: impl FnOnce()) -> (f64, f64) {
     (LIVE.load(Relaxed) as f64 - before as f64, (PEAK.load(Relaxed) - before) as f64)
 }
 
-fn counts_agree(case: &Case<f64>) {
+/// The estimate may be `slack` times the peak.
+fn counts_agree(case: &Case<f64>, slack: f64) {
     let (mut handle, mut estimate) = (Handle::new(case, 1e-10), 0);
     outcome(hss_estimate_memory(handle.get(), Some(&mut estimate))).unwrap();
     // A factored solver also holds the product for refinement, which `hss_apply` builds alone.
@@ -58,7 +59,7 @@ fn counts_agree(case: &Case<f64>) {
         // The factor and the product share their skeletons.
         assert!((found..kept).contains(&claimed), "{claimed} bytes claimed, of {kept}");
     }
-    assert!((0.8..1.6).contains(&(estimate as f64 / peak)), "{estimate} bytes estimated, and {peak} held");
+    assert!((0.8..slack).contains(&(estimate as f64 / peak)), "{estimate} bytes estimated, and {peak} held");
 }
 
 fn false_lengths_take_no_memory() {
@@ -82,7 +83,11 @@ fn false_lengths_take_no_memory() {
 #[test]
 fn the_counts_are_true() {
     let (left, _) = measure(|| {
-        [variable_laplace(260), constant_laplace(500), curve(30_000)].iter().for_each(counts_agree)
+        [rough_laplace(330), constant_laplace(500), curve(30_000)]
+            .iter()
+            .for_each(|case| counts_agree(case, 1.6));
+        // The estimate does not count on variable coefficients being smooth.
+        counts_agree(&variable_laplace(260), 3.0);
     });
     assert!(left < 1e5, "{left} bytes leak");
     false_lengths_take_no_memory();

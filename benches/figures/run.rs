@@ -68,6 +68,11 @@ pub fn main(arguments: &[String]) {
     let weight = 4.0 / size as f64;
     match name {
         "variable" => measure(&variable_laplace(size), settings),
+        "rough" => measure(&rough_laplace(size), settings),
+        "covariance" => {
+            let kernel = |t, s| (-8.0 * distance(t, s).powi(2)).exp();
+            measure(&Case::kernel(cloud(size), HSS_SYMMETRIC, kernel).with("a", |_| 1.0 + 1e-4), settings)
+        }
         "constant" => measure(&constant_laplace(size), settings),
         "scatterer" => measure(&scatterer(size, wavelengths.parse().unwrap()), settings),
         "helmholtz" => measure(&constant_helmholtz(size, wavelengths.parse().unwrap()), settings),

@@ -42,6 +42,9 @@ pub fn laplace() {
     direct_header("coefficients, tolerance");
     let runs = [("variable", 1e-10), ("constant", 1e-10), ("variable", 1e-5), ("constant", 1e-5)];
     let series = runs.map(|(problem, tolerance)| laplace_series("compressed", problem, tolerance, 3584));
+    for side in [448, 896, 1792] {
+        row("rough, 1e-10", spawn("rough", side, 1e-10, "compressed", 0));
+    }
     plot::growth(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/growth.svg"), &series).unwrap();
 }
 
@@ -73,6 +76,7 @@ pub fn general() {
     let runs = [
         ("curve", 1e-10, [62_500, 250_000, 1_000_000]),
         ("cloud", 1e-10, [4_000, 16_000, 64_000]),
+        ("covariance", 1e-10, [4_000, 16_000, 64_000]),
         ("sphere", 1e-6, [2_000, 8_000, 32_000]),
         ("inverse-distance", 1e-10, [112, 224, 448]),
     ];

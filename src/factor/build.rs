@@ -148,8 +148,8 @@ impl<'a, T: Scalar> Plan<'a, T> {
 
     /// Frees the block of a kind that is done with.
     pub fn release(&mut self, kind: usize) {
-        let block = std::mem::replace(&mut self.blocks[kind], Block::dense(Matrix::zeros(0, 0)));
-        self.job.budget.rewind(self.job.budget.used() - block.bytes());
+        let bytes = std::mem::replace(&mut self.blocks[kind], Block::dense(Matrix::zeros(0, 0))).bytes();
+        self.job.budget.release(bytes);
     }
 
     /// Counts the time since `start` for the level of `kind`.

@@ -55,7 +55,8 @@ impl Estimate {
             let shared = (inputs + ways * interface.points()) * order / 2 * size_of::<T>()
                 + block.kernel.bytes() * ways / 3;
             let own = OVERHEAD + ways * order * order / 2 * size_of::<T>();
-            [shared + copies * own, 3 * inputs * order * size_of::<T>()]
+            // The modes take the place of the block.
+            [(shared + copies * own).saturating_sub(block.bytes()), 2 * inputs * order * size_of::<T>()]
         });
         for (total, [kept, merging]) in self.totals.iter_mut().zip([modal, apart]) {
             *total = [total[0] + kept, total[1].max(merging)];

@@ -212,16 +212,17 @@ impl<'a, T: Scalar> Path<'a, T> {
         };
         match (&self.route, &clusters) {
             (Route::Grid { grid, matrix, crossover }, _) => {
-                // Weak coupling concerns `S` alone.
-                let has_s = purpose != Purpose::Compress && recursion != Recursion::Pivoted;
-                let modes = if has_s { crossover.modes } else { 0 };
+                let crossover = match (purpose, recursion) {
+                    (Purpose::Compress, _) | (_, Recursion::Pivoted) => crossover.for_products(),
+                    _ => *crossover,
+                };
                 grid::skeletonize(
                     grid,
                     &boxes,
                     &matrix.convolution.table,
                     threshold,
                     coefficients.strength(),
-                    Crossover { modes, ..*crossover },
+                    crossover,
                     &mut sink,
                 )?;
             }

@@ -14,6 +14,9 @@ use dense::{LogDet, MatRef, Matrix, Scalar, add_mul, add_square_mul, join, mul, 
 
 use super::{Body, Branch, Hss, LowRank};
 
+/// A correction that leaves more than this of a defect started from too few digits.
+const GAIN: f64 = 1e-2;
+
 /// Whether `[I there; back I]` may be solved by eliminating one block first. That multiplies their sizes, so
 /// for large ones pivoting is safer.
 pub fn is_mild<T: Scalar>(there: &Matrix<T>, back: &Matrix<T>) -> bool {
@@ -63,25 +66,34 @@ pub struct Resolvent {
 }
 
 impl Resolvent {
-    /// `Z` and the determinant of `I + G A`, or `None` if that or one of its diagonal blocks is singular.
+    /// `Z` and the determinant of `I + G A`, or `None` if that is singular.
     /// `G` must be zero between indices of the same block of `A`.
     pub fn of<T: Scalar>(&self, g: &Hss<T>, a: Pair<T>) -> Option<(Hss<T>, LogDet)> {
-        let branch = match &g.body {
+        match &g.body {
             Body::Leaf(g) => {
-                let (z, det) = self.leaf(&g.full(), a.blocks.map(Hss::into_dense))?;
-                return Some((Hss::leaf(z), det));
+                self.leaf(&g.full(), a.blocks.map(Hss::into_dense)).map(|(z, det)| (Hss::leaf(z), det))
             }
-            Body::Branch(branch) => branch,
-        };
+            Body::Branch(branch) => self.by_halves(g, branch, &a).or_else(|| self.whole(g, a)),
+        }
+    }
+
+    /// `None` if a half is too close to singular.
+    fn by_halves<T: Scalar>(&self, g: &Hss<T>, branch: &Branch<T>, a: &Pair<T>) -> Option<(Hss<T>, LogDet)> {
         let halves = a.split(branch.halves[0].order());
         let half = |side: usize| self.of(&branch.halves[side], halves[side].clone());
         let (first, second) = join(usize::MAX, || half(0), || half(1));
         let (first, second) = (first?, second?);
         let mut z = Hss::merge([first.0, second.0]);
-        let (term, det) =
-            self.join_halves(branch, &halves, &z, self.off_diagonal(g, &a, halves[0].positions.len()))?;
+        let across = self.off_diagonal(g, a, halves[0].positions.len());
+        // The true `G A` has no trace. That of the truncated one would enter the determinant unweighted.
+        let seen = mul(across.basis.t(), g.apply(across.basis.view(), false).view());
+        let trace: T = (0..seen.nrows())
+            .map(|i| (0..seen.nrows()).map(|j| seen[(i, j)] * across.core[(j, i)]).sum())
+            .sum();
+        let spurious = LogDet { log_abs: -trace.to_complex().re, phase: -trace.to_complex().im };
+        let (term, det) = self.join_halves(branch, &halves, &z, across)?;
         z.add(term.truncated(self.threshold, self.symmetric), self.threshold, self.symmetric);
-        if self.correct(&mut z, g, &a) { Some((z, first.1 + second.1 + det)) } else { self.whole(g, a) }
+        self.correct(&mut z, g, a).then_some((z, first.1 + second.1 + det + spurious))
     }
 
     /// The same without cutting, as a single leaf.
@@ -119,11 +131,15 @@ impl Resolvent {
         if before <= 3.0 * threshold {
             return true;
         }
-        let term = LowRank::from_products(g.order(), threshold, self.symmetric, |x, transposed| {
-            defect(z, x, transposed)
-        });
-        z.add(term, self.threshold, self.symmetric);
-        defect(z, probes.cols(0..1), false).norm() <= before.max(10.0 * threshold)
+        let mut mend = || {
+            let term = LowRank::from_products(g.order(), threshold, self.symmetric, |x, transposed| {
+                defect(z, x, transposed)
+            });
+            z.add(term, self.threshold, self.symmetric);
+            defect(z, probes.cols(0..1), false).norm()
+        };
+        let after = mend();
+        after <= 10.0 * threshold || (after <= GAIN * before && mend() <= 30.0 * threshold)
     }
 
     /// What `A` holds beside its diagonal blocks before and after `middle`.

@@ -71,28 +71,43 @@ fn restriction_and_update_match_dense_arithmetic() {
     for_each_kind(test::<f64>, test::<Complex>);
 }
 
+/// Holds the resolvent to dense LU, for two lines of points side by side. `across` is `G` between them, and
+/// `block` is `A` on each.
+fn check_resolvent<T: Scalar>(across: &Matrix<T>, block: &Matrix<T>, symmetric: bool) {
+    // The lines alternate in stretches that match the leaves of G.
+    let (n, line, along) = (2 * block.nrows(), |i: usize| i / 20 % 2, |i: usize| i / 40 * 20 + i % 20);
+    let entry = |m: &Matrix<T>, wanted: bool, i, j| {
+        if (line(i) == line(j)) == wanted { m[(along(i), along(j))] } else { T::ZERO }
+    };
+    let g = Matrix::from_fn(n, n, |i, j| entry(across, false, i, j));
+    let mut system = Matrix::identity(n);
+    add_mul(system.view_mut(), g.view(), Matrix::from_fn(n, n, |i, j| entry(block, true, i, j)).view());
+    let (expected, expected_det) = dense::solve(system, &g).unwrap();
+
+    let positions = (0..n).map(|i| line(i) * n / 2 + along(i)).collect();
+    let a = Pair { blocks: [0, 1].map(|_| compress(block, symmetric)), positions };
+    let (z, det) = Resolvent { threshold: 1e-13, symmetric }.of(&compress(&g, symmetric), a).unwrap();
+    assert!(distance(z.to_dense(), &expected) < 1e-9);
+    assert!((det.log_abs - expected_det.log_abs).abs() < 1e-9);
+    assert!((det.phase - expected_det.phase).cos() > 1.0 - 1e-12);
+}
+
 #[test]
 fn the_resolvent_matches_dense_lu() {
     fn test<T: Scalar>(drift: f64) {
-        // Two lines of points side by side, in stretches that match the leaves of G.
-        let (n, symmetric) = (320, drift == 0.0);
-        let (line, along) = (|i: usize| i / 20 % 2, |i: usize| i / 40 * 20 + i % 20);
-        let (across, mut block) = (kernel::<T>(n / 2, drift), kernel::<T>(n / 2, -2.0 * drift));
+        let mut block = kernel::<T>(160, -2.0 * drift);
         block.scale(5.0);
-        let entry = |m: &Matrix<T>, wanted: bool, i, j| {
-            if (line(i) == line(j)) == wanted { m[(along(i), along(j))] } else { T::ZERO }
-        };
-        let g = Matrix::from_fn(n, n, |i, j| entry(&across, false, i, j));
-        let mut system = Matrix::identity(n);
-        add_mul(system.view_mut(), g.view(), Matrix::from_fn(n, n, |i, j| entry(&block, true, i, j)).view());
-        let (expected, expected_det) = dense::solve(system, &g).unwrap();
-
-        let positions = (0..n).map(|i| line(i) * n / 2 + along(i)).collect();
-        let a = Pair { blocks: [0, 1].map(|_| compress(&block, symmetric)), positions };
-        let (z, det) = Resolvent { threshold: 1e-13, symmetric }.of(&compress(&g, symmetric), a).unwrap();
-        assert!(distance(z.to_dense(), &expected) < 1e-9);
-        assert!((det.log_abs - expected_det.log_abs).abs() < 1e-9);
-        assert!((det.phase - expected_det.phase).cos() > 1.0 - 1e-12);
+        check_resolvent(&kernel(160, drift), &block, drift == 0.0);
     }
     for_each_kind(test::<f64>, test::<Complex>);
+}
+
+#[test]
+fn the_resolvent_survives_singular_halves() {
+    // With this constant `A`, constants on the first half of each line are a null vector of that half.
+    let (across, half) = (kernel::<f64>(160, 0.0), Vec::from_iter(0..80));
+    let sum: f64 = across.select(&half, &half).as_slice().iter().sum();
+    for offset in [0.0, 1e-12, 1e-9, 1e-6, 1e-3] {
+        check_resolvent(&across, &Matrix::from_fn(160, 160, |_, _| (1.0 + offset) / sum), true);
+    }
 }

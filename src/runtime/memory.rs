@@ -7,6 +7,8 @@ use crate::error::{Result, ensure};
 
 /// The system is asked again after this many bytes. The allocator and other processes take memory too.
 const ASK_EVERY: usize = 16 << 20;
+/// Fewer freed bytes are not worth the page faults that follow their return to the system.
+const RETURN_FROM: usize = 4 << 20;
 
 pub struct Budget {
     user_limit: Option<usize>,
@@ -47,6 +49,14 @@ impl Budget {
         self.expect(bytes, what)?;
         self.count().used += bytes;
         Ok(())
+    }
+
+    /// Counts `bytes` as freed.
+    pub fn release(&self, bytes: usize) {
+        self.count().used -= bytes;
+        if bytes > RETURN_FROM {
+            system::return_freed_memory();
+        }
     }
 
     pub fn used(&self) -> usize {

@@ -51,6 +51,13 @@ impl Crossover {
     /// HSS matrices as soon as they are smaller than dense ones.
     pub const COMPRESSED_BLOCK: Self = Self { low_rank: 1200, interface: 600, ..Self::AUTO };
 
+    /// Where `G` is applied but never inverted, its HSS form pays sooner. That holds in the compressed matrix,
+    /// which has no `S` and so no modes, and between weakly coupled boxes.
+    pub fn for_products(self) -> Self {
+        let interface = if self.interface == usize::MAX { self.interface } else { self.interface.min(1200) };
+        Self { interface, modes: 0, ..self }
+    }
+
     fn form(self, points: usize) -> Form {
         match points {
             _ if points <= self.dense => Form::Dense,

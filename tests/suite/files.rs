@@ -9,15 +9,20 @@ use hsssolve::ffi::hss_set_green_kernel;
 use hsssolve::skeleton::Crossover;
 use rand::RngExt;
 
-use crate::grid::with_crossover;
+use crate::grid::{MODES, levels_with, with_crossover};
 use crate::support::cases::*;
 use crate::support::handle::{Handle, outcome, refused};
 use crate::support::truth::{OPS, Truth, vectors};
 
 /// The matrices of the files in `tests/format1`, at `STORED_TOLERANCE`. Neither may ever change.
-fn stored_real() -> [(&'static str, Case<f64>); 3] {
+fn stored_real() -> [(&'static str, Case<f64>); 4] {
     let hilbert = Case::kernel(points(130, |i| [i as f64]), 0, |t, s| 1.0 / (t[0] - s[0])).with("a", |_| 0.0);
-    [("grid", variable_laplace(16)), ("entries", curve(130)), ("pivoted", hilbert)]
+    [
+        ("grid", variable_laplace(16)),
+        ("entries", curve(130)),
+        ("pivoted", hilbert),
+        ("modal", lopsided([9, 19])),
+    ]
 }
 
 fn stored_complex() -> [(&'static str, Case<Complex>); 2] {
@@ -39,12 +44,13 @@ fn scratch(name: &str) -> PathBuf {
     folder
 }
 
-/// A factor that holds every form of block, although it is tiny.
-fn tiny<T: Scalar>(case: &Case<T>) -> Handle<T> {
+/// A factor that holds every form of block, although it is tiny. Only the one of that name is modal.
+fn tiny<T: Scalar>(name: &str, case: &Case<T>) -> Handle<T> {
+    let (interface, modes) = if name == "modal" { (45, 900) } else { (16, 0) };
     with_crossover(
         case,
         STORED_TOLERANCE,
-        Crossover { dense: 38, low_rank: 60, pivoted: 200, interface: 16, modes: 0 },
+        Crossover { dense: 38, low_rank: 60, pivoted: 200, interface, modes },
     )
     .factored()
 }
@@ -53,7 +59,7 @@ fn tiny<T: Scalar>(case: &Case<T>) -> Handle<T> {
 fn a_loaded_factor_gives_the_same_bits() {
     fn test<T: Scalar>((name, case): (&str, Case<T>)) {
         let (saved, path, f) =
-            (tiny(&case), scratch(name).join("façade 1.hss"), vectors::<T>(&case.geometry));
+            (tiny(name, &case), scratch(name).join("façade 1.hss"), vectors::<T>(&case.geometry));
         saved.save(&path).unwrap();
         let loaded = Handle::<T>::load(&path).unwrap();
         for op in OPS {
@@ -109,11 +115,12 @@ fn files_of_format_1_open() {
     stored_real().into_iter().for_each(test);
     stored_complex().into_iter().for_each(test);
     assert_eq!(Handle::<f64>::load(&stored("pivoted")).unwrap().stat(HSS_STAT_PIVOTED), 1.0);
+    assert_eq!(levels_with(&Handle::<f64>::load(&stored("modal")).unwrap(), MODES), 2);
 }
 
 #[test]
 fn a_failed_save_leaves_the_old_file() {
-    let (handle, folder) = (tiny(&curve(150)), scratch("failed"));
+    let (handle, folder) = (tiny("curve", &curve(150)), scratch("failed"));
     refused(handle.save(&folder.join("absent/factor")), HSS_ERR_IO, "absent");
     refused(handle.save(&folder), HSS_ERR_IO, "not a regular file");
     refused(Handle::<f64>::load(&folder.join("absent")), HSS_ERR_IO, "absent");

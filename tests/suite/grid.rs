@@ -27,9 +27,14 @@ pub fn with_crossover<T: Scalar>(case: &Case<T>, tolerance: f64, crossover: Cros
     handle
 }
 
-/// How many levels of the report have HSS matrices.
-fn compressed_levels<T: Scalar>(handle: &Handle<T>) -> usize {
-    handle.report().lines().skip(1).filter(|line| line.split_whitespace().nth(5) != Some("0")).count()
+/// Columns of the report.
+const ECHO_RANK: usize = 4;
+const HSS_RANK: usize = 5;
+pub const MODES: usize = 6;
+
+/// How many levels of the report have something in a column.
+pub fn levels_with<T: Scalar>(handle: &Handle<T>, column: usize) -> usize {
+    handle.report().lines().skip(1).filter(|line| line.split_whitespace().nth(column) != Some("0")).count()
 }
 
 #[test]
@@ -60,7 +65,7 @@ fn seeded_sizes_cells_and_coefficients() {
 fn compressed_blocks_through_several_levels() {
     fn test<T: Scalar>(case: Case<T>, tolerance: f64) {
         let (truth, mut handle) = (Truth::of(&case), early(&case, tolerance).factored());
-        assert!(compressed_levels(&handle) >= 3, "{}", handle.report());
+        assert!(levels_with(&handle, HSS_RANK) >= 3, "{}", handle.report());
         assert_eq!(handle.stat(HSS_STAT_PASSES), 1.0);
         truth.check_inverse(&handle, tolerance);
         truth.check_determinant(&handle, 10.0 * tolerance * case.size() as f64);
@@ -74,23 +79,44 @@ fn compressed_blocks_through_several_levels() {
     test(lopsided::<Complex>([41, 57]), 1e-7);
 }
 
+/// Factors a weakly coupled case in one plain pass. Also returns how many levels are modal, and how many not.
+fn weak<T: Scalar>(case: &Case<T>, tolerance: f64) -> (Handle<T>, [usize; 2]) {
+    let handle = with_crossover(case, tolerance, Crossover { modes: 900, ..EARLY }).factored();
+    assert!(handle.report() != early(case, tolerance).factored().report());
+    assert_eq!([HSS_STAT_PASSES, HSS_STAT_PIVOTED].map(|stat| handle.stat(stat)), [1.0, 0.0]);
+    let levels = [MODES, ECHO_RANK].map(|column| levels_with(&handle, column));
+    (handle, levels)
+}
+
 #[test]
-fn weakly_coupled_boxes_keep_a_few_modes() {
+fn smooth_coefficients_share_their_modes() {
     fn test<T: Scalar>(case: Case<T>, tolerance: f64) {
-        let crossover = Crossover { modes: 900, ..EARLY };
-        let (truth, handle) = (Truth::of(&case), with_crossover(&case, tolerance, crossover).factored());
-        assert!(
-            handle.report() != early(&case, tolerance).factored().report()
-                && handle.stat(HSS_STAT_PASSES) == 1.0
-        );
+        let (truth, (handle, [modal, others])) = (Truth::of(&case), weak(&case, tolerance));
+        assert!(modal >= 5 && others == 0, "{}", handle.report());
         truth.check_inverse(&handle, tolerance);
         truth.check_determinant(&handle, 1e3 * tolerance);
     }
-    let mut random = dense::random(8);
     test(variable_laplace(57), 1e-6);
-    test(constant_laplace(50).with("b", |_| 0.02 * f64::random(&mut random)), 1e-10);
+    test(constant_laplace(50).with("b", |_| 0.02), 1e-10);
     test(lopsided::<f64>([61, 43]), 1e-5);
     test(lopsided::<Complex>([41, 57]), 1e-4);
+}
+
+#[test]
+fn rough_coefficients_keep_modes_of_their_own() {
+    fn test<T: Scalar>(case: Case<T>, least_modal: usize) {
+        let (handle, [modal, others]) = weak(&case, 1e-11);
+        assert!(modal >= least_modal && others >= 2, "{}", handle.report());
+        assert!(OPS.into_iter().all(|op| error_by_fft(&handle, &case.geometry, op) <= 1e-10));
+        let [ours, plain] = [handle, early(&case, 1e-13).factored()].map(|handle| handle.log_determinant().0);
+        assert!((ours - plain).abs() <= 1e-8, "log determinants {ours} and {plain}");
+    }
+    let mut random = dense::random(8);
+    let mut noise = |size: f64| size * f64::random(&mut random);
+    test(constant_laplace(112).with("b", |_| noise(2e-3)), 0);
+    test(lopsided::<Complex>([112, 112]).with("b", |_| noise(5e-3).into()), 0);
+    // This is smooth within a leaf, but not within a larger box.
+    test(constant_laplace(168).with("b", |[x, y, _]| 5e-3 * (70.0 * x * y).sin()), 1);
 }
 
 #[test]
@@ -121,7 +147,7 @@ fn each_method_keeps_the_promise_on_a_larger_grid() {
         let mut handle = Handle::new(&case, 1e-10);
         outcome(hss_set_method(handle.edit(), method)).unwrap();
         handle.factor().unwrap();
-        assert_eq!(compressed_levels(&handle) > 0, compressed);
+        assert_eq!(levels_with(&handle, HSS_RANK) > 0, compressed);
         assert_eq!(handle.stat(HSS_STAT_PATH), HSS_PATH_GRID.into());
         assert!(error_by_fft(&handle, &case.geometry, HSS_NO_TRANS) <= 1e-9);
     }
@@ -206,10 +232,12 @@ fn refinement_reaches_the_tolerance_in_many_columns() {
 fn the_bits_do_not_depend_on_the_threads() {
     let case = variable_laplace(60);
     let f = crate::support::truth::vectors(&case.geometry);
-    let [one, three] = [1, 3].map(|threads| {
-        let mut handle = early(&case, 1e-10);
-        outcome(hss_set_threads(handle.edit(), threads)).unwrap();
-        handle.factored().apply_inverse(HSS_NO_TRANS, f.clone()).unwrap()
-    });
-    assert!(one == three);
+    for (tolerance, crossover) in [(1e-10, EARLY), (1e-6, Crossover::AUTO)] {
+        let [one, three] = [1, 3].map(|threads| {
+            let mut handle = with_crossover(&case, tolerance, crossover);
+            outcome(hss_set_threads(handle.edit(), threads)).unwrap();
+            handle.factored().apply_inverse(HSS_NO_TRANS, f.clone()).unwrap()
+        });
+        assert!(one == three);
+    }
 }

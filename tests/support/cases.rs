@@ -117,6 +117,12 @@ pub fn variable_laplace(side: usize) -> Case<f64> {
     constant_laplace(side).with("bc", |[x, y, _]| 1.0 + 0.5 * (-(x - 0.3).powi(2) - (y - 0.6).powi(2)).exp())
 }
 
+/// The same with coefficients that are random from point to point.
+pub fn rough_laplace(side: usize) -> Case<f64> {
+    let mut random = hsssolve::dense::random(1);
+    constant_laplace(side).with("bc", |_| 1.0 + 0.2 * f64::random(&mut random))
+}
+
 /// The paper's Helmholtz problem with constant coefficients, on a square that many wavelengths across.
 pub fn constant_helmholtz(side: usize, wavelengths: f64) -> Case<Complex> {
     let k = PI * wavelengths;

@@ -205,6 +205,13 @@ impl<T: Scalar> Handle<T> {
         outcome(hss_get_stat(self.get(), stat, Some(&mut value))).map(|()| value).unwrap()
     }
 
+    /// The logarithm of the determinant's modulus, and its phase.
+    pub fn log_determinant(&self) -> (f64, f64) {
+        let (mut log_abs, mut phase) = (0.0, 0.0);
+        outcome(hss_log_determinant(self.get(), Some(&mut log_abs), Some(&mut phase))).unwrap();
+        (log_abs, phase)
+    }
+
     pub fn report(&self) -> String {
         unsafe { CStr::from_ptr(hss_report(self.get())) }.to_string_lossy().into()
     }

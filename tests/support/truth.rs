@@ -116,11 +116,7 @@ impl<T: Scalar> Truth<T> {
     #[track_caller]
     pub fn check_determinant(&self, handle: &Handle<T>, allowed: f64) {
         let (_, known) = dense::solve(self.matrix.clone(), &Matrix::zeros(self.f.nrows(), 0)).unwrap();
-        let (mut log_abs, mut phase) = (0.0, 0.0);
-        assert_eq!(
-            hsssolve::ffi::hss_log_determinant(handle.get(), Some(&mut log_abs), Some(&mut phase)),
-            HSS_OK
-        );
+        let (log_abs, phase) = handle.log_determinant();
         let error = (log_abs - known.log_abs).hypot(((phase - known.phase) / 2.0).sin());
         assert!(error <= allowed, "determinant ({log_abs}, {phase}) against {known:?}");
     }

@@ -16,11 +16,13 @@ pub struct JointBasis<T> {
     pub m: Matrix<T>,
 }
 
+/// `X v` or `Xᵀ v`, for one box.
+type Product<'a, T> = &'a (dyn Fn(usize, MatRef<T>, bool) -> Matrix<T> + Sync);
+
 /// The matrices `X` of some boxes.
 pub struct Answers<'a, T> {
     pub boxes: usize,
-    /// `X v` or `Xᵀ v`, for one box.
-    pub product: &'a (dyn Fn(usize, MatRef<T>, bool) -> Matrix<T> + Sync),
+    pub product: Product<'a, T>,
     pub symmetric: bool,
 }
 

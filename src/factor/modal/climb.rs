@@ -12,7 +12,6 @@ use crate::factor::build::Plan;
 use crate::factor::merge::{Scattering, response};
 use crate::factor::node::{Feedback, Node};
 use crate::hss1d::{Hss, LowRank, is_mild, resolve};
-use crate::runtime::system;
 use crate::tree::BoxKind;
 
 /// How the boxes of one kind are seen from outside. In each, `S = O X Oᵀ` with the same `O`. For a leaf, `O` is
@@ -23,6 +22,9 @@ enum Family<T> {
     /// No small basis serves them all. This is `O`.
     Apart(Matrix<T>),
 }
+
+/// Only a kind that was factored has a family, and of those only a merged one has modes.
+type Outcome<T> = (Option<Family<T>>, Option<Modes<T>>);
 
 /// For each kind that is factored: its family while a parent needs that, and its modes.
 pub struct Families<T: Scalar> {
@@ -52,7 +54,6 @@ impl<T: Scalar> Families<T> {
                 climb.modes.push(modes);
             }
             climb.forget_spent(&frame.boxes.kinds);
-            system::return_freed_memory();
         }
         Ok(climb)
     }
@@ -84,12 +85,7 @@ impl<T: Scalar> Families<T> {
     }
 
     /// Factors the classes of a kind, if it is a weak leaf or both of its halves have a shared basis.
-    fn factor(
-        &self,
-        plan: &Plan<T>,
-        kind: usize,
-        members: &[usize],
-    ) -> Result<(Option<Family<T>>, Option<Modes<T>>)> {
+    fn factor(&self, plan: &Plan<T>, kind: usize, members: &[usize]) -> Result<Outcome<T>> {
         let (step, start) = (plan.step(kind), Instant::now());
         let shared = |half: usize| match &self.families[half] {
             Some(Family::Shared { u, m }) => Some((u, m)),

@@ -28,8 +28,10 @@ pub fn sweep<T: Scalar>(factor: &Hierarchy<T>, x: MatMut<T>, transposed: bool) {
 /// What the upward pass leaves at the pivots of a box, and the same in its halves.
 struct Trace<T> {
     z: Matrix<T>,
-    halves: Option<Box<[Trace<T>; 2]>>,
+    halves: Option<Traces<T>>,
 }
+
+type Traces<T> = Box<[Trace<T>; 2]>;
 
 #[derive(Clone, Copy)]
 struct Place<'a, T: Scalar> {
@@ -104,7 +106,7 @@ impl<'a, T: Scalar> Place<'a, T> {
         self,
         f: MatRef<T>,
         pass: fn(Self, MatRef<T>) -> (R, Trace<T>),
-    ) -> Option<([R; 2], Box<[Trace<T>; 2]>)> {
+    ) -> Option<([R; 2], Traces<T>)> {
         let [first, second] = self.halves()?;
         let (f0, f1) = f.split_at_row(first.area());
         let ((r0, t0), (r1, t1)) = join(work(f), || pass(first, f0), || pass(second, f1));
@@ -114,7 +116,7 @@ impl<'a, T: Scalar> Place<'a, T> {
     /// Hands each half its share of `values` for a downward pass. In a leaf they are the solution.
     fn descend(
         self,
-        traces: Option<Box<[Trace<T>; 2]>>,
+        traces: Option<Traces<T>>,
         values: &Matrix<T>,
         x: MatMut<T>,
         pass: impl Fn(Self, usize, Trace<T>, MatRef<T>, MatMut<T>) + Sync,

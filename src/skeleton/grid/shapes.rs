@@ -7,9 +7,6 @@ use super::proxy::{Expect, Rect, Sampler, Site};
 use crate::skeleton::{Block, Crossover, Form, Interface, Interpolation, Loads, Shape, Weights, along_strip};
 use crate::tree::{BoxKind, Boxes, Split};
 
-/// Between weakly coupled boxes `G` is never inverted, so its HSS form pays from this many points on.
-const WEAK_INTERFACE: usize = 1200;
-
 pub struct Skeleton<T: Scalar> {
     sites: Vec<Site>,
     loads: Loads<T>,
@@ -109,7 +106,7 @@ impl<T: Scalar> Builder<'_, T> {
             let mut contacts = self.contacts(split, [&ours.sites, &theirs.sites]);
             let leaf = match form {
                 Form::Dense => usize::MAX,
-                _ if weak => self.crossover.interface.min(WEAK_INTERFACE),
+                _ if weak => self.crossover.for_products().interface,
                 _ => self.crossover.interface,
             };
             let kernel = coupling(&self.strip_sampler(contacts.len()), &mut contacts, leaf);
