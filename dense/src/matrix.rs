@@ -235,6 +235,23 @@ impl<T: Scalar> Matrix<T> {
         norms
     }
 
+    /// Replaces a square matrix by its symmetric part. The errors of a computed inverse lie where they do little
+    /// harm. This keeps them there, which copying one triangle would not.
+    pub fn symmetrize(&mut self) {
+        const BAND: usize = 32;
+        let n = self.nrows;
+        for start in (0..n).step_by(BAND) {
+            for j in start + 1..n {
+                let (before, column) = self.data.split_at_mut(j * n);
+                let row = before[start * n + j..].iter_mut().step_by(n);
+                for (upper, lower) in column[start..j.min(start + BAND)].iter_mut().zip(row) {
+                    *upper = (*upper + *lower).times(0.5);
+                    *lower = *upper;
+                }
+            }
+        }
+    }
+
     pub fn conjugate(&self) -> Self {
         Self::from_fn(self.nrows, self.ncols, |i, j| self[(i, j)].conj())
     }

@@ -1,5 +1,7 @@
 //! Measuring a matrix, and a factor or a compressed form against it.
 
+use std::marker::PhantomData;
+
 use dense::{Matrix, Scalar};
 
 use crate::operator::{GridMatrix, Op, Operator};
@@ -15,10 +17,12 @@ pub struct Verdict {
     pub contraction: f64,
 }
 
-/// Two vectors of unit length. A random one alone would hide errors in the smooth modes.
+/// Two vectors of unit length. A random one alone would hide errors in the smooth modes. They are made anew for
+/// each use, because they are large beside a factor.
 pub struct Probes<T> {
-    random: Matrix<T>,
-    smooth: Matrix<T>,
+    /// The smooth one is the sum of a term that repeats and a term for each repetition.
+    waves: [Vec<f64>; 2],
+    scalar: PhantomData<T>,
 }
 
 /// The smooth probe's term for a coordinate that runs from 0 to 1.
@@ -27,10 +31,10 @@ fn wave(axis: usize, x: f64) -> f64 {
 }
 
 impl<T: Scalar> Probes<T> {
-    pub fn on_grid(size @ [nx, ny]: [usize; 2]) -> Self {
-        let [along, across] = [0, 1]
+    pub fn on_grid(size: [usize; 2]) -> Self {
+        let waves = [0, 1]
             .map(|axis| dense::collect((0..size[axis]).map(|i| wave(axis, i as f64 / size[axis] as f64))));
-        Self::with_waves(nx * ny, |i| along[i % nx] + across[i / nx])
+        Self { waves, scalar: PhantomData }
     }
 
     pub fn on_points(geometry: &Geometry) -> Self {
@@ -40,26 +44,32 @@ impl<T: Scalar> Probes<T> {
         let sides = bounds.sides().map(|side| side.max(f64::MIN_POSITIVE));
         let term =
             |i: usize, axis: usize| wave(axis, (geometry.point(i)[axis] - bounds.low[axis]) / sides[axis]);
-        Self::with_waves(n, |i| (0..geometry.dim()).map(|axis| term(i, axis)).sum())
-    }
-
-    fn with_waves(n: usize, waves: impl Fn(usize) -> f64) -> Self {
-        let smooth = Matrix::from_fn(n, 1, |i, _| (0.5 + waves(i)).into());
-        Self { random: unit(Matrix::random(n, 1, &mut dense::random(7))), smooth: unit(smooth) }
+        let sums = dense::collect((0..n).map(|i| (0..geometry.dim()).map(|axis| term(i, axis)).sum()));
+        Self { waves: [sums, vec![0.0]], scalar: PhantomData }
     }
 
     pub fn unknowns(&self) -> usize {
-        self.random.nrows()
+        self.waves[0].len() * self.waves[1].len()
     }
 
     /// The random one and the smooth one, side by side.
     pub fn both(&self) -> Matrix<T> {
-        Matrix::side_by_side(&[self.random.view(), self.smooth.view()])
+        Matrix::side_by_side(&[self.random().view(), self.smooth().view()])
+    }
+
+    fn random(&self) -> Matrix<T> {
+        unit(Matrix::random(self.unknowns(), 1, &mut dense::random(7)))
+    }
+
+    fn smooth(&self) -> Matrix<T> {
+        let ([along, across], mut values) = (&self.waves, dense::room(self.unknowns()));
+        across.iter().for_each(|row| values.extend(along.iter().map(|term| T::from(0.5 + term + row))));
+        unit(Matrix::from_vec(self.unknowns(), 1, values))
     }
 
     fn mixed(&self) -> Matrix<T> {
-        let mut x = self.smooth.clone();
-        x.add_scaled(0.5, &self.random);
+        let mut x = self.smooth();
+        x.add_scaled(0.5, &self.random());
         unit(x)
     }
 }
@@ -98,7 +108,7 @@ pub fn norm<T: Scalar>(matrix: &dyn Operator<T>, probes: &Probes<T>) -> f64 {
 
 /// A lower bound on `‖A − B‖`.
 pub fn distance<T: Scalar>(a: &dyn Operator<T>, b: &dyn Operator<T>, probes: &Probes<T>) -> f64 {
-    power(probes, 4, |x, op| a.residual(x, &b.apply(x, op), op))
+    power(probes, 4, |x, op| a.residual(x.clone(), &b.apply(x, op), op))
 }
 
 /// A lower bound on `‖A‖`, and the size of `A` that errors are to be measured against.
@@ -138,9 +148,10 @@ fn attempt<T: Scalar>(
     op: Op,
 ) -> (Matrix<T>, f64) {
     let x = inverse.apply(f, op);
-    let residual = matrix.residual(&x, f, op);
-    let error = residual.norm() / (norm * x.norm() + f.norm()).max(f64::MIN_POSITIVE);
-    (residual, or_infinite(error))
+    let size = (norm * x.norm() + f.norm()).max(f64::MIN_POSITIVE);
+    let residual = matrix.residual(x, f, op);
+    let error = or_infinite(residual.norm() / size);
+    (residual, error)
 }
 
 /// The backward error on one right-hand side, for `A` and for its transpose.
@@ -167,20 +178,18 @@ pub fn judge<T: Scalar>(
         error = error.max(backward);
         residual
     };
-    let rough = residual(&probes.random, Op::Plain);
-    let mut worst = unit(residual(&probes.smooth, Op::Plain));
-    worst.add_scaled(0.7, &unit(rough.clone()));
+    let mut worst = residual(&probes.random(), Op::Plain);
+    let mut contraction = worst.norm();
+    if contraction > REGULAR / (worst.nrows() as f64).sqrt() {
+        contraction = (0..3).fold(worst.clone(), |f, _| residual(&unit(f), Op::Plain)).norm();
+    }
+    worst = unit(worst);
+    worst.add_scaled(1.4, &unit(residual(&probes.smooth(), Op::Plain)));
     // Power iteration on the factor's error: each residual becomes the next solution, of the adjoint.
     for op in [Op::Adjoint, Op::Plain] {
-        worst = residual(&matrix.apply(&unit(worst), op), op);
-    }
-    let mut contraction = rough.norm();
-    if contraction > REGULAR / (rough.nrows() as f64).sqrt() {
-        let mut f = rough;
-        for _ in 0..3 {
-            f = residual(&unit(f), Op::Plain);
-            contraction = f.norm();
-        }
+        worst = unit(worst);
+        matrix.apply_in_place(worst.view_mut(), op);
+        worst = residual(&worst, op);
     }
     Verdict { error, contraction }
 }

@@ -7,7 +7,7 @@ use crate::skeleton::{Block, Form, Interface, Shape};
 use crate::tree::BoxKind;
 
 /// The vectors that the self-check holds at once.
-const CHECK_VECTORS: usize = 8;
+const CHECK_VECTORS: usize = 6;
 /// The scalars for each row of an HSS matrix, with the low-rank terms that update it.
 const HSS_ROW: usize = 2000;
 /// What the allocator and a node's own fields add to each box.

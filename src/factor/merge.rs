@@ -27,7 +27,9 @@ pub enum Scattering<T: Scalar> {
 impl<T: Scalar> Remainder<T> for Scattering<T> {
     fn leaf(step: &Step<T>, coefficients: &[Vec<T>; 3]) -> Option<(Node<T>, Self)> {
         let node = step.invert_leaf(coefficients)?;
-        let scattering = step.outward.project(&response(node.block.to_dense(), coefficients), step.symmetric);
+        let scattering = step
+            .outward
+            .project(&response(node.block.to_dense(), coefficients, step.symmetric), step.symmetric);
         Some((node, Self::Full(Hss::leaf(scattering))))
     }
 
@@ -44,17 +46,23 @@ impl<T: Scalar> Remainder<T> for Scattering<T> {
 }
 
 /// A leaf's `c A⁻¹ b`, from its `A⁻¹`.
-pub fn response<T: Scalar>(mut inverse: Matrix<T>, [_, b, c]: &[Vec<T>; 3]) -> Matrix<T> {
+pub fn response<T: Scalar>(mut inverse: Matrix<T>, [_, b, c]: &[Vec<T>; 3], symmetric: bool) -> Matrix<T> {
     for (j, &b) in b.iter().enumerate() {
         inverse.col_mut(j).iter_mut().zip(c).for_each(|(value, &c)| *value = c * *value * b);
+    }
+    if symmetric && b != c {
+        inverse.symmetrize();
     }
     inverse
 }
 
 impl<T: Scalar> Step<'_, T> {
     pub(super) fn invert_leaf(&self, coefficients: &[Vec<T>; 3]) -> Option<Node<T>> {
-        let (inverse, det) =
+        let (mut inverse, det) =
             dense::solve(self.leaf_matrix(coefficients), &Matrix::identity(self.outward.inputs))?;
+        if self.symmetric && coefficients[1] == coefficients[2] {
+            inverse.symmetrize();
+        }
         Some(Node { block: Hss::leaf(inverse), feedback: Feedback::None, det })
     }
 

@@ -73,7 +73,8 @@ impl<T: Scalar> Operator<T> for Factored<T> {
         let (op, f) = (if transposed { Op::Transpose } else { Op::Plain }, Matrix::copy_of(x.rb()));
         let mut solution = self.inverse.apply(&f, op);
         for _ in 1..self.passes {
-            solution.add_scaled(1.0, &self.inverse.apply(&self.matrix.residual(&solution, &f, op), op));
+            solution
+                .add_scaled(1.0, &self.inverse.apply(&self.matrix.residual(solution.clone(), &f, op), op));
         }
         solution.copy_into(x);
     }

@@ -55,7 +55,10 @@ impl<T: Scalar> Step<'_, T> {
             Matrix::antidiagonal(upper.view(), lower.view())
         });
         let seen = block_diagonal_mul(v.each_ref().map(Matrix::t), fields.get(false).view());
-        let (x, det) = resolve(&Matrix::block_diagonal(first.core.view(), second.core.view()), &seen)?;
+        let (mut x, det) = resolve(&Matrix::block_diagonal(first.core.view(), second.core.view()), &seen)?;
+        if self.symmetric {
+            x.symmetrize();
+        }
         let mut node =
             Node { block: self.weak_resolvent(interface, &fields, &x), feedback: Feedback::None, det };
         if self.outward.outputs() == 0 {

@@ -54,8 +54,7 @@ impl<T: Scalar> LowRank<T> {
         let conjugate = basis.conjugate();
         let mut core = mul(conjugate.t(), product(conjugate.view(), false).view());
         if symmetric {
-            core =
-                Matrix::from_fn(core.nrows(), core.ncols(), |i, j| (core[(i, j)] + core[(j, i)]).times(0.5));
+            core.symmetrize();
         }
         Self { basis, core }
     }

@@ -4,6 +4,7 @@
 //! Rows and columns share one basis `U` at each node, so the block between two halves is `U₀ B U₁ᵀ`.
 //! Every matrix is built from dense leaves by [`Hss::merge`], [`Hss::add`] and [`Hss::restrict`].
 
+mod coupled;
 mod low_rank;
 mod product;
 mod resolvent;
@@ -14,8 +15,9 @@ mod tests;
 
 use dense::{Matrix, Scalar, Square, mul};
 
+pub use coupled::Coupled;
 pub use low_rank::{LowRank, is_trusted, noise, range_of};
-pub use resolvent::{Pair, Resolvent, is_mild, resolve};
+pub use resolvent::{Pair, Resolvent, resolve};
 
 #[derive(Clone)]
 pub struct Hss<T: Scalar> {

@@ -10,18 +10,12 @@
 //!
 //! where `R` is the `L` of the transposes. Neither `G` nor `A` needs an inverse.
 
-use dense::{LogDet, MatRef, Matrix, Scalar, add_mul, add_square_mul, join, mul, sub_mul};
+use dense::{LogDet, MatRef, Matrix, Scalar, add_mul, join, mul};
 
-use super::{Body, Branch, Hss, LowRank};
+use super::{Body, Branch, Coupled, Hss, LowRank};
 
 /// A correction that leaves more than this of a defect started from too few digits.
 const GAIN: f64 = 1e-2;
-
-/// Whether `[I there; back I]` may be solved by eliminating one block first. That multiplies their sizes, so
-/// for large ones pivoting is safer.
-pub fn is_mild<T: Scalar>(there: &Matrix<T>, back: &Matrix<T>) -> bool {
-    there.norm() * back.norm() <= 5e3 * there.nrows() as f64
-}
 
 /// A block diagonal `A`, with its rows and columns in the order of `G`.
 #[derive(Clone)]
@@ -197,34 +191,10 @@ impl Resolvent {
         Some((term, det))
     }
 
-    /// For `G = [0 G₀; G₁ 0]`, the first rows of `Z` are `(I − G₀A₁G₁A₀)⁻¹ [−G₀A₁G₁, G₀]`.
+    /// The same for dense blocks.
     fn leaf<T: Scalar>(&self, g: &Matrix<T>, [a0, a1]: [Matrix<T>; 2]) -> Option<(Matrix<T>, LogDet)> {
-        let (p, n) = (a0.nrows(), g.nrows());
-        let (_, g0, g1, _) = g.view().split_at(p, p);
-        let negated = |left: MatRef<T>, right: MatRef<T>| {
-            let mut product = Matrix::zeros(left.nrows(), right.ncols());
-            add_square_mul(&mut product, left, right, self.symmetric);
-            product.scale(-1.0);
-            product
-        };
-        let (there, back) = (mul(g0, a1.view()), mul(g1, a0.view()));
-        if !is_mild(&there, &back) {
-            return resolve(g, &Matrix::block_diagonal(a0.view(), a1.view()));
-        }
-        let mut system = Matrix::identity(p);
-        sub_mul(system.view_mut(), there.view(), back.view());
-        let (upper, det) =
-            dense::solve(system, &Matrix::side_by_side(&[negated(there.view(), g1).view(), g0]))?;
-        let mut z = Matrix::zeros(n, n);
-        z.paste(0, 0, upper.view());
-        z.paste(p, p, negated(back.view(), upper.cols(p..n)).view());
-        if self.symmetric {
-            z.paste(p, 0, upper.cols(p..n).transpose());
-        } else {
-            z.paste(p, 0, g1);
-            sub_mul(z.rows_mut(p..n).subcols_mut(0, p), back.view(), upper.cols(0..p));
-        }
-        Some((z, det))
+        let (_, g0, g1, _) = g.view().split_at(a0.nrows(), a0.nrows());
+        Coupled::new(mul(g0, a1.view()), mul(g1, a0.view()), self.symmetric).solve_antidiagonal(g0, g1)
     }
 }
 

@@ -37,7 +37,7 @@ impl<T: Scalar> Iteration<'_, T> {
     /// Improves the column `x`. Returns the steps taken and the relative residual of the best iterate.
     pub fn improve(&self, x: &mut Matrix<T>, f: &Matrix<T>) -> (usize, f64) {
         let (size, mut steps) = (f.norm().max(f64::MIN_POSITIVE), 0);
-        let mut residual = self.matrix.residual(x, f, self.op);
+        let mut residual = self.matrix.residual(x.clone(), f, self.op);
         while residual.norm() > self.tolerance * size && steps < self.max_iterations {
             // At unit size, no inner product can overflow or vanish.
             let (length, mut unit) = (residual.norm(), residual.clone());
@@ -49,7 +49,7 @@ impl<T: Scalar> Iteration<'_, T> {
             };
             next.scale(length);
             next.add_scaled(1.0, x);
-            let left = self.matrix.residual(&next, f, self.op);
+            let left = self.matrix.residual(next.clone(), f, self.op);
             let gain = left.norm() / residual.norm();
             if gain < 1.0 {
                 (*x, residual) = (next, left);

@@ -54,9 +54,9 @@ pub trait Operator<T: Scalar>: Sync {
     }
 
     /// `f − A x`.
-    fn residual(&self, x: &Matrix<T>, f: &Matrix<T>, op: Op) -> Matrix<T> {
-        let mut residual = self.apply(x, op);
-        residual.as_mut_slice().iter_mut().zip(f.as_slice()).for_each(|(value, &f)| *value = f - *value);
-        residual
+    fn residual(&self, mut x: Matrix<T>, f: &Matrix<T>, op: Op) -> Matrix<T> {
+        self.apply_in_place(x.view_mut(), op);
+        x.as_mut_slice().iter_mut().zip(f.as_slice()).for_each(|(value, &f)| *value = f - *value);
+        x
     }
 }

@@ -31,8 +31,7 @@ impl<T: Scalar> Answers<'_, T> {
     /// weights. It returns `None` if the basis grows too large for the sketch to be trusted.
     pub fn joint_basis(&self, weights: &Matrix<T>, threshold: f64) -> Option<JointBasis<T>> {
         let (rows, mut random) = (weights.nrows(), dense::random(3));
-        // `W Y = Q` is orthonormal.
-        let (mut y, mut q) = (Matrix::zeros(weights.ncols(), 0), Matrix::zeros(rows, 0));
+        let mut span = Span { y: Matrix::zeros(weights.ncols(), 0), q: Matrix::zeros(rows, 0) };
         let groups = self.boxes.div_ceil(GROUP);
         for group in 0..groups {
             let mut open: Vec<usize> = (group..self.boxes).step_by(groups).collect();
@@ -41,36 +40,18 @@ impl<T: Scalar> Answers<'_, T> {
             while !open.is_empty() {
                 let each = TRIALS.max(wanted.div_ceil(open.len()));
                 let densities = Matrix::random(rows, (each * open.len()).min(each + rows), &mut random);
-                let mut samples = self.sample(&open, &mul(weights.t(), densities.view()), each);
-                let mut images = mul(weights.view(), samples.view());
-                let floor = threshold.max(noise(&images));
-                let mut known = project_out(q.view(), &mut images);
-                let norms = images.col_norms();
-                let new: Vec<usize> = (0..norms.len()).filter(|&j| norms[j] > floor).collect();
-                let mut failed =
-                    norms.chunks(norms.len() / open.len()).map(|own| own.iter().any(|&norm| norm > floor));
+                let samples = self.sample(&open, &mul(weights.t(), densities.view()), each);
+                let known = span.q.ncols();
+                let outside = span.take_in(samples, weights, threshold);
+                let mut failed = outside.chunks(outside.len() / open.len()).map(|own| own.contains(&true));
                 open.retain(|_| failed.next() == Some(true));
-                if open.is_empty() {
-                    break;
-                }
-                (samples, images, known) =
-                    (samples.select_cols(&new), images.select_cols(&new), known.select_cols(&new));
-                known.add_scaled(1.0, &project_out(q.view(), &mut images));
-                sub_mul(samples.view_mut(), y.view(), known.view());
-                // Going below the threshold leaves room for the next samples to pass.
-                let mut qr = PivotedQr::new(images, floor / 2.0);
-                let mut more = qr.combine_like_q(&samples);
-                // Weak directions amplify what is left of the basis in them, so they are cleaned again.
-                sub_mul(more.view_mut(), y.view(), project_out(q.view(), &mut qr.q).view());
-                y = Matrix::side_by_side(&[y.view(), more.view()]);
-                q = Matrix::side_by_side(&[q.view(), qr.q.view()]);
-                if more.ncols() == 0 || !is_trusted(q.ncols(), rows) {
+                if !open.is_empty() && (span.q.ncols() == known || !is_trusted(span.q.ncols(), rows)) {
                     return None;
                 }
                 wanted = rows / 10;
             }
         }
-        Some(JointBasis { y, m: adjoint_mul(q.view(), weights.view()) })
+        Some(JointBasis { m: adjoint_mul(span.q.view(), weights.view()), y: span.y })
     }
 
     /// The answers of each box to `each` of the `fields`, box after box.
@@ -83,5 +64,36 @@ impl<T: Scalar> Answers<'_, T> {
         };
         let answers: Vec<_> = boxes.par_iter().enumerate().flat_map_iter(answer).collect();
         Matrix::side_by_side(&answers.iter().map(Matrix::view).collect::<Vec<_>>())
+    }
+}
+
+/// A growing basis `Y`, for which `Q = W Y` is orthonormal.
+struct Span<T> {
+    y: Matrix<T>,
+    q: Matrix<T>,
+}
+
+impl<T: Scalar> Span<T> {
+    /// Grows until it holds the columns of `samples`. Returns for each whether it lay outside.
+    fn take_in(&mut self, samples: Matrix<T>, weights: &Matrix<T>, threshold: f64) -> Vec<bool> {
+        let Self { y, q } = self;
+        let mut images = mul(weights.view(), samples.view());
+        let (threshold, known) = (threshold.max(noise(&images)), project_out(q.view(), &mut images));
+        let outside: Vec<bool> = images.col_norms().iter().map(|&norm| norm > threshold).collect();
+        let new: Vec<usize> = (0..outside.len()).filter(|&j| outside[j]).collect();
+        if new.is_empty() {
+            return outside;
+        }
+        let [mut samples, mut images, mut known] = [samples, images, known].map(|all| all.select_cols(&new));
+        known.add_scaled(1.0, &project_out(q.view(), &mut images));
+        sub_mul(samples.view_mut(), y.view(), known.view());
+        // Going below the threshold leaves room for the next samples to pass.
+        let mut qr = PivotedQr::new(images, threshold / 2.0);
+        let mut more = qr.combine_like_q(&samples);
+        // Weak directions amplify what is left of the basis in them, so they are cleaned again.
+        sub_mul(more.view_mut(), y.view(), project_out(q.view(), &mut qr.q).view());
+        *y = Matrix::side_by_side(&[y.view(), more.view()]);
+        *q = Matrix::side_by_side(&[q.view(), qr.q.view()]);
+        outside
     }
 }

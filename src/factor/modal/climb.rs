@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use dense::{LogDet, MatRef, Matrix, Scalar, add_mul, add_square_mul, mul, sub_mul};
+use dense::{LogDet, MatRef, Matrix, Scalar, add_square_mul, mul};
 use rayon::prelude::*;
 
 use super::Modes;
@@ -11,7 +11,7 @@ use crate::error::Result;
 use crate::factor::build::Plan;
 use crate::factor::merge::{Scattering, response};
 use crate::factor::node::{Feedback, Node};
-use crate::hss1d::{Hss, LowRank, is_mild, resolve};
+use crate::hss1d::{Coupled, Hss, LowRank};
 use crate::tree::BoxKind;
 
 /// How the boxes of one kind are seen from outside. In each, `S = O X Oᵀ` with the same `O`. For a leaf, `O` is
@@ -149,7 +149,7 @@ fn inner<T: Scalar>(plan: &Plan<T>, class: usize) -> Matrix<T> {
     let block = plan.node(class).block.to_dense();
     match plan.frame.shapes[plan.classes[class].link.kind].interface {
         Some(_) => block,
-        None => response(block, &plan.coefficients(class)),
+        None => response(block, &plan.coefficients(class), plan.symmetric),
     }
 }
 
@@ -161,33 +161,11 @@ fn core<T: Scalar>(plan: &Plan<T>, class: usize, m: &Matrix<T>) -> Matrix<T> {
 }
 
 /// `X = (I + C H)⁻¹ C` and the determinant of `I + C H`, for `C = diag(C₀, C₁)` and `H = [0 H₀; H₁ 0]`.
-/// The first rows of `X` are `(I − C₀H₀C₁H₁)⁻¹ [C₀, −C₀H₀C₁]`.
 fn interact<T: Scalar>(
-    [c0, mut c1]: [Matrix<T>; 2],
+    [c0, c1]: [Matrix<T>; 2],
     [h0, h1]: &[Matrix<T>; 2],
     symmetric: bool,
 ) -> Option<(Matrix<T>, LogDet)> {
-    let (p, n) = (c0.nrows(), c0.nrows() + c1.nrows());
-    let (there, mut back) = (mul(c0.view(), h0.view()), mul(c1.view(), h1.view()));
-    if !is_mild(&there, &back) {
-        return resolve(
-            &Matrix::block_diagonal(c0.view(), c1.view()),
-            &Matrix::antidiagonal(h0.view(), h1.view()),
-        );
-    }
-    back.scale(-1.0);
-    let (mut system, mut data) = (Matrix::identity(p), Matrix::zeros(p, n));
-    add_mul(system.view_mut(), there.view(), back.view());
-    data.paste(0, 0, c0.view());
-    sub_mul(data.view_mut().subcols_mut(p, n - p), there.view(), c1.view());
-    let (upper, det) = dense::solve(system, &data)?;
-    add_square_mul(&mut c1, back.view(), upper.cols(p..n), symmetric);
-    let mut x = Matrix::zeros(n, n);
-    x.paste(0, 0, upper.view());
-    x.paste(p, p, c1.view());
-    match symmetric {
-        true => x.paste(p, 0, upper.cols(p..n).transpose()),
-        false => add_mul(x.rows_mut(p..n).subcols_mut(0, p), back.view(), upper.cols(0..p)),
-    }
-    Some((x, det))
+    Coupled::new(mul(c0.view(), h0.view()), mul(c1.view(), h1.view()), symmetric)
+        .solve_diagonal(c0.view(), c1.view())
 }
