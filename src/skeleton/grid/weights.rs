@@ -13,11 +13,11 @@ const WEAK_UP_TO: usize = 700;
 const SPARE_ROWS: usize = 24;
 /// Modes are counted up to about this many. Beyond, their share of the skeleton stays as it is.
 const COUNTED: usize = 40;
-/// The largest share of modes in a skeleton.
+/// The largest share of modes in the skeleton of a leaf, where the modal form starts.
 const SHARE: f64 = 0.5;
-/// The modes of the largest box, times the square of their share, compare the cost of low rank with that of the
-/// other forms. Up to the first value it pays with a shared basis, and up to the second without.
-const COSTS: [f64; 2] = [34.0, 16.0];
+/// The modes of the largest box, times the square of their share, compare the cost of the modal form with that of
+/// the forms without low rank. It pays up to this value.
+const COST: f64 = 34.0;
 
 impl<T: Scalar> Builder<'_, T> {
     /// The weights of a box that is weakly coupled: by a test, or because a half is, whose skeleton has the
@@ -47,15 +47,13 @@ impl<T: Scalar> Builder<'_, T> {
         // The modes grow with the perimeter, of which the largest boxes have half closed.
         let [ours, whole] = [kind.size, self.boxes.size].map(|[nx, ny]| nx + ny);
         let (most, share) = (modes * whole / (2 * ours), modes as f64 / sites.len() as f64);
-        let possible = most <= self.crossover.modes && share <= SHARE;
-        let [shared, few] = COSTS.map(|cost| possible && most as f64 * share * share <= cost);
+        let possible = most <= self.crossover.modes;
+        let shared =
+            possible && kind.split.is_none() && share <= SHARE && most as f64 * share * share <= COST;
+        let few = possible && kind.split.is_some() && 3 * modes <= sites.len();
         match inherited {
             Some(_) => Some(Weights { sketch: first, modes, few }),
-            None => (few || (shared && kind.split.is_none())).then(|| Weights {
-                sketch: sketch(modes),
-                modes,
-                few,
-            }),
+            None => (few || shared).then(|| Weights { sketch: sketch(modes), modes, few }),
         }
     }
 }
