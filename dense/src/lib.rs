@@ -19,7 +19,7 @@ pub use faer::reborrow::{Reborrow, ReborrowMut};
 pub use faer::{MatMut, MatRef};
 pub use halt::{Halt, checkpoint, collect, room, watch, zeros};
 pub use lu::{LogDet, Lu, solve};
-pub use matrix::{Matrix, column, columns};
+pub use matrix::{Matrix, column, columns, reciprocals};
 pub use product::{
     add_mul, add_square_mul, adjoint_mul, block_diagonal_mul, join, mul, prepare_thread, project_out, sub_mul,
 };

@@ -229,25 +229,36 @@ impl<T: Scalar> Matrix<T> {
     /// Gives the columns unit length, unless they are zero. Returns their old lengths.
     pub fn normalize_cols(&mut self) -> Vec<f64> {
         let norms = self.col_norms();
-        self.scale_cols(
-            &norms.iter().map(|norm| if norm.is_normal() { 1.0 / norm } else { 0.0 }).collect::<Vec<_>>(),
-        );
+        self.scale_cols(&reciprocals(&norms));
         norms
     }
 
     /// Replaces a square matrix by its symmetric part. The errors of a computed inverse lie where they do little
     /// harm. This keeps them there, which copying one triangle would not.
     pub fn symmetrize(&mut self) {
+        self.each_pair(|upper, lower| {
+            *upper = (*upper + *lower).times(0.5);
+            *lower = *upper;
+        });
+    }
+
+    /// Copies the lower triangle of a square matrix to the upper.
+    pub(crate) fn mirror(&mut self) {
+        self.each_pair(|upper, lower| *upper = *lower);
+    }
+
+    /// Visits each entry above the diagonal with its image below, in bands that stay in the cache.
+    fn each_pair(&mut self, visit: impl Fn(&mut T, &mut T)) {
         const BAND: usize = 32;
         let n = self.nrows;
         for start in (0..n).step_by(BAND) {
             for j in start + 1..n {
                 let (before, column) = self.data.split_at_mut(j * n);
                 let row = before[start * n + j..].iter_mut().step_by(n);
-                for (upper, lower) in column[start..j.min(start + BAND)].iter_mut().zip(row) {
-                    *upper = (*upper + *lower).times(0.5);
-                    *lower = *upper;
-                }
+                column[start..j.min(start + BAND)]
+                    .iter_mut()
+                    .zip(row)
+                    .for_each(|(upper, lower)| visit(upper, lower));
             }
         }
     }
@@ -265,9 +276,19 @@ impl<T: Scalar> Matrix<T> {
         (0..self.ncols).map(|j| norm(self.col(j))).collect()
     }
 
+    /// The size of the rounding errors in columns that came from a product.
+    pub fn noise(&self) -> f64 {
+        4.0 * f64::EPSILON * self.col_norms().into_iter().fold(0.0, f64::max)
+    }
+
     pub fn row_norms(&self) -> Vec<f64> {
         Self::copy_of(self.t()).col_norms()
     }
+}
+
+/// The reciprocal of each size, or zero where it has none.
+pub fn reciprocals(sizes: &[f64]) -> Vec<f64> {
+    sizes.iter().map(|size| if size.is_normal() { 1.0 / size } else { 0.0 }).collect()
 }
 
 fn append<T: Copy>(data: &mut Vec<T>, block: MatRef<T>, j: usize) {

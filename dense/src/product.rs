@@ -92,7 +92,7 @@ pub fn add_square_mul<T: Scalar>(c: &mut Matrix<T>, a: MatRef<T>, b: MatRef<T>, 
         return add_mul(c.view_mut(), a, b);
     }
     add_lower(c.view_mut(), a, b);
-    mirror(c);
+    c.mirror();
 }
 
 fn add_lower<T: Scalar>(mut c: MatMut<T>, a: MatRef<T>, b: MatRef<T>) {
@@ -108,19 +108,6 @@ fn add_lower<T: Scalar>(mut c: MatMut<T>, a: MatRef<T>, b: MatRef<T>) {
         add_lower(second, a1, b1);
     };
     join(n * n * a.ncols() / 2, diagonal, || add_mul(across, a1, b0));
-}
-
-/// Copies the lower triangle to the upper, in bands that stay in the cache.
-pub(crate) fn mirror<T: Scalar>(c: &mut Matrix<T>) {
-    const BAND: usize = 32;
-    let n = c.nrows();
-    for start in (0..n).step_by(BAND) {
-        for j in start + 1..n {
-            let (before, column) = c.as_mut_slice().split_at_mut(j * n);
-            let sources = before[start * n + j..].iter().step_by(n);
-            column[start..j.min(start + BAND)].iter_mut().zip(sources).for_each(|(to, from)| *to = *from);
-        }
-    }
 }
 
 /// faer's first large product on a thread takes twice the size of the last cache, and aborts if it cannot.

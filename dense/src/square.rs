@@ -5,7 +5,6 @@ use std::borrow::Cow;
 use faer::reborrow::ReborrowMut;
 use faer::{MatMut, MatRef};
 
-use crate::product::mirror;
 use crate::{Matrix, Scalar, add_mul};
 
 /// Right-hand sides from which unpacking the matrix is faster than one packed product each.
@@ -57,7 +56,7 @@ impl<T: Scalar> Square<T> {
                     let row = matrix.as_mut_slice()[i..].iter_mut().step_by(*n);
                     row.zip(&packed.col(0)[i * (i + 1) / 2..][..=i]).for_each(|(to, from)| *to = *from);
                 }
-                mirror(&mut matrix);
+                matrix.mirror();
                 Cow::Owned(matrix)
             }
         }

@@ -9,7 +9,7 @@ use super::constants::*;
 use super::guard::{guard, present};
 use super::{hss_last_error, hss_solver, hss_status, with_solver};
 use crate::error::{Result, error};
-use crate::factor::hierarchy::Role;
+use crate::factor::Inverse;
 use crate::solver::Solver;
 
 /// The logarithm of the determinant's modulus, and its argument in radians.
@@ -53,8 +53,8 @@ pub extern "C" fn hss_get_stat(s: Option<&hss_solver>, stat: i32, value: Option<
             HSS_STAT_FACTOR_BYTES => s.factored()?.bytes() as f64,
             HSS_STAT_ERROR_ESTIMATE => s.factored()?.error_estimate,
             HSS_STAT_PASSES => s.factored()?.passes as f64,
-            HSS_STAT_PIVOTED => u8::from(s.factored()?.inverse.role == Role::Pivoted).into(),
-            HSS_STAT_PATH if s.factored()?.inverse.frame.order.is_none() => HSS_PATH_GRID.into(),
+            HSS_STAT_PIVOTED => u8::from(matches!(s.factored()?.inverse, Inverse::Pivoted(_))).into(),
+            HSS_STAT_PATH if s.factored()?.inverse.frame().order.is_none() => HSS_PATH_GRID.into(),
             HSS_STAT_PATH => HSS_PATH_GENERAL.into(),
             HSS_STAT_COMPRESSED_BYTES => s.compressed()?.bytes() as f64,
             HSS_STAT_UNKNOWNS => s.geometry.unknowns() as f64,

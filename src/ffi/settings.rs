@@ -9,9 +9,9 @@ use super::guard::{choice, count, guard, present, slice};
 use super::{hss_solver, hss_status, with_solver};
 use crate::error::ensure;
 use crate::factor::TOLERANCES;
+use crate::factor::plan::Crossover;
 use crate::iterative::Krylov;
 use crate::operator::{Coefficients, Family, Green, Stencil};
-use crate::skeleton::Crossover;
 
 const MOST_THREADS: i32 = 4096;
 

@@ -6,8 +6,6 @@ use dense::{MatRef, Matrix, PivotedQr, Scalar, mul, project_out};
 const ROUND: usize = 32;
 /// The search ends when this many vectors of a round find nothing new.
 const SPARE: usize = 6;
-/// Rounding errors in a product, relative to its size.
-const NOISE: f64 = 4.0 * f64::EPSILON;
 
 /// The square matrix `basis · core · basisᵀ`.
 #[derive(Clone)]
@@ -77,7 +75,7 @@ impl<T: Scalar> LowRank<T> {
                 let fresh = product(weight(white.view(), transposed).view(), transposed);
                 images = Matrix::side_by_side(&[images.view(), weight(fresh.view(), transposed).view()]);
                 samples = Matrix::side_by_side(&[samples.view(), fresh.view()]);
-                let qr = PivotedQr::new(images.clone(), threshold.max(noise(&images)));
+                let qr = PivotedQr::new(images.clone(), threshold.max(images.noise()));
                 if qr.pivots.len() + SPARE <= images.ncols() {
                     return (qr.combine_like_q(&samples), weight(qr.q.conjugate().view(), !transposed));
                 }
@@ -130,8 +128,7 @@ impl<T: Scalar> LowRank<T> {
     pub(super) fn balance(&mut self) {
         let (rows, columns) = (self.core.row_norms(), self.core.col_norms());
         let roots: Vec<f64> = rows.iter().zip(columns).map(|(row, column)| row.max(column).sqrt()).collect();
-        let inverses: Vec<f64> =
-            roots.iter().map(|root| if root.is_normal() { 1.0 / root } else { 0.0 }).collect();
+        let inverses = dense::reciprocals(&roots);
         self.basis.scale_cols(&roots);
         self.core.scale_rows(&inverses);
         self.core.scale_cols(&inverses);
@@ -141,11 +138,6 @@ impl<T: Scalar> LowRank<T> {
 /// Whether a sketch with this many rows shows all of a matrix in which it finds this rank.
 pub fn is_trusted(rank: usize, rows: usize) -> bool {
     4 * rank + SPARE <= 3 * rows
-}
-
-/// The size of the rounding errors in the columns of `samples`.
-pub fn noise<T: Scalar>(samples: &Matrix<T>) -> f64 {
-    NOISE * samples.col_norms().into_iter().fold(0.0, f64::max)
 }
 
 /// An orthonormal basis of `nrows` rows for what `product` makes of vectors like the random columns of
@@ -166,7 +158,7 @@ pub fn range_of<T: Scalar>(
             white.scale(probes.norm() / (probes.as_slice().len().max(1) as f64).sqrt());
             product(white.view())
         };
-        let (count, threshold) = (sample.ncols(), threshold.max(noise(&sample)));
+        let (count, threshold) = (sample.ncols(), threshold.max(sample.noise()));
         project_out(basis.view(), &mut sample);
         project_out(basis.view(), &mut sample);
         let mut found = PivotedQr::new(sample, threshold).q;

@@ -16,8 +16,8 @@ mod tests;
 use dense::{Matrix, Scalar, Square, mul};
 
 pub use coupled::Coupled;
-pub use low_rank::{LowRank, is_trusted, noise, range_of};
-pub use resolvent::{Pair, Resolvent, resolve};
+pub use low_rank::{LowRank, is_trusted, range_of};
+pub use resolvent::{Pair, Resolvent, dense_resolvent, resolve};
 
 #[derive(Clone)]
 pub struct Hss<T: Scalar> {

@@ -64,9 +64,8 @@ impl Resolvent {
     /// `G` must be zero between indices of the same block of `A`.
     pub fn of<T: Scalar>(&self, g: &Hss<T>, a: Pair<T>) -> Option<(Hss<T>, LogDet)> {
         match &g.body {
-            Body::Leaf(g) => {
-                self.leaf(&g.full(), a.blocks.map(Hss::into_dense)).map(|(z, det)| (Hss::leaf(z), det))
-            }
+            Body::Leaf(g) => dense_resolvent(&g.full(), a.blocks.map(Hss::into_dense), self.symmetric)
+                .map(|(z, det)| (Hss::leaf(z), det)),
             Body::Branch(branch) => self.by_halves(g, branch, &a).or_else(|| self.whole(g, a)),
         }
     }
@@ -94,8 +93,11 @@ impl Resolvent {
     fn whole<T: Scalar>(&self, g: &Hss<T>, a: Pair<T>) -> Option<(Hss<T>, LogDet)> {
         let mut by_block: Vec<usize> = (0..a.positions.len()).collect();
         by_block.sort_by_key(|&i| a.positions[i]);
-        let (z, det) =
-            self.leaf(&g.to_dense().select(&by_block, &by_block), a.blocks.map(Hss::into_dense))?;
+        let (z, det) = dense_resolvent(
+            &g.to_dense().select(&by_block, &by_block),
+            a.blocks.map(Hss::into_dense),
+            self.symmetric,
+        )?;
         Some((Hss::leaf(z.select(&a.positions, &a.positions)), det))
     }
 
@@ -110,8 +112,8 @@ impl Resolvent {
             charges.add_scaled(-1.0, &a.apply(y.view(), transposed));
             let mut residual = g.apply(charges.view(), transposed);
             residual.add_scaled(-1.0, &y);
-            let answer = z.apply(a.apply(residual.view(), transposed).view(), transposed);
-            residual.add_scaled(-1.0, &answer);
+            let correction = z.apply(a.apply(residual.view(), transposed).view(), transposed);
+            residual.add_scaled(-1.0, &correction);
             residual
         };
         // The same vector at two scales shows the rounding noise of the measurement.
@@ -172,16 +174,16 @@ impl Resolvent {
         let (rank, ways) = (u.basis.ncols(), if self.symmetric { 1 } else { 2 });
         // For A and for its transpose: A₀U and L.
         let side = |transposed: bool| {
-            let heard = a0(&u.basis, transposed);
-            let mut l = z.apply(Matrix::side_by_side(&[heard.view(), v.basis.view()]).view(), transposed);
+            let responses = a0(&u.basis, transposed);
+            let mut l = z.apply(Matrix::side_by_side(&[responses.view(), v.basis.view()]).view(), transposed);
             l.scale(-1.0);
             l.add_block(0, 0, 1.0, u.basis.view());
-            (heard, l)
+            (responses, l)
         };
         let sides: Vec<_> = [false, true].into_iter().take(ways).map(side).collect();
-        let ((_, left), (heard, right)) = (&sides[0], &sides[ways - 1]);
+        let ((_, left), (responses, right)) = (&sides[0], &sides[ways - 1]);
         let mut h =
-            Matrix::stack(&[mul(heard.t(), left.view()).view(), mul(v.basis.t(), left.view()).view()]);
+            Matrix::stack(&[mul(responses.t(), left.view()).view(), mul(v.basis.t(), left.view()).view()]);
         h.add_block(0, rank, 1.0, mul(u.basis.t(), v.basis.view()).view());
         let (core, det) = resolve(&Matrix::block_diagonal(u.core.view(), v.core.view()), &h)?;
         let term = match self.symmetric {
@@ -190,12 +192,16 @@ impl Resolvent {
         };
         Some((term, det))
     }
+}
 
-    /// The same for dense blocks.
-    fn leaf<T: Scalar>(&self, g: &Matrix<T>, [a0, a1]: [Matrix<T>; 2]) -> Option<(Matrix<T>, LogDet)> {
-        let (_, g0, g1, _) = g.view().split_at(a0.nrows(), a0.nrows());
-        Coupled::new(mul(g0, a1.view()), mul(g1, a0.view()), self.symmetric).solve_antidiagonal(g0, g1)
-    }
+/// [`Resolvent::of`] for a dense `G`, and the two dense blocks of `A`.
+pub fn dense_resolvent<T: Scalar>(
+    g: &Matrix<T>,
+    [a0, a1]: [Matrix<T>; 2],
+    symmetric: bool,
+) -> Option<(Matrix<T>, LogDet)> {
+    let (_, g0, g1, _) = g.view().split_at(a0.nrows(), a0.nrows());
+    Coupled::new(mul(g0, a1.view()), mul(g1, a0.view()), symmetric).solve_antidiagonal(g0, g1)
 }
 
 /// `(I + G A)⁻¹ G` and the determinant of `I + G A`, for dense matrices.

@@ -75,7 +75,7 @@ impl<T: Scalar> Coefficients<T> {
         if transposed { (&self.c, &self.b) } else { (&self.b, &self.c) }
     }
 
-    /// The largest `|b c / a|`: how strongly one unknown answers a field.
+    /// The largest `|b c / a|`: how strongly one unknown responds to a field.
     pub fn strength(&self) -> f64 {
         let count = self.all().map(|values| values.0.len()).into_iter().max().unwrap_or(0);
         (0..count).map(|i| (self.b.at(i) * self.c.at(i)).abs() / self.a.at(i).abs()).fold(0.0, f64::max)

@@ -36,7 +36,7 @@ impl<T: Scalar> Interpolation<T> {
     pub fn misses(&self, samples: &Matrix<T>, threshold: f64) -> Option<Matrix<T>> {
         let mut errors = samples.select_cols(&self.dropped);
         sub_mul(errors.view_mut(), samples.select_cols(&self.kept).view(), self.shares.view());
-        let noise = 4.0 * f64::EPSILON * samples.col_norms().into_iter().fold(0.0, f64::max);
+        let noise = samples.noise();
         errors.col_norms().iter().any(|&error| error > SLACK * threshold.max(noise)).then_some(errors)
     }
 

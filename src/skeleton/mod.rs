@@ -1,10 +1,10 @@
 //! What depends on the kernel and the boxes alone: skeletons, interfaces and the kernel's blocks on them.
 
+mod charges;
 pub mod general;
 pub mod grid;
 mod interface;
 mod interpolation;
-mod loads;
 
 use dense::{Matrix, Scalar, mul};
 
@@ -13,7 +13,7 @@ pub use interpolation::Interpolation;
 
 use crate::error::Result;
 use crate::hss1d::Hss;
-use loads::Loads;
+use charges::Charges;
 
 /// How a merge keeps its matrices.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -25,46 +25,6 @@ pub enum Form {
     LowRank,
     /// `S` is an HSS matrix as well.
     Compressed,
-}
-
-/// Where one form gives way to the next.
-#[derive(Clone, Copy)]
-pub struct Crossover {
-    /// The most skeleton points, of both halves together, in a merge of the dense form.
-    pub dense: usize,
-    /// The same for the low-rank form.
-    pub low_rank: usize,
-    /// The most points that the low-rank form pivots among. That shortens a skeleton, at a cubic cost.
-    pub pivoted: usize,
-    /// The most points in a dense block of `G` and `Z`, beyond the dense form.
-    pub interface: usize,
-    /// The most modes that the largest box may pass to its surroundings, for `S` to be kept in low rank.
-    pub modes: usize,
-}
-
-impl Crossover {
-    /// Where each form is fastest.
-    pub const AUTO: Self = Self { dense: 120, low_rank: 4500, pivoted: 500, interface: 3200, modes: 900 };
-    /// No HSS matrices.
-    pub const DENSE_BLOCK: Self =
-        Self { low_rank: usize::MAX, interface: usize::MAX, modes: 0, ..Self::AUTO };
-    /// HSS matrices as soon as they are smaller than dense ones.
-    pub const COMPRESSED_BLOCK: Self = Self { low_rank: 1200, interface: 600, ..Self::AUTO };
-
-    /// Where `G` is applied but never inverted, its HSS form pays sooner. That holds in the compressed matrix,
-    /// which has no `S` and so no modes, and between weakly coupled boxes.
-    pub fn for_products(self) -> Self {
-        let interface = if self.interface == usize::MAX { self.interface } else { self.interface.min(1200) };
-        Self { interface, modes: 0, ..self }
-    }
-
-    fn form(self, points: usize) -> Form {
-        match points {
-            _ if points <= self.dense => Form::Dense,
-            _ if points <= self.low_rank => Form::LowRank,
-            _ => Form::Compressed,
-        }
-    }
 }
 
 /// The threshold for each of the points along a strip. Their errors are alike and add up, so on a long
@@ -82,7 +42,7 @@ pub struct Shape<T: Scalar> {
 }
 
 impl<T: Scalar> Shape<T> {
-    /// The echo's rank is below that of `T`, and the search for it needs some probes to spare.
+    /// The rank of `Z W` is below that of `T`, and the search for it needs some probes to spare.
     fn probes_needed(&self) -> usize {
         self.interface
             .as_ref()
@@ -112,8 +72,8 @@ pub struct Block<T: Scalar> {
     /// Fields on the halves' skeletons, from random densities outside the box.
     pub probes: Matrix<T>,
     pub weights: Option<Weights<T>>,
-    /// The error allowed in the scattering matrices that meet in this box.
-    pub scattering_threshold: f64,
+    /// How much the kernel magnifies an error in the scattering matrices that meet in this box.
+    pub gain: f64,
 }
 
 impl<T: Scalar> Block<T> {
@@ -123,7 +83,7 @@ impl<T: Scalar> Block<T> {
             kernel: Hss::leaf(kernel),
             probes: Matrix::zeros(0, 0),
             weights: None,
-            scattering_threshold: 0.0,
+            gain: 1.0,
         }
     }
 

@@ -13,8 +13,7 @@ pub use problem::Problem;
 pub use products::Outcome;
 
 use crate::error::{Result, ensure, error};
-use crate::factor::hierarchy::Hierarchy;
-use crate::factor::{self, Factored, Product};
+use crate::factor::{Compressed, Factored, Product};
 use crate::iterative::Krylov;
 use crate::operator::{Source, Stencil};
 use crate::runtime::{Budget, Job, Pool, Progress};
@@ -34,7 +33,7 @@ pub struct Solver<T: Scalar> {
 struct Computed<T: Scalar> {
     factored: Option<Factored<T>>,
     /// What `hss_compress` built.
-    compressed: Option<Arc<Hierarchy<T>>>,
+    compressed: Option<Arc<Compressed<T>>>,
     /// The product that solves iterate with. It is built on first use.
     matrix: Mutex<Option<Product<T>>>,
 }
@@ -96,9 +95,7 @@ impl<T: Scalar> Solver<T> {
         // A loaded factor has no kernel to make it again, so it stays.
         self.problem.source()?;
         self.edit();
-        let factored = self.run_with_progress(|job| {
-            factor::factorize(&self.problem.path(job, &self.geometry)?, self.problem.tolerance)
-        })?;
+        let factored = self.run_with_progress(|job| self.problem.path(job, &self.geometry)?.factorize())?;
         self.computed = Computed::new(Some(factored));
         Ok(())
     }
@@ -110,9 +107,8 @@ impl<T: Scalar> Solver<T> {
 
     /// The most memory that [`Self::factor`] is expected to hold.
     pub fn expected_bytes(&self) -> Result<usize> {
-        self.pool()?.run(&Budget::new(None), None, |job| {
-            factor::expected_bytes(&self.problem.path(job, &self.geometry)?, self.problem.tolerance)
-        })
+        self.pool()?
+            .run(&Budget::new(None), None, |job| self.problem.path(job, &self.geometry)?.expected_bytes())
     }
 
     pub fn factored(&self) -> Result<&Factored<T>> {
@@ -122,7 +118,7 @@ impl<T: Scalar> Solver<T> {
             .ok_or_else(|| error!(State, "there is no factor: call hss_factor first"))
     }
 
-    pub fn compressed(&self) -> Result<&Arc<Hierarchy<T>>> {
+    pub fn compressed(&self) -> Result<&Arc<Compressed<T>>> {
         self.computed
             .compressed
             .as_ref()
@@ -140,8 +136,8 @@ impl<T: Scalar> Solver<T> {
         })
     }
 
-    fn compressed_form(&self, job: &Job) -> Result<Arc<Hierarchy<T>>> {
-        factor::compress(&self.problem.path(job, &self.geometry)?, self.problem.tolerance).map(Arc::new)
+    fn compressed_form(&self, job: &Job) -> Result<Arc<Compressed<T>>> {
+        self.problem.path(job, &self.geometry)?.compress().map(Arc::new)
     }
 
     fn pool(&self) -> Result<Arc<Pool>> {

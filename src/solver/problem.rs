@@ -5,10 +5,9 @@ use std::sync::Arc;
 use dense::Scalar;
 
 use crate::error::{Result, error};
-use crate::factor::Path;
+use crate::factor::plan::{Crossover, GeneralPath, GridPath, Path};
 use crate::operator::{self, Coefficients, Convolution, Entries, GridMatrix, Proxy, Source, Table};
 use crate::runtime::Job;
-use crate::skeleton::Crossover;
 use crate::tree::{Geometry, Grid};
 
 pub struct Problem<T> {
@@ -76,9 +75,15 @@ impl<T: Scalar> Problem<T> {
         })
     }
 
-    pub fn path<'a>(&'a self, job: &'a Job<'a>, geometry: &'a Geometry) -> Result<Path<'a, T>> {
+    pub fn path<'a>(&'a self, job: &'a Job<'a>, geometry: &'a Geometry) -> Result<Box<dyn Path<T> + 'a>> {
         if let Some(&grid) = self.invariant_grid(geometry)? {
-            return Path::grid(job, grid, self.exact(job, geometry)?, self.crossover);
+            return Ok(Box::new(GridPath::new(
+                job,
+                grid,
+                self.exact(job, geometry)?,
+                self.tolerance,
+                self.crossover,
+            )?));
         }
         let entries = Entries { geometry, source: self.source()?, job };
         operator::check_symmetry(&entries, self.tolerance)?;
@@ -86,6 +91,6 @@ impl<T: Scalar> Problem<T> {
             Source::Kernel { .. } => self.coefficients.clone(),
             Source::Entries(_) => Arc::new(Coefficients::shift(T::ZERO)),
         };
-        Path::general(entries, self.proxy.as_ref(), coefficients)
+        Ok(Box::new(GeneralPath::new(entries, self.proxy.as_ref(), coefficients, self.tolerance)?))
     }
 }

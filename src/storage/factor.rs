@@ -5,11 +5,11 @@ use std::sync::Arc;
 use dense::Scalar;
 
 use super::matrices::DEEPEST;
-use super::nodes::{get_nodes, put_nodes};
+use super::nodes::{get_inverse, get_product, put_inverse, put_nodes};
 use super::problem::{Setting, check_coefficients};
 use super::stream::{Reader, Stored, Writer, fits, is_permutation};
 use crate::error::Result;
-use crate::factor::hierarchy::{Frame, Role};
+use crate::factor::recursion::Frame;
 use crate::factor::{Factored, PASSES, Product};
 use crate::operator::{Convolution, GridMatrix, Table};
 use crate::skeleton::Shape;
@@ -17,8 +17,8 @@ use crate::tree::{BoxKind, Boxes, Geometry, Split};
 
 pub fn put_factor<T: Scalar>(writer: &mut Writer, factored: &Factored<T>) {
     writer.put(&factored.norm).put(&factored.error_estimate).put(&factored.passes);
-    put_frame(writer, &factored.inverse.frame);
-    put_nodes(writer, &factored.inverse);
+    put_frame(writer, factored.inverse.frame());
+    put_inverse(writer, &factored.inverse);
     match &factored.matrix {
         Product::Fft(matrix) => matrix.convolution.table.write(writer),
         Product::Compressed(matrix) => put_nodes(writer, matrix),
@@ -35,9 +35,9 @@ pub fn get_factor<T: Scalar>(
     fits!((1..=PASSES).contains(&passes) && norm >= 0.0, "the factor's summary");
     check_coefficients(&setting.coefficients, geometry.unknowns())?;
     let frame = Arc::new(get_frame(&mut reader, geometry, setting)?);
-    let inverse = get_nodes(&mut reader, &frame, Role::Inverse)?;
+    let inverse = get_inverse(&mut reader, &frame)?;
     let matrix = if frame.order.is_some() {
-        Product::Compressed(Arc::new(get_nodes(&mut reader, &frame, Role::Product)?))
+        Product::Compressed(Arc::new(get_product(&mut reader, &frame)?))
     } else {
         let table: Table<T> = reader.get()?;
         fits!(table.size == frame.boxes.size, "the kernel's table");
@@ -47,7 +47,7 @@ pub fn get_factor<T: Scalar>(
         })
     };
     fits!(reader.remaining() == 0, "the file's length");
-    Ok(Factored { inverse, matrix, norm, error_estimate, passes, seconds: vec![] })
+    Ok(Factored { inverse, matrix, norm, error_estimate, passes })
 }
 
 fn put_frame<T: Scalar>(writer: &mut Writer, frame: &Frame<T>) {

@@ -5,6 +5,7 @@
 
 mod factor;
 mod file;
+mod forms;
 mod matrices;
 mod nodes;
 mod problem;

@@ -1,9 +1,9 @@
 //! Translation-invariant kernels on grids.
 
 use hsssolve::dense::{self, Complex, Scalar};
+use hsssolve::factor::plan::Crossover;
 use hsssolve::ffi::constants::*;
 use hsssolve::ffi::*;
-use hsssolve::skeleton::Crossover;
 use hsssolve::tree::{Geometry, Grid};
 use rand::RngExt;
 
@@ -28,7 +28,7 @@ pub fn with_crossover<T: Scalar>(case: &Case<T>, tolerance: f64, crossover: Cros
 }
 
 /// Columns of the report.
-const ECHO_RANK: usize = 4;
+const TRANSFER_RANK: usize = 4;
 const HSS_RANK: usize = 5;
 pub const MODES: usize = 6;
 
@@ -84,7 +84,7 @@ fn weak<T: Scalar>(case: &Case<T>, tolerance: f64) -> (Handle<T>, [usize; 2]) {
     let handle = with_crossover(case, tolerance, Crossover { modes: 900, ..EARLY }).factored();
     assert!(handle.report() != early(case, tolerance).factored().report());
     assert_eq!([HSS_STAT_PASSES, HSS_STAT_PIVOTED].map(|stat| handle.stat(stat)), [1.0, 0.0]);
-    let levels = [MODES, ECHO_RANK].map(|column| levels_with(&handle, column));
+    let levels = [MODES, TRANSFER_RANK].map(|column| levels_with(&handle, column));
     (handle, levels)
 }
 

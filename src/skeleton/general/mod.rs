@@ -9,7 +9,7 @@ mod strata;
 use dense::{Matrix, Scalar};
 use rayon::prelude::*;
 
-use super::{Block, Interface, Interpolation, Loads, Shape, Sink};
+use super::{Block, Charges, Interface, Interpolation, Shape, Sink};
 use crate::error::Result;
 use crate::operator::{Coefficients, Entries, Proxy};
 use crate::tree::{Bounds, Cluster, Clusters};
@@ -27,7 +27,7 @@ struct Site {
 
 struct Skeleton<T: Scalar> {
     sites: Vec<Site>,
-    loads: Loads<T>,
+    charges: Charges<T>,
 }
 
 /// What the sampling knows of a cluster.
@@ -114,24 +114,24 @@ impl<'a, T: Scalar> Builder<'a, T> {
         halves: Option<[&Skeleton<T>; 2]>,
     ) -> Result<(Skeleton<T>, Shape<T>, Block<T>)> {
         let (sites, seed) = (self.inputs(cluster, halves), cluster.number as u64);
-        let (loads, interface, kernel) = match halves {
+        let (charges, interface, kernel) = match halves {
             Some(halves) => {
                 let (interface, kernel) = self.interface(cluster, halves.map(|half| &half.sites[..]))?;
-                (Loads::side_by_side(halves.map(|half| &half.loads), seed), Some(interface), kernel)
+                (Charges::side_by_side(halves.map(|half| &half.charges), seed), Some(interface), kernel)
             }
             None => {
-                (Loads::new(sites.len(), seed), None, self.entries.diagonal_block(&self.unknowns(&sites))?)
+                (Charges::new(sites.len(), seed), None, self.entries.diagonal_block(&self.unknowns(&sites))?)
             }
         };
         let mut interpolation = self.outward(surroundings, cluster, &sites)?;
-        let (loads, sizes) = (loads.through(&mut interpolation), self.summaries[cluster.number].sizes);
+        let (charges, sizes) = (charges.through(&mut interpolation), self.summaries[cluster.number].sizes);
         let site = |(&i, scale): (&usize, &f64)| Site {
             place: sites[i].place,
             weight: sites[i].weight / scale,
             sizes,
         };
         let sites = interpolation.kept.iter().zip(&interpolation.scale).map(site).collect();
-        Ok((Skeleton { sites, loads }, Shape { interpolation, interface }, Block::dense(kernel)))
+        Ok((Skeleton { sites, charges }, Shape { interpolation, interface }, Block::dense(kernel)))
     }
 
     /// The points of each half that the other needs, and the sibling block on them.

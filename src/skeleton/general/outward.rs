@@ -20,7 +20,7 @@ use crate::tree::{Bounds, Cluster, Geometry};
 /// The ratio of a near cell's distance to its diameter.
 const FINENESS: f64 = 2.0;
 /// A cell is cut if its error is above this share of the threshold, or of the largest error.
-const GUILTY: f64 = 0.3;
+const MISSED: f64 = 0.3;
 /// A fit that has missed this often has met a kink.
 const KINK_AFTER: usize = 3;
 /// Rows that fall to zero from this share of the threshold have only underflowed.
@@ -79,41 +79,41 @@ impl<T: Scalar> Builder<'_, T> {
             }
             let fresh = sample(&cells)?;
             let errors = interpolation.misses(&fresh, self.threshold);
-            let mut guilty = errors
+            let mut missed = errors
                 .as_ref()
-                .map_or_else(|| vec![false; cells.len()], |errors| self.blame(cells.len(), errors));
+                .map_or_else(|| vec![false; cells.len()], |errors| self.missed_cells(cells.len(), errors));
             misses += usize::from(errors.is_some());
             kink = self.at_edge_of_support(&cells, &fresh).fold(kink, widen);
             if misses >= KINK_AFTER {
                 kink = cells
                     .iter()
-                    .zip(&guilty)
-                    .filter(|(_, guilty)| **guilty)
+                    .zip(&missed)
+                    .filter(|(_, missed)| **missed)
                     .map(|(cell, _)| cell)
                     .fold(kink, widen);
             }
             let at_kink =
                 |cell: &Cell| !cell.is_point() && span(cell)[0] <= kink[1] && span(cell)[1] >= kink[0];
-            self.bracket_support(&cells, &fresh, &mut guilty);
-            let open = |(cell, &guilty): (&Cell, &bool)| at_kink(cell) || (guilty && !cell.is_point());
-            if errors.is_none() && !cells.iter().zip(&guilty).any(open) {
+            self.bracket_support(&cells, &fresh, &mut missed);
+            let open = |(cell, &missed): (&Cell, &bool)| at_kink(cell) || (missed && !cell.is_point());
+            if errors.is_none() && !cells.iter().zip(&missed).any(open) {
                 return Ok(interpolation);
             }
-            let parts = |(cell, guilty): (&Cell, bool)| match guilty {
+            let parts = |(cell, missed): (&Cell, bool)| match missed {
                 _ if cell.is_point() => vec![],
                 _ if at_kink(cell) => cell.points(),
                 true => surroundings.split(cell),
                 false => vec![cell.clone()],
             };
-            cells = cells.iter().zip(guilty).flat_map(parts).collect();
+            cells = cells.iter().zip(missed).flat_map(parts).collect();
             samples = Matrix::stack(&[samples.view(), fresh.view()]);
         }
     }
 
     /// For each cell, whether its rows have a part in the errors.
-    fn blame(&self, cells: usize, errors: &Matrix<T>) -> Vec<bool> {
+    fn missed_cells(&self, cells: usize, errors: &Matrix<T>) -> Vec<bool> {
         let norms = errors.row_norms();
-        let bar = GUILTY * norms.iter().copied().fold(0.0, f64::max).min(self.threshold);
+        let bar = MISSED * norms.iter().copied().fold(0.0, f64::max).min(self.threshold);
         (0..cells).map(|cell| norms[cell..].iter().step_by(cells).any(|&norm| norm >= bar)).collect()
     }
 

@@ -1,6 +1,7 @@
 //! Skeletons on a grid with a translation-invariant kernel, where boxes of one kind share everything.
 
 mod coupling;
+mod policy;
 mod proxy;
 mod shapes;
 mod weights;
@@ -8,7 +9,9 @@ mod weights;
 use dense::Scalar;
 use rayon::prelude::*;
 
-use super::{Crossover, Sink};
+pub use policy::{ModeCount, Policy, Weakness};
+
+use super::Sink;
 use crate::error::Result;
 use crate::operator::Table;
 use crate::tree::{Boxes, Grid};
@@ -22,11 +25,11 @@ pub fn skeletonize<T: Scalar>(
     table: &Table<T>,
     threshold: f64,
     strength: f64,
-    crossover: Crossover,
+    policy: &dyn Policy,
     sink: Sink<T>,
 ) -> Result<()> {
     let sampler = Sampler { table, spacing: [1.0, grid.spacing[1] / grid.spacing[0]], threshold };
-    let builder = Builder { boxes, sampler, strength, crossover, column_norm: table.column_norm() };
+    let builder = Builder { boxes, sampler, strength, policy, column_norm: table.column_norm() };
     let mut skeletons = vec![];
     for level in boxes.kinds.chunk_by(|a, b| a.height == b.height) {
         let done: Vec<_> = level.par_iter().map(|kind| builder.build(kind, &skeletons)).collect();

@@ -109,17 +109,17 @@ impl<T: Scalar> Sampler<'_, T> {
         }
     }
 
-    /// `count` fields on `sites` from random densities in `region`, which is sampled finely enough for `listeners`.
+    /// `count` fields on `sites` from random densities in `region`, which is sampled finely enough for `targets`.
     pub fn fields(
         &self,
         sites: &[Site],
-        listeners: &[Site],
+        targets: &[Site],
         region: &[Rect],
         period: f64,
         count: usize,
     ) -> Matrix<T> {
         let mut random = dense::random(sites.len() as u64);
-        let proxies = draw(&self.cells(listeners, region, FINENESS[0] / 2.0), period, &mut random);
+        let proxies = draw(&self.cells(targets, region, FINENESS[0] / 2.0), period, &mut random);
         let densities = [0, 1].map(|_| Matrix::random(proxies.len(), count, &mut random));
         let band = |sites: &[Site]| {
             let mut fields = mul(self.block(sites, &proxies).view(), densities[0].view());

@@ -2,24 +2,25 @@
 
 use dense::{Matrix, Scalar, join};
 
+use super::Policy;
 use super::coupling::{Contact, coupling};
 use super::proxy::{Expect, Rect, Sampler, Site};
-use crate::skeleton::{Block, Crossover, Form, Interface, Interpolation, Loads, Shape, Weights, along_strip};
+use crate::skeleton::{Block, Charges, Form, Interface, Interpolation, Shape, Weights, along_strip};
 use crate::tree::{BoxKind, Boxes, Split};
 
 pub struct Skeleton<T: Scalar> {
     sites: Vec<Site>,
-    loads: Loads<T>,
+    charges: Charges<T>,
     form: Form,
     /// The modes that it passes to its surroundings, for each site, if it is weakly coupled.
     modes: Option<f64>,
 }
 
 impl<T: Scalar> Skeleton<T> {
-    /// The skeleton that `interpolation` leaves, once that is scaled to the loads.
+    /// The skeleton that `interpolation` leaves, once that is scaled to the charges.
     fn through(&self, interpolation: &mut Interpolation<T>) -> Self {
-        let loads = self.loads.through(interpolation);
-        Self { sites: kept_sites(&self.sites, interpolation), loads, ..*self }
+        let charges = self.charges.through(interpolation);
+        Self { sites: kept_sites(&self.sites, interpolation), charges, ..*self }
     }
 }
 
@@ -33,7 +34,7 @@ pub struct Builder<'a, T> {
     pub sampler: Sampler<'a, T>,
     /// The largest `|b c / a|`.
     pub strength: f64,
-    pub crossover: Crossover,
+    pub policy: &'a dyn Policy,
     pub column_norm: f64,
 }
 
@@ -51,12 +52,12 @@ impl<T: Scalar> Builder<'_, T> {
     fn leaf(&self, kind: &BoxKind) -> Built<T> {
         let steps = (0..kind.area()).map(|i| [i % kind.size[0], i / kind.size[0]].map(|step| step as isize));
         let sites: Vec<Site> = steps.map(|at| Site { at, weight: 1.0 }).collect();
-        let loads = Loads::new(sites.len(), 0);
+        let charges = Charges::new(sites.len(), 0);
         let mut interpolation =
             self.sampler.against_region(&sites, &self.outside(kind), Expect::Most, self.period(kind));
         let mut block = Block::dense(self.sampler.block(&sites, &sites));
         let mut skeleton =
-            Skeleton { sites, loads, form: Form::Dense, modes: None }.through(&mut interpolation);
+            Skeleton { sites, charges, form: Form::Dense, modes: None }.through(&mut interpolation);
         block.weights = self.weigh(kind, &mut skeleton, None);
         (skeleton, Shape { interpolation, interface: None }, block)
     }
@@ -64,7 +65,7 @@ impl<T: Scalar> Builder<'_, T> {
     fn branch(&self, kind: &BoxKind, split: &Split, halves: [&Skeleton<T>; 2]) -> Built<T> {
         let (outside, period) = (self.outside(kind), self.period(kind));
         let count = halves[0].sites.len() + halves[1].sites.len();
-        let form = self.crossover.form(count).max(halves[0].form).max(halves[1].form);
+        let form = self.policy.form(count).max(halves[0].form).max(halves[1].form);
         let mut rects = [0, 1].map(|_| Rect { low: [0; 2], high: kind.size.map(|n| n as isize - 1) });
         (rects[0].high[split.axis], rects[1].low[split.axis]) = (split.at as isize - 1, split.at as isize);
         let halves = [0, 1].map(|half| {
@@ -72,14 +73,14 @@ impl<T: Scalar> Builder<'_, T> {
                 |site: &Site| Site { at: [0, 1].map(|axis| site.at[axis] + rects[half].low[axis]), ..*site };
             Skeleton {
                 sites: halves[half].sites.iter().map(moved).collect(),
-                loads: halves[half].loads.clone(),
+                charges: halves[half].charges.clone(),
                 form,
                 modes: halves[half].modes,
             }
         });
         let both = Skeleton {
             sites: [&halves[0].sites[..], &halves[1].sites].concat(),
-            loads: Loads::side_by_side([&halves[0].loads, &halves[1].loads], kind.area() as u64),
+            charges: Charges::side_by_side([&halves[0].charges, &halves[1].charges], kind.area() as u64),
             form,
             modes: None,
         };
@@ -104,11 +105,7 @@ impl<T: Scalar> Builder<'_, T> {
         let inward = || {
             let ((first, ours), (second, theirs)) = join(usize::MAX, || side(0), || side(1));
             let mut contacts = self.contacts(split, [&ours.sites, &theirs.sites]);
-            let leaf = match form {
-                Form::Dense => usize::MAX,
-                _ if weak => self.crossover.for_products().interface,
-                _ => self.crossover.interface,
-            };
+            let leaf = if form == Form::Dense { usize::MAX } else { self.policy.dense_interface(weak) };
             let kernel = coupling(&self.strip_sampler(contacts.len()), &mut contacts, leaf);
             let order = contacts.iter().map(|contact| contact.number).collect();
             (Interface::new([first, second], order), kernel, contacts)
@@ -122,16 +119,15 @@ impl<T: Scalar> Builder<'_, T> {
         let probes = if weights.is_some() || form == Form::Dense || outside.is_empty() {
             Matrix::zeros(count, 0)
         } else {
-            let listeners: Vec<Site> = contacts.iter().map(|contact| contact.site).collect();
-            self.sampler.fields(&both.sites, &listeners, &outside, period, shape.probes_needed())
+            let targets: Vec<Site> = contacts.iter().map(|contact| contact.site).collect();
+            self.sampler.fields(&both.sites, &targets, &outside, period, shape.probes_needed())
         };
 
         // An error in S reaches the residual through the kernel twice: once at the kernel's full norm, and
         // once at the norm that it has in a random direction.
         let squares: f64 = both.sites.iter().map(|site| site.weight.powi(2)).sum();
-        let gain = squares / (count.max(1) as f64).sqrt();
-        let scattering_threshold = self.sampler.threshold / self.column_norm / self.column_norm / gain / 2.0;
-        let block = Block { form, kernel, probes, weights, scattering_threshold };
+        let gain = self.column_norm.powi(2) * squares / (count.max(1) as f64).sqrt();
+        let block = Block { form, kernel, probes, weights, gain };
         (skeleton, shape, block)
     }
 
@@ -182,13 +178,13 @@ impl<T: Scalar> Builder<'_, T> {
             .against_region(&hidden, region, Expect::Few, period)
             .beside(&chosen, &passed);
         let condensed = from.through(&mut condensing);
-        if from.form == Form::Compressed || condensed.sites.len() > self.crossover.pivoted {
+        if from.form == Form::Compressed || !self.policy.pivots_among(condensed.sites.len()) {
             return (condensing, condensed);
         }
         let (pivoting, mut skeleton) = pivot(&condensed);
         let interpolation = condensing.followed_by(&pivoting);
         skeleton.sites = kept_sites(&from.sites, &interpolation);
-        skeleton.loads = from.loads.restricted(&interpolation);
+        skeleton.charges = from.charges.restricted(&interpolation);
         (interpolation, skeleton)
     }
 

@@ -1,0 +1,134 @@
+//! Measuring a matrix, and a factor or a compressed form against it.
+
+mod probes;
+mod sampled_rows;
+
+use dense::{Matrix, Scalar};
+
+pub use probes::Probes;
+pub use sampled_rows::SampledRows;
+
+use crate::operator::{GridMatrix, Op, Operator};
+use probes::unit;
+
+/// A residual below this share of `f/√N` shows that `f` had no part in a null space.
+const REGULAR: f64 = 1e-3;
+
+pub struct Verdict {
+    /// The largest `‖f − Ax‖ / (‖A‖‖x‖ + ‖f‖)` found.
+    pub error: f64,
+    /// What one step of refinement leaves of a residual. It is at least one if `A` is singular.
+    pub contraction: f64,
+}
+
+/// NaN would be lost in a maximum.
+pub fn or_infinite(error: f64) -> f64 {
+    if error.is_nan() { f64::INFINITY } else { error }
+}
+
+/// A lower bound on the norm of a linear map, by `steps` of power iteration.
+fn power<T: Scalar>(
+    probes: &Probes<T>,
+    steps: usize,
+    mut apply: impl FnMut(&Matrix<T>, Op) -> Matrix<T>,
+) -> f64 {
+    let (mut x, mut norm) = (probes.mixed(), 0.0f64);
+    for op in [Op::Plain, Op::Adjoint].into_iter().cycle().take(steps) {
+        x = apply(&unit(x), op);
+        norm = norm.max(or_infinite(x.norm()));
+    }
+    norm
+}
+
+/// A lower bound on `‖A‖`.
+pub fn norm<T: Scalar>(matrix: &dyn Operator<T>, probes: &Probes<T>) -> f64 {
+    power(probes, 3, |x, op| matrix.apply(x, op))
+}
+
+/// A lower bound on `‖A − B‖`.
+pub fn distance<T: Scalar>(a: &dyn Operator<T>, b: &dyn Operator<T>, probes: &Probes<T>) -> f64 {
+    power(probes, 4, |x, op| a.residual(x.clone(), &b.apply(x, op), op))
+}
+
+/// A lower bound on `‖A‖`, and the size of `A` that errors are to be measured against.
+pub fn measure<T: Scalar>(matrix: &GridMatrix<T>, probes: &Probes<T>) -> (f64, f64) {
+    let [a, b, c] = matrix.coefficients.all();
+    let mut norm = 0.0f64;
+    let integral = power(probes, 2, |x, op| {
+        let mut product = matrix.apply(x, op);
+        norm = norm.max(or_infinite(product.norm()));
+        let diagonal = |i: usize| if op == Op::Plain { a.at(i) } else { a.at(i).conj() };
+        product
+            .col_mut(0)
+            .iter_mut()
+            .zip(x.col(0))
+            .enumerate()
+            .for_each(|(i, (y, &x))| *y -= diagonal(i) * x);
+        product
+    });
+    let centre = matrix.convolution.table.at([0, 0]);
+    let entries = if matrix.coefficients.are_constant() { 1 } else { probes.unknowns() };
+    let norm = (0..entries).map(|i| (a.at(i) + b.at(i) * centre * c.at(i)).abs()).fold(norm, f64::max);
+    // A few huge entries of `a` would make the norm, and leave the other equations with no accuracy.
+    (norm, norm.min(integral + a.smallest()))
+}
+
+/// A right-hand side of unit length whose solution is about the largest.
+pub fn hardest<T: Scalar>(inverse: &dyn Operator<T>, probes: &Probes<T>) -> Matrix<T> {
+    unit(inverse.apply(&probes.mixed(), Op::Adjoint))
+}
+
+/// The residual that `inverse` leaves of `f`, and the backward error.
+fn attempt<T: Scalar>(
+    matrix: &dyn Operator<T>,
+    inverse: &dyn Operator<T>,
+    norm: f64,
+    f: &Matrix<T>,
+    op: Op,
+) -> (Matrix<T>, f64) {
+    let x = inverse.apply(f, op);
+    let size = (norm * x.norm() + f.norm()).max(f64::MIN_POSITIVE);
+    let residual = matrix.residual(x, f, op);
+    let error = or_infinite(residual.norm() / size);
+    (residual, error)
+}
+
+/// The backward error on one right-hand side, for `A` and for its transpose.
+pub fn spot_check<T: Scalar>(
+    matrix: &dyn Operator<T>,
+    inverse: &dyn Operator<T>,
+    norm: f64,
+    probes: &Probes<T>,
+) -> f64 {
+    let [plain, transposed] =
+        [Op::Plain, Op::Transpose].map(|op| attempt(matrix, inverse, norm, &probes.mixed(), op).1);
+    plain.max(transposed)
+}
+
+pub fn judge<T: Scalar>(
+    matrix: &dyn Operator<T>,
+    inverse: &dyn Operator<T>,
+    norm: f64,
+    probes: &Probes<T>,
+) -> Verdict {
+    let mut error = 0.0f64;
+    let mut residual = |f: &Matrix<T>, op: Op| {
+        let (residual, backward) = attempt(matrix, inverse, norm, f, op);
+        error = error.max(backward);
+        residual
+    };
+    let mut worst = residual(&probes.random(), Op::Plain);
+    let mut contraction = worst.norm();
+    if contraction > REGULAR / (worst.nrows() as f64).sqrt() {
+        contraction = (0..3).fold(worst.clone(), |f, _| residual(&unit(f), Op::Plain)).norm();
+    }
+    worst = unit(worst);
+    worst.add_scaled(1.4, &unit(residual(&probes.smooth(), Op::Plain)));
+    // Power iteration on the factor's error: each residual becomes the next solution, of the adjoint.
+    for op in [Op::Adjoint, Op::Plain] {
+        worst = unit(worst);
+        matrix.apply_in_place(worst.view_mut(), op);
+        worst = residual(&worst, op);
+    }
+    Verdict { error, contraction }
+}

@@ -1,0 +1,72 @@
+//! The vectors that a check starts from.
+
+use std::marker::PhantomData;
+
+use dense::{Matrix, Scalar};
+
+use crate::tree::{Bounds, Geometry};
+
+/// Two vectors of unit length. A random one alone would hide errors in the smooth modes. They are made anew for
+/// each use, because they are large beside a factor.
+pub struct Probes<T> {
+    /// The smooth one is the sum of a term that repeats and a term for each repetition.
+    waves: [Vec<f64>; 2],
+    scalar: PhantomData<T>,
+}
+
+/// The smooth probe's term for a coordinate that runs from 0 to 1.
+fn wave(axis: usize, x: f64) -> f64 {
+    ([5.0, 3.0, 4.0][axis] * x - 0.7).cos()
+}
+
+impl<T: Scalar> Probes<T> {
+    pub fn on_grid(size: [usize; 2]) -> Self {
+        let waves = [0, 1]
+            .map(|axis| dense::collect((0..size[axis]).map(|i| wave(axis, i as f64 / size[axis] as f64))));
+        Self { waves, scalar: PhantomData }
+    }
+
+    pub fn on_points(geometry: &Geometry) -> Self {
+        let n = geometry.unknowns();
+        let bounds =
+            (0..n).map(|i| Bounds::of(geometry.point(i))).fold(Bounds::of(geometry.point(0)), Bounds::union);
+        let sides = bounds.sides().map(|side| side.max(f64::MIN_POSITIVE));
+        let term =
+            |i: usize, axis: usize| wave(axis, (geometry.point(i)[axis] - bounds.low[axis]) / sides[axis]);
+        let sums = dense::collect((0..n).map(|i| (0..geometry.dim()).map(|axis| term(i, axis)).sum()));
+        Self { waves: [sums, vec![0.0]], scalar: PhantomData }
+    }
+
+    pub fn unknowns(&self) -> usize {
+        self.waves[0].len() * self.waves[1].len()
+    }
+
+    /// The random one and the smooth one, side by side.
+    pub fn both(&self) -> Matrix<T> {
+        Matrix::side_by_side(&[self.random().view(), self.smooth().view()])
+    }
+
+    pub(super) fn random(&self) -> Matrix<T> {
+        unit(Matrix::random(self.unknowns(), 1, &mut dense::random(7)))
+    }
+
+    pub(super) fn smooth(&self) -> Matrix<T> {
+        let ([along, across], mut values) = (&self.waves, dense::room(self.unknowns()));
+        across.iter().for_each(|row| values.extend(along.iter().map(|term| T::from(0.5 + term + row))));
+        unit(Matrix::from_vec(self.unknowns(), 1, values))
+    }
+
+    pub(super) fn mixed(&self) -> Matrix<T> {
+        let mut x = self.smooth();
+        x.add_scaled(0.5, &self.random());
+        unit(x)
+    }
+}
+
+pub(super) fn unit<T: Scalar>(mut x: Matrix<T>) -> Matrix<T> {
+    let norm = x.norm();
+    if norm.is_normal() {
+        x.scale(1.0 / norm);
+    }
+    x
+}

@@ -1,0 +1,122 @@
+//! What a form is given in the passes. Small boxes of one kind travel together, side by side, so that what
+//! they share is one matrix product.
+
+use std::ops::Range;
+
+use dense::{MatMut, MatRef, Matrix, Scalar};
+
+use crate::operator::{Coefficient, Coefficients};
+use crate::skeleton::{Interface, Shape};
+
+/// What is kept for `A`, and for `Aᵀ` too unless the kernel is symmetric.
+pub struct BothWays<M>(pub Vec<M>);
+
+impl<M> BothWays<M> {
+    pub fn new(symmetric: bool, make: impl Fn(bool) -> M) -> Self {
+        Self([false, true][..if symmetric { 1 } else { 2 }].iter().copied().map(make).collect())
+    }
+
+    pub fn get(&self, transposed: bool) -> &M {
+        &self.0[usize::from(transposed) % self.0.len()]
+    }
+}
+
+impl<T: Scalar> BothWays<[Matrix<T>; 2]> {
+    pub fn bytes(&self) -> usize {
+        self.0.iter().flatten().map(|block| block.bytes() + size_of_val(block)).sum()
+    }
+}
+
+/// Boxes of one kind and of the form `F`.
+pub struct Batch<'a, T: Scalar, F> {
+    pub shape: &'a Shape<T>,
+    /// Each run of boxes that share a node, with its columns.
+    pub runs: Vec<(&'a F, Range<usize>)>,
+    pub transposed: bool,
+}
+
+impl<'a, T: Scalar, F> Batch<'a, T, F> {
+    pub(super) fn narrowed<G>(&self, form: impl Fn(&'a F) -> Option<&'a G>) -> Batch<'a, T, G> {
+        let run = |(node, columns): &(&'a F, Range<usize>)| {
+            (form(node).expect("boxes that travel together have one form"), columns.clone())
+        };
+        Batch { shape: self.shape, runs: self.runs.iter().map(run).collect(), transposed: self.transposed }
+    }
+
+    pub fn interface(&self) -> &'a Interface<T> {
+        self.shape.interface.as_ref().expect("a box with halves has an interface")
+    }
+
+    /// Calls `visit` with each node, its columns of `x` and its columns of `y`.
+    pub(super) fn each(&self, x: MatRef<T>, y: &mut Matrix<T>, visit: impl Fn(&F, MatRef<T>, MatMut<T>)) {
+        for (node, columns) in &self.runs {
+            let (start, count) = (columns.start, columns.len());
+            visit(node, x.subcols(start, count), y.view_mut().subcols_mut(start, count));
+        }
+    }
+
+    /// The same for a new `y` of zeros, in the size of `x`.
+    pub(super) fn map(&self, x: MatRef<T>, visit: impl Fn(&F, MatRef<T>, MatMut<T>)) -> Matrix<T> {
+        let mut y = Matrix::zeros(x.nrows(), x.ncols());
+        self.each(x, &mut y, visit);
+        y
+    }
+}
+
+/// Where a batch of leaves lies in the grid.
+pub struct Leaves<'a, T> {
+    pub coefficients: &'a Coefficients<T>,
+    /// The first unknown of each.
+    pub corners: Vec<usize>,
+    /// The points in a row of a leaf.
+    pub row: usize,
+    /// The points in a row of the grid.
+    pub stride: usize,
+}
+
+impl<T: Scalar> Leaves<'_, T> {
+    /// Multiplies each value by the coefficient at its point.
+    pub(super) fn scale(&self, values: &mut Matrix<T>, coefficient: &Coefficient<T>) {
+        if let [constant] = coefficient.0[..] {
+            return values.as_mut_slice().iter_mut().for_each(|value| *value *= constant);
+        }
+        let width = values.ncols() / self.corners.len();
+        for j in 0..values.ncols() {
+            let factors = coefficient.0[self.corners[j / width]..].chunks(self.stride);
+            for (row, factors) in values.col_mut(j).chunks_mut(self.row).zip(factors) {
+                row.iter_mut().zip(factors).for_each(|(value, &factor)| *value *= factor);
+            }
+        }
+    }
+}
+
+/// What the pass up the tree leaves in a batch for the pass down.
+pub struct Saved<T> {
+    /// `y`: the field on the interface, if none came from outside.
+    pub(super) field: Matrix<T>,
+    /// The amplitudes of modes whose field is yet to be taken from `y`. Only the modal form has any.
+    pub(super) amplitudes: Matrix<T>,
+}
+
+impl<T: Scalar> Saved<T> {
+    pub(super) fn field(field: Matrix<T>) -> Self {
+        Self { field, amplitudes: Matrix::zeros(0, 0) }
+    }
+}
+
+/// Nodes that are applied by one pass up the tree and one down.
+pub trait Passes<T: Scalar>: Sized + Sync {
+    /// Whether two boxes of one kind may be in one batch.
+    fn travels_with(&self, _: &Self) -> bool {
+        true
+    }
+
+    /// The outgoing charges of leaves, from the values `f` on their points.
+    fn leaf_up(batch: &Batch<T, Self>, leaves: &Leaves<T>, f: Matrix<T>) -> Matrix<T>;
+    /// The result in leaves, from `f` and the incoming field `v`.
+    fn leaf_down(batch: &Batch<T, Self>, leaves: &Leaves<T>, f: Matrix<T>, v: MatRef<T>) -> Matrix<T>;
+    /// The outgoing charges of boxes, from those of their halves.
+    fn up(batch: &Batch<T, Self>, charges: Matrix<T>) -> (Matrix<T>, Saved<T>);
+    /// The incoming fields of the halves, from the incoming field `v` of the boxes.
+    fn down(batch: &Batch<T, Self>, saved: Saved<T>, v: MatRef<T>) -> Matrix<T>;
+}

@@ -1,0 +1,132 @@
+//! The pivoted factor: larger and slower than the scattering form, but stable however ill-conditioned the
+//! matrix or its boxes are. It inverts no box.
+//!
+//! A box has equations `D x + U v = f`, where `v` is the field on its skeleton, and sends out the charges
+//! `Vᵀx`. `U` has few columns, so most equations can be combined to be free of `v`. Those are whole equations of
+//! the system, and Gaussian elimination may choose their pivots among all the unknowns of the box. The
+//! equations and unknowns that are left go to the parent.
+
+mod passes;
+
+use dense::{LogDet, Lu, Matrix, Scalar, add_mul};
+
+use super::{Eliminated, Kept, Ranks, Remainder, Step};
+use crate::hss1d::Hss;
+use crate::skeleton::{Interface, Interpolation};
+
+/// The elimination in one box.
+pub struct Stage<T: Scalar> {
+    /// Makes the equations that are free of `v`. The ones that it drops are left for the parent.
+    pub equations: Interpolation<T>,
+    /// Its transpose makes the solutions of those equations for zero data. The unknowns that it drops are
+    /// the pivots.
+    pub unknowns: Interpolation<T>,
+    /// The transpose of the block of those equations and the pivots.
+    pub pivots: Lu<T>,
+    /// What the pivots add to the other equations, and to the charges.
+    pub effects: [Matrix<T>; 2],
+    /// A leaf has none.
+    pub siblings: Option<Siblings<T>>,
+}
+
+/// How the charges of each half enter the equations of the other.
+pub struct Siblings<T: Scalar> {
+    /// `G`.
+    pub kernel: Hss<T>,
+    /// `U P` of each half.
+    pub incoming: [Matrix<T>; 2],
+}
+
+impl<T: Scalar> Kept for Stage<T> {
+    fn bytes(&self) -> usize {
+        let incoming = self.siblings.iter().flat_map(|siblings| &siblings.incoming);
+        let matrices = self.effects.iter().chain(incoming).chain([&self.pivots.0]);
+        self.equations.bytes()
+            + self.unknowns.bytes()
+            + self.siblings.as_ref().map_or(0, |siblings| siblings.kernel.bytes())
+            + matrices.map(Matrix::bytes).sum::<usize>()
+    }
+
+    fn ranks(&self) -> Ranks {
+        Ranks {
+            hss: self.siblings.as_ref().map_or(0, |siblings| siblings.kernel.max_rank()),
+            ..Ranks::default()
+        }
+    }
+}
+
+/// The equations that a box has left.
+#[derive(Clone)]
+pub struct Reduced<T: Scalar> {
+    d: Matrix<T>,
+    u: Matrix<T>,
+    v: Matrix<T>,
+}
+
+impl<T: Scalar> Remainder<T> for Reduced<T> {
+    type Node = Stage<T>;
+
+    fn leaf(step: &Step<T>, coefficients: &[Vec<T>; 3]) -> Option<Eliminated<Stage<T>, Self>> {
+        let spread = step.outward.extend(Matrix::identity(step.outward.outputs()).view());
+        let [u, v] = [&coefficients[1], &coefficients[2]]
+            .map(|side| Matrix::from_fn(spread.nrows(), spread.ncols(), |i, j| side[i] * spread[(i, j)]));
+        Self { d: step.leaf_matrix(coefficients), u, v }.eliminate(None)
+    }
+
+    fn merge(
+        step: &Step<T>,
+        interface: &Interface<T>,
+        halves: [Self; 2],
+    ) -> Option<Eliminated<Stage<T>, Self>> {
+        let both = |[first, second]: [&Matrix<T>; 2]| Matrix::block_diagonal(first.view(), second.view());
+        let incoming = [0, 1].map(|half| interface.sides[half].restrict_columns(&halves[half].u));
+        let outgoing = [0, 1].map(|half| interface.sides[half].restrict_columns(&halves[half].v));
+        let charges = Matrix::copy_of(both(outgoing.each_ref()).t());
+        let fields = interface.exchange(&step.block.kernel, charges.view(), false);
+        let [first, second] = halves;
+        let mut d = both([&first.d, &second.d]);
+        // The field in each half comes from the other alone.
+        let (_, upper, lower, _) = d.view_mut().split_at_mut(first.d.nrows(), first.d.nrows());
+        let (_, on_first, on_second, _) = fields.view().split_at(incoming[0].ncols(), first.d.nrows());
+        add_mul(upper, incoming[0].view(), on_first);
+        add_mul(lower, incoming[1].view(), on_second);
+        let [u, v] = [[&first.u, &second.u], [&first.v, &second.v]]
+            .map(|bases| step.outward.restrict_columns(&both(bases)));
+        let mut kernel = step.block.kernel.clone();
+        kernel.seal(step.packed);
+        Self { d, u, v }.eliminate(Some(Siblings { kernel, incoming }))
+    }
+}
+
+impl<T: Scalar> Reduced<T> {
+    /// `None` shows that the whole matrix is singular.
+    fn eliminate(self, siblings: Option<Siblings<T>>) -> Option<Eliminated<Stage<T>, Self>> {
+        let Self { d, u, v } = self;
+        let rows = Interpolation::of_columns(Matrix::copy_of(u.t()), 0.0);
+        let equations = difference(rows.dropped, rows.kept, Matrix::copy_of(rows.shares.t()));
+        let (pivots, mut order, shares, det) =
+            Lu::of_tall(Matrix::copy_of(equations.restrict(d.view()).t()))?;
+        let unknowns = difference(order.split_off(equations.outputs()), order, shares);
+        // The equations were moved as well: the free ones to the front.
+        let swaps: usize = equations.kept.iter().enumerate().map(|(place, row)| row - place).sum();
+        let det = det + LogDet::of_swaps(swaps);
+
+        let left = d.select_rows(&equations.dropped);
+        let effects =
+            [left.select_cols(&unknowns.dropped), Matrix::copy_of(v.select_rows(&unknowns.dropped).t())];
+        let reduced = Self {
+            d: unknowns.restrict_columns(&left),
+            u: u.select_rows(&equations.dropped),
+            v: unknowns.restrict(v.view()),
+        };
+        let node = Stage { equations, unknowns, pivots, effects, siblings };
+        Some(Eliminated { node, det, remainder: reduced })
+    }
+}
+
+/// The map `x ↦ x[kept] − shares · x[dropped]`.
+fn difference<T: Scalar>(kept: Vec<usize>, dropped: Vec<usize>, mut shares: Matrix<T>) -> Interpolation<T> {
+    shares.scale(-1.0);
+    let (inputs, scale) = (kept.len() + dropped.len(), vec![1.0; kept.len()]);
+    Interpolation { inputs, kept, dropped, scale, shares, moments: None }
+}

@@ -1,0 +1,58 @@
+//! A box of the compressed matrix. Its passes are those of a factor, with `G` for `Z` and no `W`. A leaf gives
+//! `g = R c x`, and then `a x + b (K c x + Rᵀv)`.
+
+use dense::{MatRef, Matrix, Scalar};
+
+use super::{Batch, Kept, Leaves, Passes, Saved};
+use crate::hss1d::Hss;
+
+/// The part of `K` that lies within a box and in none of its halves.
+pub struct KernelBlock<T: Scalar>(pub Hss<T>);
+
+impl<T: Scalar> KernelBlock<T> {
+    pub fn new(mut block: Hss<T>, packed: bool) -> Self {
+        block.seal(packed);
+        Self(block)
+    }
+}
+
+impl<T: Scalar> Kept for KernelBlock<T> {
+    fn bytes(&self) -> usize {
+        self.0.bytes()
+    }
+}
+
+impl<T: Scalar> Passes<T> for KernelBlock<T> {
+    fn leaf_up(batch: &Batch<T, Self>, leaves: &Leaves<T>, mut x: Matrix<T>) -> Matrix<T> {
+        leaves.scale(&mut x, leaves.coefficients.sides(batch.transposed).1);
+        batch.shape.interpolation.restrict(x.view())
+    }
+
+    fn leaf_down(batch: &Batch<T, Self>, leaves: &Leaves<T>, mut x: Matrix<T>, v: MatRef<T>) -> Matrix<T> {
+        let ((left, right), mut charges) = (leaves.coefficients.sides(batch.transposed), x.clone());
+        leaves.scale(&mut charges, right);
+        let mut field = batch.shape.interpolation.extend(v);
+        field.add_scaled(
+            1.0,
+            &batch.map(charges.view(), |block, x, y| block.0.add_product(y, x, batch.transposed)),
+        );
+        leaves.scale(&mut field, left);
+        leaves.scale(&mut x, &leaves.coefficients.a);
+        x.add_scaled(1.0, &field);
+        x
+    }
+
+    fn up(batch: &Batch<T, Self>, charges: Matrix<T>) -> (Matrix<T>, Saved<T>) {
+        let interface = batch.interface();
+        let field = batch.map(interface.collect(charges.view()).view(), |block, x, y| {
+            interface.exchange(&block.0, x, batch.transposed).copy_into(y);
+        });
+        (batch.shape.interpolation.restrict(charges.view()), Saved::field(field))
+    }
+
+    fn down(batch: &Batch<T, Self>, saved: Saved<T>, v: MatRef<T>) -> Matrix<T> {
+        let mut incoming = batch.shape.interpolation.extend(v);
+        batch.interface().add_spread(&mut incoming, saved.field.view());
+        incoming
+    }
+}

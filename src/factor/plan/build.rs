@@ -1,0 +1,151 @@
+//! Carrying out one attempt: gathering its skeletons, and sending the climb on its way.
+
+use std::sync::Arc;
+
+use dense::Scalar;
+
+use super::attempt::Recursion;
+use super::memory::{self, Estimate};
+use crate::error::{Error, Kind, Result};
+use crate::factor::forms::{Reduced, Thresholds};
+use crate::factor::recursion::{Class, Climb, Directions, Families, Frame, Route, classify};
+use crate::factor::{Compressed, Inverse};
+use crate::operator::Coefficients;
+use crate::runtime::Job;
+use crate::skeleton::{Block, Interface, Shape, Sink, along_strip};
+use crate::tree::Boxes;
+
+/// The threshold of `Z W` bounds a Frobenius norm, far above its error on any one field.
+const TRANSFER_SLACK: f64 = 4.0;
+/// So does that of `S` in low rank.
+const MODES_SLACK: f64 = 3.0;
+/// The progress of the call when the climb is over.
+const CLIMBED: f64 = 0.9;
+
+/// What the skeletons are for. That sets the memory to be reckoned with.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Purpose {
+    Factor,
+    Compress,
+    Estimate,
+}
+
+/// All that is settled before the skeletons are found.
+pub struct Layout<'a, T> {
+    pub job: &'a Job<'a>,
+    pub boxes: &'a Boxes,
+    /// The unknown at each place, unless the boxes lie over the user's own grid.
+    pub order: Option<&'a [usize]>,
+    /// By place.
+    pub coefficients: Arc<Coefficients<T>>,
+    pub symmetric: bool,
+    pub recursion: Recursion,
+    pub purpose: Purpose,
+    /// The error allowed in `K`.
+    pub threshold: f64,
+    /// About the share of the call's time that the skeletons take.
+    pub progress: f64,
+}
+
+/// The error allowed in `K`, if that in `A` is `allowed`.
+pub fn kernel_threshold<T: Scalar>(allowed: f64, coefficients: &Coefficients<T>) -> f64 {
+    let threshold = allowed / coefficients.b.largest() / coefficients.c.largest();
+    if threshold.is_nan() { f64::INFINITY } else { threshold }
+}
+
+pub struct Skeletons<T: Scalar> {
+    frame: Arc<Frame<T>>,
+    blocks: Vec<Block<T>>,
+    classes: Vec<Class>,
+    symmetric: bool,
+    recursion: Recursion,
+    threshold: f64,
+    progress: f64,
+    /// The memory that the factorization is expected to take on top of what is charged.
+    pub expected: usize,
+}
+
+impl<T: Scalar> Layout<'_, T> {
+    /// Takes in what `skeletonize` finds. The memory is counted level by level, so a job that cannot fit is
+    /// refused early.
+    pub fn gather(self, skeletonize: impl FnOnce(Sink<T>) -> Result<()>) -> Result<Skeletons<T>> {
+        let Self { job, boxes, order, coefficients, symmetric, recursion, purpose, threshold, progress } =
+            self;
+        let classes = if purpose == Purpose::Compress { vec![] } else { classify(boxes, &coefficients) };
+        let mut copies = dense::zeros::<usize>(boxes.kinds.len());
+        classes.iter().for_each(|class| copies[class.link.kind] += 1);
+        let (work, mut done): (usize, _) = (boxes.kinds.iter().map(|kind| kind.area()).sum(), 0);
+        let (mut shapes, mut blocks) = (dense::room(copies.len()), dense::room(copies.len()));
+        let mut estimate = Estimate::new::<T>(boxes.size[0] * boxes.size[1], symmetric, recursion);
+        skeletonize(&mut |shape: Shape<T>, block: Block<T>| {
+            let kind = shapes.len();
+            job.budget.charge(shape.bytes() + block.bytes(), "the skeletons")?;
+            estimate.add(&boxes.kinds[kind], &shape, &block, copies[kind]);
+            // Rough coefficients show in the leaves, and the climb then counts again.
+            if purpose != Purpose::Estimate {
+                job.budget.expect(estimate.bytes(true), "the factor")?;
+            }
+            done += boxes.kinds[kind].area();
+            job.report(progress * done as f64 / work as f64);
+            shapes.push(shape);
+            blocks.push(block);
+            Ok(())
+        })?;
+        let expected = estimate.bytes(coefficients.are_constant());
+        let boxes = Boxes { size: boxes.size, kinds: dense::collect(boxes.kinds.iter().cloned()) };
+        let order = order.map(|order| dense::collect(order.iter().copied()));
+        let frame = Arc::new(Frame { boxes, order, shapes, coefficients });
+        Ok(Skeletons { frame, blocks, classes, symmetric, recursion, threshold, progress, expected })
+    }
+}
+
+impl<T: Scalar> Skeletons<T> {
+    /// Factors every box. The inner error names one that is singular.
+    pub fn invert(&mut self, job: &Job) -> Result<Result<Inverse<T>>> {
+        match self.climb(job) {
+            Err(error @ Error { kind: Kind::Singular, .. }) => Ok(Err(error)),
+            outcome => outcome.map(Ok),
+        }
+    }
+
+    pub fn into_product(self) -> Compressed<T> {
+        Compressed::product(self.frame, self.blocks.into_iter().map(|block| block.kernel), self.symmetric)
+    }
+
+    fn climb(&mut self, job: &Job) -> Result<Inverse<T>> {
+        // Beside a nearly singular box the inverse is too far from symmetric to keep half of it.
+        let symmetric = self.symmetric && self.recursion != Recursion::Recut;
+        let direct = |(shape, block): (&Shape<T>, &Block<T>)| Directions {
+            thresholds: self.thresholds(shape, block),
+            kept_bytes: memory::node_bytes(shape, block, symmetric, self.recursion),
+            merge_bytes: memory::merge_bytes(shape, block, self.recursion),
+        };
+        let route = Route {
+            frame: &self.frame,
+            classes: &self.classes,
+            directions: &dense::collect(self.frame.shapes.iter().zip(&self.blocks).map(direct)),
+            symmetric,
+            // A block that is shared is small beside its use, and faster unpacked.
+            packed: symmetric && !self.frame.is_shared(),
+            progress: [self.progress, CLIMBED],
+        };
+        if self.recursion == Recursion::Pivoted {
+            let climb = Climb::new(job, route, &mut self.blocks);
+            climb.run::<Reduced<T>>(&|_| None)?;
+            return Ok(Inverse::Pivoted(climb.finish()));
+        }
+        let mut climb = Climb::new(job, route, &mut self.blocks);
+        let families = Families::climb(&mut climb)?;
+        climb.run(&|class| families.scattering(&climb, class))?;
+        Ok(Inverse::Scattering(climb.finish()))
+    }
+
+    fn thresholds(&self, shape: &Shape<T>, block: &Block<T>) -> Thresholds {
+        Thresholds {
+            resolvent: along_strip(self.threshold, shape.interface.as_ref().map_or(0, Interface::points)),
+            transfer: self.threshold * TRANSFER_SLACK,
+            scattering: self.threshold / block.gain / 2.0,
+            modes: self.threshold * MODES_SLACK,
+        }
+    }
+}

@@ -1,0 +1,52 @@
+//! What a factor and a compressed matrix stand on: the boxes, their skeletons and the coefficients.
+
+use std::sync::Arc;
+
+use dense::{MatMut, Matrix, Reborrow, ReborrowMut, Scalar};
+
+use crate::operator::Coefficients;
+use crate::skeleton::Shape;
+use crate::tree::Boxes;
+
+/// Right-hand sides in one pair of passes.
+const COLUMNS: usize = 32;
+
+pub struct Frame<T: Scalar> {
+    pub boxes: Boxes,
+    /// The unknown at each place, unless the boxes lie over the user's own grid.
+    pub order: Option<Vec<usize>>,
+    /// One for each kind of box.
+    pub shapes: Vec<Shape<T>>,
+    /// By place.
+    pub coefficients: Arc<Coefficients<T>>,
+}
+
+impl<T: Scalar> Frame<T> {
+    /// Whether each block of a factor serves all boxes of its kind.
+    pub fn is_shared(&self) -> bool {
+        self.order.is_none() && self.coefficients.are_constant()
+    }
+
+    pub fn bytes(&self) -> usize {
+        let shapes: usize = self.shapes.iter().map(Shape::bytes).sum();
+        shapes
+            + size_of_val(&self.boxes.kinds[..])
+            + self.order.as_deref().map_or(0, size_of_val)
+            + self.coefficients.bytes()
+    }
+
+    /// Lets `sweep` work on a few columns of `x` at a time, with their rows by place.
+    pub(super) fn by_place(&self, mut x: MatMut<T>, sweep: impl Fn(MatMut<T>)) {
+        for start in (0..x.ncols()).step_by(COLUMNS) {
+            let width = COLUMNS.min(x.ncols() - start);
+            let x = x.rb_mut().subcols_mut(start, width);
+            let Some(order) = &self.order else {
+                sweep(x);
+                continue;
+            };
+            let mut sorted = Matrix::gather_rows(x.rb(), order);
+            sweep(sorted.view_mut());
+            sorted.scatter_into(x, order);
+        }
+    }
+}

@@ -1,0 +1,71 @@
+//! A tree of nodes: a factor's inverse, or the compressed form of the matrix itself.
+
+use std::sync::Arc;
+
+use dense::{LogDet, Scalar};
+
+use super::Frame;
+use crate::factor::forms::{Kept, KernelBlock};
+use crate::hss1d::Hss;
+use crate::tree::BoxKind;
+
+/// Where a node stands in the tree.
+#[derive(Clone, Copy)]
+pub struct Link {
+    pub kind: usize,
+    /// The nodes of its halves, or zeros for a leaf.
+    pub halves: [usize; 2],
+}
+
+/// Boxes with the same blocks share a node. Each node comes after those of its halves.
+pub struct Hierarchy<T: Scalar, N> {
+    pub frame: Arc<Frame<T>>,
+    pub links: Vec<Link>,
+    pub nodes: Vec<N>,
+    /// Each node's factor of the determinant.
+    pub dets: Vec<LogDet>,
+    /// What the boxes of each height took to factor, if that is known.
+    pub seconds: Vec<f64>,
+}
+
+impl<T: Scalar> Hierarchy<T, KernelBlock<T>> {
+    /// The compressed matrix, from the kernel's block for each kind of box.
+    pub fn product(frame: Arc<Frame<T>>, blocks: impl Iterator<Item = Hss<T>>, symmetric: bool) -> Self {
+        let link = |(kind, of): (usize, &BoxKind)| Link {
+            kind,
+            halves: of.split.as_ref().map_or([0; 2], |split| split.halves),
+        };
+        let links = dense::collect(frame.boxes.kinds.iter().enumerate().map(link));
+        let nodes =
+            dense::collect(blocks.map(|block| KernelBlock::new(block, symmetric && frame.order.is_some())));
+        let dets = dense::collect(links.iter().map(|_| LogDet::default()));
+        Self { frame, links, nodes, dets, seconds: vec![] }
+    }
+}
+
+impl<T: Scalar, N: Kept> Hierarchy<T, N> {
+    /// All the memory that applying it needs.
+    pub fn bytes(&self) -> usize {
+        self.frame.bytes() + self.bytes_by_kind().iter().sum::<usize>()
+    }
+
+    /// What the nodes of each kind hold.
+    pub(super) fn bytes_by_kind(&self) -> Vec<usize> {
+        let mut totals: Vec<usize> = dense::zeros(self.frame.shapes.len());
+        for (link, node) in self.links.iter().zip(&self.nodes) {
+            let shared = if totals[link.kind] == 0 { node.shared_bytes() } else { 0 };
+            totals[link.kind] += size_of::<(Link, N, LogDet)>() + node.bytes() + shared;
+        }
+        totals
+    }
+
+    /// The determinant of the matrix that an inverse was made from.
+    pub fn log_det(&self) -> LogDet {
+        let mut dets: Vec<LogDet> = dense::room(self.nodes.len());
+        for (link, &own) in self.links.iter().zip(&self.dets) {
+            let halves = self.frame.boxes.kinds[link.kind].split.iter().flat_map(|_| link.halves);
+            dets.push(halves.fold(own, |det, half| det + dets[half]));
+        }
+        dets[dets.len() - 1]
+    }
+}

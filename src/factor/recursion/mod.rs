@@ -1,0 +1,17 @@
+//! The walks over the tree: sorting boxes into classes, the climb that factors them, and the passes that apply
+//! them. What happens in each box is the affair of its form.
+
+mod classes;
+mod climb;
+mod frame;
+mod hierarchy;
+mod modal;
+mod passes;
+mod pivoted;
+mod report;
+
+pub use classes::{Class, classify};
+pub use climb::{Climb, Directions, Route};
+pub use frame::Frame;
+pub use hierarchy::{Hierarchy, Link};
+pub use modal::Families;

@@ -1,0 +1,36 @@
+//! The questions that come up while skeletons are found. The plan answers them.
+
+use crate::skeleton::Form;
+
+/// How many modes a box passes to its surroundings.
+#[derive(Clone, Copy)]
+pub struct ModeCount {
+    pub modes: usize,
+    /// In its skeleton.
+    pub points: usize,
+    /// The modes to be expected of the largest box.
+    pub largest: usize,
+    pub leaf: bool,
+}
+
+/// Whether `S` is kept in low rank.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Weakness {
+    None,
+    /// Only if all boxes of the kind can share a basis.
+    SharedBasis,
+    /// Even where each box needs a basis of its own.
+    OwnBasis,
+}
+
+pub trait Policy: Sync {
+    /// The form of a merge with this many points in the skeletons of both halves.
+    fn form(&self, points: usize) -> Form;
+    /// Whether a condensed skeleton of this length is shortened by pivoting.
+    fn pivots_among(&self, points: usize) -> bool;
+    /// The most points in a dense block of `G` and `Z`, beyond the dense form.
+    fn dense_interface(&self, weak: bool) -> usize;
+    /// The largest share of modes that is worth counting in a skeleton of this length, if any is.
+    fn mode_share(&self, points: usize) -> Option<f64>;
+    fn weakness(&self, count: ModeCount) -> Weakness;
+}
