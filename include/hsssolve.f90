@@ -40,6 +40,7 @@ module hsssolve
   integer(c_int32_t), parameter :: HSS_STAT_UNKNOWNS = 5
   integer(c_int32_t), parameter :: HSS_STAT_SCALAR = 6
   integer(c_int32_t), parameter :: HSS_STAT_PIVOTED = 7
+  integer(c_int32_t), parameter :: HSS_STAT_ATTEMPTS = 9
   integer(c_int32_t), parameter :: HSS_PATH_GRID = 0
   integer(c_int32_t), parameter :: HSS_PATH_GENERAL = 1
   integer(c_int32_t), parameter :: HSS_SYMMETRIC = 1
@@ -285,6 +286,15 @@ module hsssolve
       integer(c_int32_t) :: hss_set_method
     end function
 
+    function hss_set_expected_solves(s, &
+        count) bind(C, name="hss_set_expected_solves")
+      import
+      implicit none
+      type(c_ptr), value :: s
+      integer(c_int64_t), value :: count
+      integer(c_int32_t) :: hss_set_expected_solves
+    end function
+
     function hss_set_krylov(s, &
         method, &
         restart) bind(C, name="hss_set_krylov")
@@ -319,6 +329,19 @@ module hsssolve
       implicit none
       type(c_ptr), value :: s
       integer(c_int32_t) :: hss_factor
+    end function
+
+    function hss_refactor(s, &
+        a, &
+        b, &
+        c) bind(C, name="hss_refactor")
+      import
+      implicit none
+      type(c_ptr), value :: s
+      type(*), intent(in) :: a(*)
+      type(*), intent(in) :: b(*)
+      type(*), intent(in) :: c(*)
+      integer(c_int32_t) :: hss_refactor
     end function
 
     function hss_compress(s) bind(C, name="hss_compress")

@@ -98,6 +98,8 @@
 
 #define HSS_STAT_PIVOTED 7
 
+#define HSS_STAT_ATTEMPTS 9
+
 /**
  * Paths: a translation-invariant kernel on a grid, or anything else.
  */
@@ -336,6 +338,14 @@ hss_status hss_set_tolerance(struct hss_solver *s, double tolerance);
 hss_status hss_set_method(struct hss_solver *s, int32_t method);
 
 /**
+ * Says how many right-hand sides the next factor will serve. `HSS_METHOD_AUTO` then aims at the least time for
+ * the factor and all those solves. 0, the default, stands for a few dozen. It changes no promise, and keeps the
+ * present factor.
+ */
+hss_status hss_set_expected_solves(struct hss_solver *s,
+                                   int64_t count);
+
+/**
  * Sets the method of `hss_solve_preconditioned`. `HSS_GMRES`, the default, keeps a vector for each of
  * `restart` steps, where 0 stands for 100. `HSS_BICGSTAB` keeps about ten, and ignores `restart`.
  */
@@ -357,6 +367,16 @@ hss_status hss_set_memory_limit(struct hss_solver *s, int64_t bytes);
  * Factors the matrix, and checks the factor against it.
  */
 hss_status hss_factor(struct hss_solver *s);
+
+/**
+ * `hss_set_coefficients` and `hss_factor` in one, for a new medium. On the grid path it keeps the kernel's table,
+ * the FFT plan and the skeletons, and does not call the kernel. Coefficients that are refused change nothing.
+ * After any other failure there is no factor, and the call may be repeated.
+ */
+hss_status hss_refactor(struct hss_solver *s,
+                        const void *a,
+                        const void *b,
+                        const void *c);
 
 /**
  * Builds the HSS form of the matrix, for `hss_apply`.

@@ -1,23 +1,27 @@
 //! Dense real and complex matrices: storage, products, LU and rank-revealing QR.
 //!
-//! This is a crate of its own so that faer's kernels are compiled once, for the two scalar types,
+//! This is a crate of its own so that faer's kernels are compiled once, for each scalar type,
 //! and not again at every change to the solver.
 //!
 //! Large operations split themselves over the rayon pool that they are called from. Where they split
 //! depends on the sizes alone, so the bits of a result do not depend on the scheduling.
 
 mod halt;
+mod interpolative;
 mod kernels;
+mod loops;
 mod lu;
 mod matrix;
 mod product;
 mod qr;
 mod scalar;
 mod square;
+mod vectors;
 
 pub use faer::reborrow::{Reborrow, ReborrowMut};
 pub use faer::{MatMut, MatRef};
 pub use halt::{Halt, checkpoint, collect, room, watch, zeros};
+pub use interpolative::Interpolative;
 pub use lu::{LogDet, Lu, solve};
 pub use matrix::{Matrix, column, columns, reciprocals};
 pub use product::{
@@ -26,6 +30,7 @@ pub use product::{
 pub use qr::PivotedQr;
 pub use scalar::{Complex, Scalar, dot, norm};
 pub use square::Square;
+pub use vectors::{lengths, zip_entries};
 
 /// The seeded generator behind every random choice.
 pub type Random = rand::rngs::Xoshiro256PlusPlus;

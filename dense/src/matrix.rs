@@ -48,6 +48,13 @@ impl<T: Scalar> Matrix<T> {
         Self::stack(&[source])
     }
 
+    /// A copy in another precision.
+    pub fn cast<U: Scalar>(source: MatRef<U>) -> Self {
+        Self::by_columns(source.nrows(), source.ncols(), |j, data| {
+            data.extend(column(source, j).iter().map(|value| value.cast::<T>()));
+        })
+    }
+
     /// `[a; b; …]`, for at least one block.
     pub fn stack(blocks: &[MatRef<T>]) -> Self {
         let nrows = blocks.iter().map(|block| block.nrows()).sum();
@@ -278,7 +285,7 @@ impl<T: Scalar> Matrix<T> {
 
     /// The size of the rounding errors in columns that came from a product.
     pub fn noise(&self) -> f64 {
-        4.0 * f64::EPSILON * self.col_norms().into_iter().fold(0.0, f64::max)
+        4.0 * T::EPSILON * self.col_norms().into_iter().fold(0.0, f64::max)
     }
 
     pub fn row_norms(&self) -> Vec<f64> {

@@ -1,4 +1,4 @@
-//! Matrix products.
+//! Matrix products. The left factor may have another precision than the right, and is then converted to that.
 
 use std::sync::Mutex;
 
@@ -25,13 +25,16 @@ pub fn join<A: Send, B: Send>(
     rayon::join(a, b)
 }
 
-fn gemm<T: Scalar>(c: MatMut<T>, a: MatRef<T>, b: MatRef<T>, update: Update) {
+fn gemm<A: Scalar, T: Scalar>(c: MatMut<T>, a: MatRef<A>, b: MatRef<T>, update: Update) {
     let (m, n, k) = (c.nrows(), c.ncols(), a.ncols());
     // A product with few columns waits for memory, and takes as long as one with eight.
     let work = m * n.max(8) * k;
     // Thin tiles waste time on packing, so they are cut only while they are very large.
     if work < GRAIN || m.max(n) < 128 || (m.max(n) < 512 && work < 4 * GRAIN) {
-        T::gemm(c, a, b, update);
+        match same_type(a) {
+            Some(a) => T::gemm(c, a, b, update),
+            None => converting(c, a, b, update),
+        }
     } else if m > n {
         let half = (m / 2).next_multiple_of(8);
         let ((c0, c1), (a0, a1)) = (c.split_at_row_mut(half), a.split_at_row(half));
@@ -43,19 +46,44 @@ fn gemm<T: Scalar>(c: MatMut<T>, a: MatRef<T>, b: MatRef<T>, update: Update) {
     }
 }
 
-fn product<T: Scalar>(a: MatRef<T>, b: MatRef<T>, conjugate_left: bool) -> Matrix<T> {
+/// The view as one of `T`, if that is its type.
+pub(crate) fn same_type<A: Scalar, T: Scalar>(a: MatRef<'_, A>) -> Option<MatRef<'_, T>> {
+    // SAFETY: the two types are one.
+    (std::any::TypeId::of::<A>() == std::any::TypeId::of::<T>()).then(|| unsafe {
+        MatRef::from_raw_parts(a.as_ptr().cast(), a.nrows(), a.ncols(), a.row_stride(), a.col_stride())
+    })
+}
+
+/// Converts `a` in panels that stay in the cache.
+fn converting<A: Scalar, T: Scalar>(mut c: MatMut<T>, a: MatRef<A>, b: MatRef<T>, mut update: Update) {
+    let by_rows = a.row_stride() != 1;
+    let stored = if by_rows { a.transpose() } else { a };
+    let width = if b.ncols() < 4 { 8 } else { 64 }.max(2048 / stored.nrows().max(1));
+    for start in (0..stored.ncols().max(1)).step_by(width) {
+        let count = width.min(stored.ncols() - start);
+        let panel = Matrix::<T>::cast(stored.subcols(start, count));
+        if by_rows {
+            T::gemm(c.rb_mut().subrows_mut(start, count), panel.t(), b, update);
+        } else {
+            T::gemm(c.rb_mut(), panel.view(), b.subrows(start, count), update);
+            update.overwrite = false;
+        }
+    }
+}
+
+fn product<A: Scalar, T: Scalar>(a: MatRef<A>, b: MatRef<T>, conjugate_left: bool) -> Matrix<T> {
     let mut c = Matrix::zeros(a.nrows(), b.ncols());
     gemm(c.view_mut(), a, b, Update { sign: 1.0, overwrite: true, conjugate_left });
     c
 }
 
 /// `a b`.
-pub fn mul<T: Scalar>(a: MatRef<T>, b: MatRef<T>) -> Matrix<T> {
+pub fn mul<A: Scalar, T: Scalar>(a: MatRef<A>, b: MatRef<T>) -> Matrix<T> {
     product(a, b, false)
 }
 
 /// `diag(a₀, a₁) b`.
-pub fn block_diagonal_mul<T: Scalar>([a0, a1]: [MatRef<T>; 2], b: MatRef<T>) -> Matrix<T> {
+pub fn block_diagonal_mul<A: Scalar, T: Scalar>([a0, a1]: [MatRef<A>; 2], b: MatRef<T>) -> Matrix<T> {
     let mut c = Matrix::zeros(a0.nrows() + a1.nrows(), b.ncols());
     let ((c0, c1), (b0, b1)) = (c.view_mut().split_at_row_mut(a0.nrows()), b.split_at_row(a0.ncols()));
     add_mul(c0, a0, b0);
@@ -69,12 +97,12 @@ pub fn adjoint_mul<T: Scalar>(a: MatRef<T>, b: MatRef<T>) -> Matrix<T> {
 }
 
 /// `c += a b`.
-pub fn add_mul<T: Scalar>(c: MatMut<T>, a: MatRef<T>, b: MatRef<T>) {
+pub fn add_mul<A: Scalar, T: Scalar>(c: MatMut<T>, a: MatRef<A>, b: MatRef<T>) {
     gemm(c, a, b, Update { sign: 1.0, overwrite: false, conjugate_left: false });
 }
 
 /// `c -= a b`.
-pub fn sub_mul<T: Scalar>(c: MatMut<T>, a: MatRef<T>, b: MatRef<T>) {
+pub fn sub_mul<A: Scalar, T: Scalar>(c: MatMut<T>, a: MatRef<A>, b: MatRef<T>) {
     gemm(c, a, b, Update { sign: -1.0, overwrite: false, conjugate_left: false });
 }
 
@@ -91,23 +119,24 @@ pub fn add_square_mul<T: Scalar>(c: &mut Matrix<T>, a: MatRef<T>, b: MatRef<T>, 
     if !symmetric {
         return add_mul(c.view_mut(), a, b);
     }
-    add_lower(c.view_mut(), a, b);
+    update_lower(c.view_mut(), a, b, Update { sign: 1.0, overwrite: false, conjugate_left: false });
     c.mirror();
 }
 
-fn add_lower<T: Scalar>(mut c: MatMut<T>, a: MatRef<T>, b: MatRef<T>) {
+/// A product that is right on and below the diagonal.
+pub(crate) fn update_lower<T: Scalar>(mut c: MatMut<T>, a: MatRef<T>, b: MatRef<T>, update: Update) {
     let n = c.nrows();
     if n <= 48 {
-        return add_mul(c, a, b);
+        return gemm(c, a, b, update);
     }
     let half = (n / 2).next_multiple_of(8);
     let (first, _, across, second) = c.rb_mut().split_at_mut(half, half);
     let ((a0, a1), (b0, b1)) = (a.split_at_row(half), b.split_at_col(half));
     let diagonal = || {
-        add_lower(first, a0, b0);
-        add_lower(second, a1, b1);
+        update_lower(first, a0, b0, update);
+        update_lower(second, a1, b1, update);
     };
-    join(n * n * a.ncols() / 2, diagonal, || add_mul(across, a1, b0));
+    join(n * n * a.ncols() / 2, diagonal, || gemm(across, a1, b0, update));
 }
 
 /// faer's first large product on a thread takes twice the size of the last cache, and aborts if it cannot.

@@ -1,20 +1,21 @@
 //! QR with column pivoting, cut off at a threshold, built from matrix-matrix products.
 //!
 //! It works in rounds. A round picks pivots greedily by a Cholesky factorization of the residual's Gram
-//! matrix, which stays accurate while the column norms fall by `ROUND`. It then orthonormalizes those
+//! matrix, which stays accurate while the column norms fall by a few digits. It then orthonormalizes those
 //! columns and projects them out of the others, which gives a fresh residual for the next round.
 
-use crate::lu::{by_columns, divide_by_adjoint};
+use crate::lu::divide_by_adjoint;
 use crate::{Matrix, Scalar, adjoint_mul, checkpoint, mul, project_out, sub_mul};
 
-/// How far the column norms may fall in one round. Its square must stay well above the rounding unit.
-const ROUND: f64 = 2e-5;
+/// The column norms may fall in one round by this power of the rounding unit, so that their squares stay well
+/// above it.
+const ROUND: f64 = 0.3;
 /// Pivots in one round at most. It bounds the share of matrix-vector work.
 const ROUND_PIVOTS: usize = 192;
 /// Columns of the Gram matrix that are computed at once.
 const BATCH: usize = 24;
-/// A residual below this multiple of the largest column is rounding noise.
-const NOISE: f64 = 2.0 * f64::EPSILON;
+/// A residual below this many rounding units of the largest column is noise.
+const NOISE: f64 = 2.0;
 
 /// `a ≈ q r`, where `q` is orthonormal and `r` is upper triangular in the columns `pivots`.
 pub struct PivotedQr<T> {
@@ -27,18 +28,25 @@ pub struct PivotedQr<T> {
 
 impl<T: Scalar> PivotedQr<T> {
     /// Takes pivots until no column of `a − q r` is longer than `threshold`, or than rounding noise.
-    pub fn new(mut a: Matrix<T>, threshold: f64) -> Self {
+    pub fn new(a: Matrix<T>, threshold: f64) -> Self {
+        let thresholds = vec![threshold; a.ncols()];
+        Self::with_thresholds(a, &thresholds)
+    }
+
+    /// The same with a threshold for each column. The next pivot is the longest of those above their own.
+    pub(crate) fn with_thresholds(mut a: Matrix<T>, thresholds: &[f64]) -> Self {
         let (m, n) = (a.nrows(), a.ncols());
         let mut qr =
             Self { q: Matrix::zeros(m, 0), r: Matrix::zeros(0, n), pivots: vec![], rest: (0..n).collect() };
         let largest = a.col_norms().into_iter().fold(0.0, f64::max);
-        if largest <= threshold || !largest.is_normal() {
+        if thresholds.iter().all(|&threshold| largest <= threshold) || !largest.is_normal() {
             return qr;
         }
         a.scale(1.0 / largest);
-        let threshold = (threshold / largest).max(NOISE);
+        let floor = |&j: &usize| (thresholds[j] / largest).max(NOISE * T::EPSILON).powi(2);
         loop {
-            let (chosen, cholesky) = choose_pivots(&a, threshold, ROUND_PIVOTS.min(m - qr.pivots.len()));
+            let floors = qr.rest.iter().map(floor).collect();
+            let (chosen, cholesky) = choose_pivots(&a, floors, ROUND_PIVOTS.min(m - qr.pivots.len()));
             let Some(q) = orthonormalize(a.select_cols(&chosen), &cholesky, &qr.q) else { break };
             let mut r = Matrix::zeros(chosen.len(), n);
             let coefficients = project_out(q.view(), &mut a);
@@ -62,32 +70,31 @@ impl<T: Scalar> PivotedQr<T> {
         divide_by_adjoint(&mut x, self.r.select_cols(&self.pivots).conjugate().t());
         x
     }
-
-    /// The `t` of the interpolative decomposition `a[:, rest] ≈ a[:, pivots] t`.
-    pub fn interpolation(&self) -> Matrix<T> {
-        let (triangle, mut t) = (self.r.select_cols(&self.pivots), self.r.select_cols(&self.rest));
-        by_columns(t.view_mut(), &|t| T::solve_upper(triangle.view(), t));
-        t
-    }
 }
 
-/// One round's pivots, and the lower Cholesky factor of their Gram matrix.
-fn choose_pivots<T: Scalar>(a: &Matrix<T>, threshold: f64, most: usize) -> (Vec<usize>, Matrix<T>) {
+/// One round's pivots, and the lower Cholesky factor of their Gram matrix. `floors` are the squares of the
+/// thresholds.
+fn choose_pivots<T: Scalar>(a: &Matrix<T>, mut floors: Vec<f64>, most: usize) -> (Vec<usize>, Matrix<T>) {
     let n = a.ncols();
     let mut squares: Vec<f64> = a.col_norms().iter().map(|norm| norm * norm).collect();
-    let floor = (ROUND * ROUND * squares.iter().copied().fold(0.0, f64::max)).max(threshold * threshold);
+    let largest = squares
+        .iter()
+        .zip(&floors)
+        .filter(|(square, floor)| square > floor)
+        .fold(0.0, |most, (square, _)| square.max(most));
+    floors.iter_mut().for_each(|floor| *floor = floor.max(T::EPSILON.powf(2.0 * ROUND) * largest));
     let mut gram: Vec<Option<Matrix<T>>> = vec![None; n];
     let mut factor = Matrix::<T>::zeros(n, most.min(n));
     let mut chosen = vec![];
     while chosen.len() < factor.ncols() {
-        let pivot = (1..n).fold(0, |best, j| if squares[j] > squares[best] { j } else { best });
-        if squares[pivot] <= floor || squares[pivot].is_nan() {
+        let open = (0..n).filter(|&j| squares[j] > floors[j]);
+        let Some(pivot) = open.reduce(|best, j| if squares[j] > squares[best] { j } else { best }) else {
             break;
-        }
+        };
         if gram[pivot].is_none() {
             checkpoint();
             let mut wanted: Vec<usize> =
-                (0..n).filter(|&j| gram[j].is_none() && squares[j] > floor).collect();
+                (0..n).filter(|&j| gram[j].is_none() && squares[j] > floors[j]).collect();
             wanted.sort_by(|&i, &j| squares[j].total_cmp(&squares[i]));
             wanted.truncate(BATCH);
             // As rows, so that the large operand is not the transposed one.

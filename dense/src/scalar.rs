@@ -1,4 +1,4 @@
-//! The two scalar types, behind one trait.
+//! The scalar types, real and complex in two precisions, behind one trait.
 
 use std::fmt::{Debug, Display, LowerExp};
 use std::iter::Sum;
@@ -13,7 +13,7 @@ use crate::kernels::Kernels;
 /// C's `double _Complex`.
 pub type Complex = num_complex::Complex64;
 
-/// `f64` or [`Complex`].
+/// `f64` or [`Complex`], or their kin in single precision.
 pub trait Scalar:
     Kernels
     + Pod
@@ -23,7 +23,6 @@ pub trait Scalar:
     + PartialEq
     + Send
     + Sync
-    + From<f64>
     + Sum
     + Neg<Output = Self>
     + Add<Output = Self>
@@ -34,7 +33,14 @@ pub trait Scalar:
     + SubAssign
     + MulAssign
 {
+    /// The same kind of number in single precision.
+    type Single: Scalar;
+    /// The real and the imaginary part.
+    type Part: Scalar;
+
     const IS_COMPLEX: bool;
+    /// The distance from one to the next number.
+    const EPSILON: f64;
     const ZERO: Self;
     const ONE: Self;
 
@@ -48,6 +54,17 @@ pub trait Scalar:
     /// The product with a real number.
     fn times(self, factor: f64) -> Self;
 
+    #[inline]
+    fn real(x: f64) -> Self {
+        Self::from_complex(x.into())
+    }
+
+    /// The same number in another precision.
+    #[inline]
+    fn cast<U: Scalar>(self) -> U {
+        U::from_complex(self.to_complex())
+    }
+
     fn is_finite(self) -> bool {
         self.to_complex().is_finite()
     }
@@ -58,69 +75,93 @@ pub trait Scalar:
         if Self::IS_COMPLEX {
             Self::from_complex(Complex::new(draw(0.5), draw(0.5)))
         } else {
-            draw(1.0).into()
+            Self::real(draw(1.0))
         }
     }
 }
 
-impl Scalar for f64 {
-    const IS_COMPLEX: bool = false;
-    const ZERO: Self = 0.0;
-    const ONE: Self = 1.0;
+macro_rules! scalars {
+    ($real:ty) => {
+        impl Scalar for $real {
+            type Single = f32;
+            type Part = Self;
 
-    fn from_complex(z: Complex) -> Self {
-        z.re
-    }
-    fn to_complex(self) -> Complex {
-        self.into()
-    }
-    fn conj(self) -> Self {
-        self
-    }
-    fn abs(self) -> f64 {
-        self.abs()
-    }
-    fn abs2(self) -> f64 {
-        self * self
-    }
-    fn times(self, factor: f64) -> Self {
-        self * factor
-    }
+            const IS_COMPLEX: bool = false;
+            const EPSILON: f64 = <$real>::EPSILON as f64;
+            const ZERO: Self = 0.0;
+            const ONE: Self = 1.0;
+
+            #[inline]
+            fn from_complex(z: Complex) -> Self {
+                z.re as $real
+            }
+            #[inline]
+            fn to_complex(self) -> Complex {
+                f64::from(self).into()
+            }
+            #[inline]
+            fn conj(self) -> Self {
+                self
+            }
+            #[inline]
+            fn abs(self) -> f64 {
+                self.abs().into()
+            }
+            #[inline]
+            fn abs2(self) -> f64 {
+                f64::from(self) * f64::from(self)
+            }
+            #[inline]
+            fn times(self, factor: f64) -> Self {
+                self * factor as $real
+            }
+        }
+
+        impl Scalar for num_complex::Complex<$real> {
+            type Single = num_complex::Complex32;
+            type Part = $real;
+
+            const IS_COMPLEX: bool = true;
+            const EPSILON: f64 = <$real>::EPSILON as f64;
+            const ZERO: Self = Self::new(0.0, 0.0);
+            const ONE: Self = Self::new(1.0, 0.0);
+
+            #[inline]
+            fn from_complex(z: Complex) -> Self {
+                Self::new(z.re as $real, z.im as $real)
+            }
+            #[inline]
+            fn to_complex(self) -> Complex {
+                Complex::new(self.re.into(), self.im.into())
+            }
+            #[inline]
+            fn conj(self) -> Self {
+                Self::new(self.re, -self.im)
+            }
+            #[inline]
+            fn abs(self) -> f64 {
+                // The square root is several times faster than `hypot`.
+                let square = self.abs2();
+                if square.is_normal() { square.sqrt() } else { self.to_complex().norm() }
+            }
+            #[inline]
+            fn abs2(self) -> f64 {
+                self.to_complex().norm_sqr()
+            }
+            #[inline]
+            fn times(self, factor: f64) -> Self {
+                self * factor as $real
+            }
+        }
+    };
 }
 
-impl Scalar for Complex {
-    const IS_COMPLEX: bool = true;
-    const ZERO: Self = Complex::new(0.0, 0.0);
-    const ONE: Self = Complex::new(1.0, 0.0);
-
-    fn from_complex(z: Complex) -> Self {
-        z
-    }
-    fn to_complex(self) -> Complex {
-        self
-    }
-    #[inline]
-    fn conj(self) -> Self {
-        Complex::new(self.re, -self.im)
-    }
-    #[inline]
-    fn abs(self) -> f64 {
-        self.norm()
-    }
-    #[inline]
-    fn abs2(self) -> f64 {
-        self.norm_sqr()
-    }
-    #[inline]
-    fn times(self, factor: f64) -> Self {
-        self * factor
-    }
-}
+scalars!(f64);
+scalars!(f32);
 
 /// The 2-norm, free of overflow and underflow. It is NaN or infinite if any entry is.
 pub fn norm<T: Scalar>(x: &[T]) -> f64 {
-    let parts: &[f64] = bytemuck::cast_slice(x);
-    let square = dot(parts, parts);
+    let (parts, square): (&[T::Part], _) = (bytemuck::cast_slice(x), T::sum_of_squares(x));
     if (1e-280..1e280).contains(&square) || square.is_nan() {
         return square.sqrt();
     }
@@ -128,7 +169,7 @@ pub fn norm<T: Scalar>(x: &[T]) -> f64 {
     if largest == 0.0 {
         return 0.0;
     }
-    largest * parts.iter().map(|part| (part / largest).powi(2)).sum::<f64>().sqrt()
+    largest * parts.iter().map(|part| (part.abs() / largest).powi(2)).sum::<f64>().sqrt()
 }
 
 /// `xᴴ y`.

@@ -5,10 +5,11 @@ use std::borrow::Cow;
 use faer::reborrow::ReborrowMut;
 use faer::{MatMut, MatRef};
 
-use crate::{Matrix, Scalar, add_mul};
+use crate::product::same_type;
+use crate::{Matrix, Scalar, add_mul, column};
 
 /// Right-hand sides from which unpacking the matrix is faster than one packed product each.
-const UNPACK_FROM: usize = 4;
+const UNPACK_FROM: usize = 5;
 
 #[derive(Clone, Debug)]
 pub enum Square<T: Scalar> {
@@ -63,16 +64,22 @@ impl<T: Scalar> Square<T> {
     }
 
     /// `y += A x`, or `y += Aᵀ x`.
-    pub fn add_product(&self, mut y: MatMut<T>, x: MatRef<T>, transposed: bool) {
+    pub fn add_product<V: Scalar>(&self, mut y: MatMut<V>, x: MatRef<V>, transposed: bool) {
         match (self, y.rb_mut().try_as_col_major_mut(), x.try_as_col_major()) {
             (Self::Full(matrix), ..) => add_mul(y, matrix.oriented(transposed), x),
             (Self::Packed(_, packed), Some(mut y), Some(x)) if x.ncols() < UNPACK_FROM => {
-                for j in 0..x.ncols() {
-                    T::packed_product(
-                        packed.col(0),
-                        x.col(j).as_slice(),
-                        y.rb_mut().col_mut(j).as_slice_mut(),
-                    );
+                let mut apply = |packed: MatRef<V>| {
+                    for j in 0..x.ncols() {
+                        V::packed_product(
+                            column(packed, 0),
+                            x.col(j).as_slice(),
+                            y.rb_mut().col_mut(j).as_slice_mut(),
+                        );
+                    }
+                };
+                match same_type(packed.view()) {
+                    Some(packed) => apply(packed),
+                    None => apply(Matrix::cast(packed.view()).view()),
                 }
             }
             _ => add_mul(y, self.full().view(), x),

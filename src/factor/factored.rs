@@ -3,20 +3,21 @@
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
-use dense::{LogDet, MatMut, Matrix, Reborrow, Scalar};
+use dense::{MatMut, MatRef, Reborrow, ReborrowMut, Scalar, zip_entries};
 
+use super::Inverse;
 use super::check::{self, Probes};
-use super::forms::{KernelBlock, Node, Stage};
-use super::recursion::{Frame, Hierarchy};
-use crate::operator::{GridMatrix, Op, Operator};
+use super::forms::KernelBlock;
+use super::recursion::Hierarchy;
+use crate::operator::{GridMatrix, Operator, take_data};
 use crate::tree::Geometry;
 
 /// From 1e-13 to 1e-1, however the ends were rounded.
 pub const TOLERANCES: RangeInclusive<f64> = 0.999e-13..=0.1001;
 /// The promised backward error, in tolerances.
 const PROMISED: f64 = 10.0;
-/// The most passes of the factor in one application.
-pub const PASSES: usize = 3;
+/// The most passes of the inverse in one application.
+pub const MOST_PASSES: usize = 60;
 
 /// The HSS form of the matrix itself.
 pub type Compressed<T> = Hierarchy<T, KernelBlock<T>>;
@@ -30,6 +31,13 @@ pub enum Product<T: Scalar> {
 }
 
 impl<T: Scalar> Product<T> {
+    fn operator(&self) -> &dyn Operator<T> {
+        match self {
+            Self::Fft(matrix) => matrix,
+            Self::Compressed(matrix) => &**matrix,
+        }
+    }
+
     pub fn bytes(&self) -> usize {
         match self {
             Self::Fft(matrix) => matrix.convolution.bytes(),
@@ -40,42 +48,29 @@ impl<T: Scalar> Product<T> {
 
 impl<T: Scalar> Operator<T> for Product<T> {
     fn multiply(&self, x: MatMut<T>, transposed: bool) {
-        match self {
-            Self::Fft(matrix) => matrix.multiply(x, transposed),
-            Self::Compressed(matrix) => matrix.multiply(x, transposed),
-        }
+        self.operator().multiply(x, transposed);
+    }
+
+    fn write_residual(&self, residual: MatMut<T>, x: MatRef<T>, f: MatRef<T>, transposed: bool) {
+        self.operator().write_residual(residual, x, f, transposed);
     }
 }
 
-/// An approximate inverse, by the way in which its boxes were eliminated.
-pub enum Inverse<T: Scalar> {
-    Scattering(Hierarchy<T, Node<T>>),
-    Pivoted(Hierarchy<T, Stage<T>>),
+/// How one application of a factor repeats its inverse, each time on the residual.
+#[derive(Clone, Copy)]
+pub struct Refinement {
+    pub passes: usize,
+    /// Whether the inverse is far coarser than the tolerance. Its determinant is then of no use.
+    pub coarse: bool,
+    /// Whether the passes remove the rounding errors of single arithmetic, so that the whole stays linear.
+    pub narrow: bool,
+    /// The right-hand sides that go through the passes together.
+    pub columns: usize,
 }
 
-macro_rules! with_hierarchy {
-    ($inverse:expr, $hierarchy:ident => $body:expr) => {
-        match $inverse {
-            Inverse::Scattering($hierarchy) => $body,
-            Inverse::Pivoted($hierarchy) => $body,
-        }
-    };
-}
-
-impl<T: Scalar> Inverse<T> {
-    pub fn frame(&self) -> &Arc<Frame<T>> {
-        with_hierarchy!(self, hierarchy => &hierarchy.frame)
-    }
-
-    pub fn log_det(&self) -> LogDet {
-        with_hierarchy!(self, hierarchy => hierarchy.log_det())
-    }
-}
-
-impl<T: Scalar> Operator<T> for Inverse<T> {
-    fn multiply(&self, x: MatMut<T>, transposed: bool) {
-        with_hierarchy!(self, hierarchy => hierarchy.multiply(x, transposed));
-    }
+impl Refinement {
+    /// For an inverse that was built at the tolerance.
+    pub const DIRECT: Self = Self { passes: 1, coarse: false, narrow: false, columns: 32 };
 }
 
 /// The checked inverse of a matrix.
@@ -85,19 +80,34 @@ pub struct Factored<T: Scalar> {
     /// A lower bound on `‖A‖`.
     pub norm: f64,
     pub error_estimate: f64,
-    /// One, unless rounding made a fixed number of refinement steps necessary.
-    pub passes: usize,
+    pub refinement: Refinement,
+    /// How many times the factorization started.
+    pub attempts: usize,
 }
 
 impl<T: Scalar> Factored<T> {
-    /// All the memory that applying it needs.
-    pub fn bytes(&self) -> usize {
-        with_hierarchy!(&self.inverse, hierarchy => hierarchy.bytes())
-            + if self.passes > 1 { self.matrix.bytes() } else { 0 }
+    /// One pass of an inverse that is yet to be checked.
+    pub fn new(inverse: Inverse<T>, matrix: Product<T>, norm: f64) -> Self {
+        Self { inverse, matrix, norm, error_estimate: 0.0, refinement: Refinement::DIRECT, attempts: 1 }
     }
 
-    pub fn report(&self) -> String {
-        with_hierarchy!(&self.inverse, hierarchy => hierarchy.report())
+    /// All the memory that applying it needs.
+    pub fn bytes(&self) -> usize {
+        let Self { inverse, matrix, refinement, .. } = self;
+        let coefficients = match (inverse, matrix) {
+            (Inverse::Single { .. }, Product::Fft(matrix)) => matrix.coefficients.bytes(),
+            _ => 0,
+        };
+        inverse.bytes() + if refinement.passes > 1 { matrix.bytes() + coefficients } else { 0 }
+    }
+
+    /// Lets `work` have the columns of `x` in even groups.
+    pub fn in_groups(&self, mut x: MatMut<T>, mut work: impl FnMut(MatMut<T>)) {
+        let (count, groups) = (x.ncols(), x.ncols().div_ceil(self.refinement.columns));
+        for group in 0..groups {
+            let (start, end) = (group * count / groups, (group + 1) * count / groups);
+            work(x.rb_mut().subcols_mut(start, end - start));
+        }
     }
 
     /// Whether a factor from elsewhere keeps the promise on one right-hand side.
@@ -108,15 +118,23 @@ impl<T: Scalar> Factored<T> {
 
 impl<T: Scalar> Operator<T> for Factored<T> {
     fn multiply(&self, x: MatMut<T>, transposed: bool) {
-        if self.passes == 1 {
+        let Refinement { passes, narrow, .. } = self.refinement;
+        if passes == 1 && !narrow {
             return self.inverse.multiply(x, transposed);
         }
-        let (op, f) = (if transposed { Op::Transpose } else { Op::Plain }, Matrix::copy_of(x.rb()));
-        let mut solution = self.inverse.apply(&f, op);
-        for _ in 1..self.passes {
-            solution
-                .add_scaled(1.0, &self.inverse.apply(&self.matrix.residual(solution.clone(), &f, op), op));
-        }
-        solution.copy_into(x);
+        self.in_groups(x, |mut x| {
+            let (f, mut residual) = take_data(x.rb_mut());
+            for pass in 0..passes {
+                if pass > 0 {
+                    self.matrix.write_residual(residual.view_mut(), x.rb(), f.view(), transposed);
+                }
+                if narrow {
+                    self.inverse.add_solution(x.rb_mut(), residual.view_mut(), transposed);
+                } else {
+                    self.inverse.multiply(residual.view_mut(), transposed);
+                    zip_entries(x.rb_mut(), residual.view(), &|_, x, change| *x += change);
+                }
+            }
+        });
     }
 }

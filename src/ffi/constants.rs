@@ -49,6 +49,7 @@ pub const HSS_STAT_COMPRESSED_BYTES: i32 = 4;
 pub const HSS_STAT_UNKNOWNS: i32 = 5;
 pub const HSS_STAT_SCALAR: i32 = 6;
 pub const HSS_STAT_PIVOTED: i32 = 7;
+pub const HSS_STAT_ATTEMPTS: i32 = 9;
 
 /// Paths: a translation-invariant kernel on a grid, or anything else.
 pub const HSS_PATH_GRID: i32 = 0;

@@ -21,7 +21,7 @@ pub extern "C" fn hss_log_determinant(
 ) -> hss_status {
     with_solver!(s, {
         let (log_abs, phase) = (present("log_abs", log_abs)?, present("phase", phase)?);
-        let det = s.factored()?.inverse.log_det();
+        let det = s.log_determinant()?;
         (*log_abs, *phase) = (det.log_abs, det.phase);
         Ok(())
     })
@@ -52,9 +52,10 @@ pub extern "C" fn hss_get_stat(s: Option<&hss_solver>, stat: i32, value: Option<
         Ok(match stat {
             HSS_STAT_FACTOR_BYTES => s.factored()?.bytes() as f64,
             HSS_STAT_ERROR_ESTIMATE => s.factored()?.error_estimate,
-            HSS_STAT_PASSES => s.factored()?.passes as f64,
+            HSS_STAT_PASSES => s.factored()?.refinement.passes as f64,
+            HSS_STAT_ATTEMPTS => s.factored()?.attempts as f64,
             HSS_STAT_PIVOTED => u8::from(matches!(s.factored()?.inverse, Inverse::Pivoted(_))).into(),
-            HSS_STAT_PATH if s.factored()?.inverse.frame().order.is_none() => HSS_PATH_GRID.into(),
+            HSS_STAT_PATH if s.factored()?.inverse.is_on_grid() => HSS_PATH_GRID.into(),
             HSS_STAT_PATH => HSS_PATH_GENERAL.into(),
             HSS_STAT_COMPRESSED_BYTES => s.compressed()?.bytes() as f64,
             HSS_STAT_UNKNOWNS => s.geometry.unknowns() as f64,
@@ -77,7 +78,7 @@ pub extern "C" fn hss_report(s: Option<&hss_solver>) -> *const c_char {
         static REPORT: RefCell<CString> = RefCell::default();
     }
     let keep = |text: String| REPORT.set(CString::new(text).unwrap_or_default());
-    match with_solver!(s, s.factored().map(|factored| keep(factored.report()))) {
+    match with_solver!(s, s.factored().map(|factored| keep(factored.inverse.report()))) {
         HSS_OK => REPORT.with_borrow(|report| report.as_ptr()),
         _ => hss_last_error(),
     }

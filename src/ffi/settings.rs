@@ -3,13 +3,13 @@
 use std::ffi::c_void;
 use std::sync::Arc;
 
-use dense::Complex;
+use dense::{Complex, Scalar};
 
 use super::guard::{choice, count, guard, present, slice};
 use super::{hss_solver, hss_status, with_solver};
-use crate::error::ensure;
+use crate::error::{Result, ensure};
 use crate::factor::TOLERANCES;
-use crate::factor::plan::Crossover;
+use crate::factor::plan::{Method, Repertoire};
 use crate::iterative::Krylov;
 use crate::operator::{Coefficients, Family, Green, Stencil};
 
@@ -61,13 +61,22 @@ pub unsafe extern "C" fn hss_set_coefficients(
     c: *const c_void,
 ) -> hss_status {
     with_solver!(s, {
-        // SAFETY: each array is NULL or has a value for each unknown.
-        let [a, b, c] = [("a", a), ("b", b), ("c", c)].map(|(name, data)| {
-            (!data.is_null()).then(|| unsafe { slice(name, data, s.geometry.unknowns(), 1) }).transpose()
-        });
-        s.edit().coefficients = Arc::new(Coefficients::new([a?, b?, c?])?);
+        // SAFETY: promised by the user.
+        s.edit().coefficients = Arc::new(unsafe { coefficients(s.geometry.unknowns(), [a, b, c]) }?);
         Ok(())
     })
+}
+
+/// # Safety
+/// Each array is NULL or has a value for each unknown.
+pub(super) unsafe fn coefficients<T: Scalar>(
+    unknowns: usize,
+    [a, b, c]: [*const c_void; 3],
+) -> Result<Coefficients<T>> {
+    // SAFETY: promised by the caller.
+    let [a, b, c] = [("a", a), ("b", b), ("c", c)]
+        .map(|(name, data)| (!data.is_null()).then(|| unsafe { slice(name, data, unknowns, 1) }).transpose());
+    Coefficients::new([a?, b?, c?])
 }
 
 /// Sets the tolerance, from 1e-13 to 1e-1. The default is 1e-10.
@@ -87,8 +96,16 @@ pub extern "C" fn hss_set_tolerance(s: Option<&mut hss_solver>, tolerance: f64) 
 /// Sets the method of the grid path. The default is `HSS_METHOD_AUTO`.
 #[unsafe(no_mangle)]
 pub extern "C" fn hss_set_method(s: Option<&mut hss_solver>, method: i32) -> hss_status {
-    let methods = [Crossover::AUTO, Crossover::DENSE_BLOCK, Crossover::COMPRESSED_BLOCK];
-    with_solver!(s, choice("method", method, &methods).map(|crossover| s.edit().crossover = crossover))
+    let methods = [Method::Auto, Method::Direct(Repertoire::Dense), Method::Direct(Repertoire::Compressed)];
+    with_solver!(s, choice("method", method, &methods).map(|method| s.edit().method = method))
+}
+
+/// Says how many right-hand sides the next factor will serve. `HSS_METHOD_AUTO` then aims at the least time for
+/// the factor and all those solves. 0, the default, stands for a few dozen. It changes no promise, and keeps the
+/// present factor.
+#[unsafe(no_mangle)]
+pub extern "C" fn hss_set_expected_solves(s: Option<&mut hss_solver>, count: i64) -> hss_status {
+    with_solver!(s, super::guard::count("count", count).map(|count| s.expected_solves = count))
 }
 
 /// Sets the method of `hss_solve_preconditioned`. `HSS_GMRES`, the default, keeps a vector for each of

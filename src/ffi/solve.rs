@@ -5,6 +5,7 @@ use std::ffi::c_void;
 use dense::{MatMut, Scalar};
 
 use super::guard::{Array, choice, count, guard, present, slice};
+use super::settings::coefficients;
 use super::{hss_solver, hss_status, with_solver};
 use crate::error::{Result, ensure, error};
 use crate::operator::Op;
@@ -27,6 +28,19 @@ unsafe fn vectors<'a, T: Scalar>(
 #[unsafe(no_mangle)]
 pub extern "C" fn hss_factor(s: Option<&mut hss_solver>) -> hss_status {
     with_solver!(s, s.factor())
+}
+
+/// `hss_set_coefficients` and `hss_factor` in one, for a new medium. On the grid path it keeps the kernel's table,
+/// the FFT plan and the skeletons, and does not call the kernel. Coefficients that are refused change nothing.
+/// After any other failure there is no factor, and the call may be repeated.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hss_refactor(
+    s: Option<&mut hss_solver>,
+    a: *const c_void,
+    b: *const c_void,
+    c: *const c_void,
+) -> hss_status {
+    with_solver!(s, s.refactor(unsafe { coefficients(s.geometry.unknowns(), [a, b, c]) }?))
 }
 
 /// Builds the HSS form of the matrix, for `hss_apply`.

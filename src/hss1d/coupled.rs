@@ -41,8 +41,13 @@ impl<T: Scalar> Coupled<T> {
         })
     }
 
+    /// Single precision has fewer digits to spare.
+    fn limit(in_double: f64) -> f64 {
+        in_double * (f64::EPSILON / T::EPSILON).powf(0.25)
+    }
+
     fn uses_triangles(&self) -> bool {
-        self.symmetric && self.growth <= BY_TRIANGLES
+        self.symmetric && self.growth <= Self::limit(BY_TRIANGLES)
     }
 
     /// `reduced(there)` is the first rows of `data`, less `there` times the others.
@@ -52,7 +57,7 @@ impl<T: Scalar> Coupled<T> {
         reduced: impl Fn(&Matrix<T>) -> Matrix<T>,
     ) -> Option<(Matrix<T>, LogDet)> {
         let (p, n, triangles) = (self.there.nrows(), data.nrows(), self.uses_triangles());
-        let (mut x, det) = if self.growth > BY_BLOCKS {
+        let (mut x, det) = if self.growth > Self::limit(BY_BLOCKS) {
             let mut system = Matrix::antidiagonal(self.there.view(), self.back.view());
             (0..n).for_each(|i| system[(i, i)] = T::ONE);
             dense::solve(system, &data)?

@@ -15,20 +15,20 @@ struct Moments<T> {
 
 impl<T: Scalar> Hss<T> {
     /// `A x`, or `Aᵀ x`.
-    pub fn apply(&self, x: MatRef<T>, transposed: bool) -> Matrix<T> {
+    pub fn apply<V: Scalar>(&self, x: MatRef<V>, transposed: bool) -> Matrix<V> {
         let mut y = Matrix::zeros(x.nrows(), x.ncols());
         self.add_product(y.view_mut(), x, transposed);
         y
     }
 
     /// `y += A x`, or `y += Aᵀ x`.
-    pub fn add_product(&self, y: MatMut<T>, x: MatRef<T>, transposed: bool) {
+    pub fn add_product<V: Scalar>(&self, y: MatMut<V>, x: MatRef<V>, transposed: bool) {
         self.descend(self.ascend(x).as_deref(), None, x, y, transposed);
     }
 
-    fn ascend(&self, x: MatRef<T>) -> Option<Box<Moments<T>>> {
+    fn ascend<V: Scalar>(&self, x: MatRef<V>) -> Option<Box<Moments<V>>> {
         let Body::Branch(branch) = &self.body else { return None };
-        let climb = |half: &Self, x: MatRef<T>| {
+        let climb = |half: &Self, x: MatRef<V>| {
             let below = half.ascend(x);
             (mul(half.basis.t(), below.as_ref().map_or(x, |below| below.halves.view())), below)
         };
@@ -39,12 +39,12 @@ impl<T: Scalar> Hss<T> {
     }
 
     /// `outer` holds the coefficients, in this node's basis, of what the rest of the matrix contributes.
-    fn descend(
+    fn descend<V: Scalar>(
         &self,
-        moments: Option<&Moments<T>>,
-        outer: Option<MatRef<T>>,
-        x: MatRef<T>,
-        mut y: MatMut<T>,
+        moments: Option<&Moments<V>>,
+        outer: Option<MatRef<V>>,
+        x: MatRef<V>,
+        mut y: MatMut<V>,
         transposed: bool,
     ) {
         match (&self.body, moments) {
@@ -67,7 +67,7 @@ impl<T: Scalar> Hss<T> {
                 }
                 let middle = branch.halves[0].order();
                 let ((x0, x1), (y0, y1)) = (x.split_at_row(middle), y.split_at_row_mut(middle));
-                let half = |side: usize, x: MatRef<T>, y: MatMut<T>| {
+                let half = |side: usize, x: MatRef<V>, y: MatMut<V>| {
                     let outer = inner.rows(branch.coefficients(side));
                     branch.halves[side].descend(
                         moments.below[side].as_deref(),

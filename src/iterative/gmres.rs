@@ -15,7 +15,7 @@ impl<T: Scalar> Iteration<'_, T> {
     ) -> Matrix<T> {
         let (mut next, mut length) = (residual.clone(), residual.norm());
         let (mut basis, mut triangle, mut rotations) = (vec![], vec![], Vec::<(T, f64)>::new());
-        let mut rhs = vec![T::from(length)];
+        let mut rhs = vec![T::real(length)];
         while basis.len() < restart && *steps < self.max_iterations && rhs[basis.len()].abs() > goal {
             next.scale(1.0 / length);
             let image = self.matrix.apply(&self.precondition(&next), self.op);
@@ -34,7 +34,7 @@ impl<T: Scalar> Iteration<'_, T> {
             length = next.norm();
             let radius = column[last].abs().hypot(length);
             let (c, s) = (column[last].times(1.0 / radius), length / radius);
-            column[last] = radius.into();
+            column[last] = T::real(radius);
             rhs.push(-rhs[last].times(s));
             rhs[last] *= c.conj();
             rotations.push((c, s));

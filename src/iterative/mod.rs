@@ -1,9 +1,12 @@
-//! Krylov methods with a right preconditioner. They run in cycles, and each is judged on the true residual.
+//! Refinement, and Krylov methods with a right preconditioner. Those run in cycles, and each is judged on the true residual.
 
 mod bicgstab;
 mod gmres;
+mod refinement;
 
 use dense::{Matrix, Scalar};
+
+pub use refinement::refine;
 
 use crate::operator::{Op, Operator};
 
@@ -34,10 +37,11 @@ pub struct Iteration<'a, T> {
 }
 
 impl<T: Scalar> Iteration<'_, T> {
-    /// Improves the column `x`. Returns the steps taken and the relative residual of the best iterate.
-    pub fn improve(&self, x: &mut Matrix<T>, f: &Matrix<T>) -> (usize, f64) {
+    /// Improves a solution. Returns the steps taken and the relative residual of the best iterate.
+    pub fn improve(&self, column: &mut [T], f: &[T]) -> (usize, f64) {
+        let [mut x, f] = [&*column, f].map(|values| Matrix::from_fn(values.len(), 1, |i, _| values[i]));
         let (size, mut steps) = (f.norm().max(f64::MIN_POSITIVE), 0);
-        let mut residual = self.matrix.residual(x.clone(), f, self.op);
+        let mut residual = self.matrix.residual(x.clone(), &f, self.op);
         while residual.norm() > self.tolerance * size && steps < self.max_iterations {
             // At unit size, no inner product can overflow or vanish.
             let (length, mut unit) = (residual.norm(), residual.clone());
@@ -48,16 +52,17 @@ impl<T: Scalar> Iteration<'_, T> {
                 Krylov::Bicgstab => self.bicgstab(unit, goal, &mut steps),
             };
             next.scale(length);
-            next.add_scaled(1.0, x);
-            let left = self.matrix.residual(next.clone(), f, self.op);
+            next.add_scaled(1.0, &x);
+            let left = self.matrix.residual(next.clone(), &f, self.op);
             let gain = left.norm() / residual.norm();
             if gain < 1.0 {
-                (*x, residual) = (next, left);
+                (x, residual) = (next, left);
             }
             if gain > STALL || gain.is_nan() {
                 break;
             }
         }
+        column.copy_from_slice(x.col(0));
         (steps, residual.norm() / size)
     }
 

@@ -66,6 +66,19 @@ impl<T: Scalar> Coefficients<T> {
         Self { a, b, c }
     }
 
+    /// The values over their `units`, in another precision. Those of `b` and `c` that come out below
+    /// `negligible` become zeros.
+    pub fn cast<U: Scalar>(&self, units: [f64; 3], negligible: f64) -> Coefficients<U> {
+        let [a, b, c] = [(&self.a, 0.0), (&self.b, negligible), (&self.c, negligible)];
+        let cast = |(Coefficient(values), least): (&Coefficient<T>, f64), unit: f64| {
+            let scaled = values.iter().map(|value| value.times(1.0 / unit));
+            Coefficient(dense::collect(
+                scaled.map(|value| if value.abs2() < least * least { U::ZERO } else { value.cast() }),
+            ))
+        };
+        Coefficients { a: cast(a, units[0]), b: cast(b, units[1]), c: cast(c, units[2]) }
+    }
+
     pub fn all(&self) -> [&Coefficient<T>; 3] {
         [&self.a, &self.b, &self.c]
     }
@@ -79,6 +92,14 @@ impl<T: Scalar> Coefficients<T> {
     pub fn strength(&self) -> f64 {
         let count = self.all().map(|values| values.0.len()).into_iter().max().unwrap_or(0);
         (0..count).map(|i| (self.b.at(i) * self.c.at(i)).abs() / self.a.at(i).abs()).fold(0.0, f64::max)
+    }
+
+    /// The largest `|b / a|` times the largest `|c|`: how much an error in `K` can change an equation.
+    pub fn row_strength(&self) -> f64 {
+        let ratio = |i: usize| {
+            if self.a.at(i) == T::ZERO { f64::INFINITY } else { self.b.at(i).abs() / self.a.at(i).abs() }
+        };
+        (0..self.a.0.len().max(self.b.0.len())).map(ratio).fold(0.0, f64::max) * self.c.largest()
     }
 
     pub fn are_constant(&self) -> bool {

@@ -6,7 +6,7 @@
 use std::sync::Arc;
 
 use bytemuck::{cast_slice, cast_slice_mut};
-use dense::{Complex, MatMut, Matrix, Scalar, zeros};
+use dense::{Complex, MatMut, MatRef, Matrix, Scalar, zeros};
 use rayon::prelude::*;
 use realfft::{ComplexToReal, RealFftPlanner, RealToComplex};
 use rustfft::{Fft, FftPlanner};
@@ -231,13 +231,26 @@ pub struct GridMatrix<T> {
 impl<T: Scalar> Operator<T> for GridMatrix<T> {
     fn multiply(&self, x: MatMut<T>, transposed: bool) {
         let (a, (left, right)) = (&self.coefficients.a, self.coefficients.sides(transposed));
-        for x in dense::columns(x) {
+        each_column(x, |_, x| {
             self.convolution.convolve(
                 x,
                 transposed,
                 |j, x| right.at(j) * x,
                 |i, x, field| a.at(i) * x + left.at(i) * field,
             );
-        }
+        });
     }
+
+    fn write_residual(&self, residual: MatMut<T>, x: MatRef<T>, f: MatRef<T>, transposed: bool) {
+        let (a, (left, right)) = (&self.coefficients.a, self.coefficients.sides(transposed));
+        each_column(residual, |column, residual| {
+            let (x, f) = (dense::column(x, column), dense::column(f, column));
+            let finish = |i: usize, _, field| f[i] - (a.at(i) * x[i] + left.at(i) * field);
+            self.convolution.convolve(residual, transposed, |j, _| right.at(j) * x[j], finish);
+        });
+    }
+}
+
+fn each_column<T: Scalar>(x: MatMut<T>, work: impl Fn(usize, &mut [T]) + Sync) {
+    dense::columns(x).enumerate().for_each(|(j, x)| work(j, x));
 }

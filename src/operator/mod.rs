@@ -11,7 +11,7 @@ mod spot_check;
 mod stencil;
 mod table;
 
-use dense::{MatMut, Matrix, ReborrowMut, Scalar};
+use dense::{MatMut, MatRef, Matrix, Reborrow, ReborrowMut, Scalar, zip_entries};
 
 pub use coefficients::{Coefficient, Coefficients};
 pub use convolution::{Convolution, GridMatrix};
@@ -31,20 +31,46 @@ pub enum Op {
     Adjoint,
 }
 
+impl Op {
+    /// Runs `work` on `x` in place. It is told whether to transpose, and the conjugates are seen to here.
+    pub fn carry_out<T: Scalar, R>(self, mut x: MatMut<T>, work: impl FnOnce(MatMut<T>, bool) -> R) -> R {
+        let conjugate = |x: MatMut<T>| {
+            if T::IS_COMPLEX && self == Self::Adjoint {
+                dense::columns(x).flatten().for_each(|value| *value = value.conj());
+            }
+        };
+        conjugate(x.rb_mut());
+        let result = work(x.rb_mut(), self != Self::Plain);
+        conjugate(x);
+        result
+    }
+}
+
+/// Starts an iteration whose right-hand sides are in `x`. Returns them and their residuals, and leaves zeros.
+pub fn take_data<T: Scalar>(mut x: MatMut<T>) -> (Matrix<T>, Matrix<T>) {
+    let copies = [(); 2].map(|()| {
+        let mut copy = Matrix::zeros(x.nrows(), x.ncols());
+        zip_entries(copy.view_mut(), x.rb(), &|_, copy, value| *copy = value);
+        copy
+    });
+    zip_entries(x.rb_mut(), copies[0].view(), &|_, x, _| *x = T::ZERO);
+    copies.into()
+}
+
 /// A square matrix that can be multiplied with vectors.
 pub trait Operator<T: Scalar>: Sync {
     /// Replaces each column `x` by `A x`, or by `Aᵀ x`.
     fn multiply(&self, x: MatMut<T>, transposed: bool);
 
-    fn apply_in_place(&self, mut x: MatMut<T>, op: Op) {
-        let conjugate = |x: MatMut<T>| {
-            if T::IS_COMPLEX && op == Op::Adjoint {
-                x.col_iter_mut().flat_map(|column| column.iter_mut()).for_each(|value| *value = value.conj());
-            }
-        };
-        conjugate(x.rb_mut());
-        self.multiply(x.rb_mut(), op != Op::Plain);
-        conjugate(x);
+    fn apply_in_place(&self, x: MatMut<T>, op: Op) {
+        op.carry_out(x, |x, transposed| self.multiply(x, transposed));
+    }
+
+    /// Overwrites `residual` with `f − A x`, or with `f − Aᵀ x`.
+    fn write_residual(&self, mut residual: MatMut<T>, x: MatRef<T>, f: MatRef<T>, transposed: bool) {
+        zip_entries(residual.rb_mut(), x, &|_, value, x| *value = x);
+        self.multiply(residual.rb_mut(), transposed);
+        zip_entries(residual, f, &|_, value, f| *value = f - *value);
     }
 
     fn apply(&self, x: &Matrix<T>, op: Op) -> Matrix<T> {

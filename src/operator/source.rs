@@ -61,7 +61,7 @@ impl<F: ?Sized + Sync> Callback<F> {
             return Ok(block);
         }
         // An entry that the callback forgets is then reported, not taken for zero.
-        block.as_mut_slice().fill(f64::NAN.into());
+        block.as_mut_slice().fill(T::real(f64::NAN));
         let status = call(&self.function, block.as_mut_slice());
         ensure!(status == 0, Callback, "the {name} callback returned {status} for a block of {m} by {n}");
         match block.as_slice().iter().position(|value| !value.is_finite()) {

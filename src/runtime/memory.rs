@@ -18,6 +18,8 @@ pub struct Budget {
 #[derive(Default)]
 struct Count {
     used: usize,
+    /// Whether more than the user's limit was asked for.
+    passed_user_limit: bool,
     /// `used` when the system was last asked, and its answer.
     asked: Option<(usize, (usize, &'static str))>,
 }
@@ -36,6 +38,7 @@ impl Budget {
         let (limit, source) = (then.saturating_add(free), source)
             .min((self.user_limit.unwrap_or(usize::MAX), "the memory limit"));
         let total = used.saturating_add(bytes);
+        count.passed_user_limit |= self.user_limit.is_some_and(|limit| total > limit);
         ensure!(
             total <= limit,
             Memory,
@@ -59,13 +62,18 @@ impl Budget {
         }
     }
 
+    /// Whether the user's own limit has refused something since the last [`Self::rewind`].
+    pub fn passed_user_limit(&self) -> bool {
+        self.count().passed_user_limit
+    }
+
     pub fn used(&self) -> usize {
         self.count().used
     }
 
     /// Goes back to an earlier count, when what was taken since has been freed.
     pub fn rewind(&self, used: usize) {
-        *self.count() = Count { used, asked: None };
+        *self.count() = Count { used, ..Count::default() };
     }
 
     fn count(&self) -> MutexGuard<'_, Count> {

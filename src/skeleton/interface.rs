@@ -26,13 +26,13 @@ impl<T: Scalar> Interface<T> {
     }
 
     /// `Pᵀ g`, for charges on both skeletons.
-    pub fn collect(&self, charges: MatRef<T>) -> Matrix<T> {
+    pub fn collect<V: Scalar>(&self, charges: MatRef<V>) -> Matrix<V> {
         let (first, second) = charges.split_at_row(self.sides[0].inputs);
         Matrix::stack(&[self.sides[0].restrict(first).view(), self.sides[1].restrict(second).view()])
     }
 
     /// `field += P y`.
-    pub fn add_spread(&self, field: &mut Matrix<T>, y: MatRef<T>) {
+    pub fn add_spread<V: Scalar>(&self, field: &mut Matrix<V>, y: MatRef<V>) {
         let (first, second) = y.split_at_row(self.sides[0].outputs());
         self.sides[0].add_extension(field, 0, first);
         self.sides[1].add_extension(field, self.sides[0].inputs, second);
@@ -56,7 +56,7 @@ impl<T: Scalar> Interface<T> {
     }
 
     /// `Z x` or `Zᵀ x`, for a `Z` in the order of the sibling block.
-    pub fn exchange(&self, z: &Hss<T>, x: MatRef<T>, transposed: bool) -> Matrix<T> {
+    pub fn exchange<V: Scalar>(&self, z: &Hss<T>, x: MatRef<V>, transposed: bool) -> Matrix<V> {
         let Some(order) = &self.order else { return z.apply(x, transposed) };
         Matrix::scatter_rows(
             x.nrows(),

@@ -1,6 +1,6 @@
 //! Interpolation: moving the charges of some points onto others that make the same field in a region.
 
-use dense::{MatRef, Matrix, PivotedQr, Scalar, add_mul, add_square_mul, mul, sub_mul};
+use dense::{Interpolative, MatRef, Matrix, Scalar, add_mul, add_square_mul, mul, sub_mul};
 
 /// How far the error at fresh points may exceed the threshold.
 const SLACK: f64 = 5.0;
@@ -21,15 +21,38 @@ pub struct Interpolation<T: Scalar> {
 }
 
 impl<T: Scalar> Interpolation<T> {
-    /// Chooses among the columns of `samples` by a pivoted QR.
+    /// Chooses among the columns of `samples` by pivoting.
     pub fn of_columns(samples: Matrix<T>, threshold: f64) -> Self {
+        let weights = vec![1.0; samples.ncols()];
+        Self::of_weighted_columns(samples, &weights, threshold)
+    }
+
+    /// The same for columns that were multiplied by `weights`. Those tell how well a column must be matched, but
+    /// not which is taken next. If heavy columns went first, they would gather charges that grow from level to
+    /// level and cancel each other, and the factor would lose digits to rounding.
+    pub fn of_weighted_columns(mut samples: Matrix<T>, weights: &[f64], threshold: f64) -> Self {
         let inputs = samples.ncols();
-        let qr = PivotedQr::new(samples, threshold);
-        let mut order: Vec<usize> = (0..qr.pivots.len()).collect();
-        order.sort_by_key(|&i| qr.pivots[i]);
-        let (kept, shares) =
-            (order.iter().map(|&i| qr.pivots[i]).collect(), qr.interpolation().select_rows(&order));
-        Self { inputs, kept, dropped: qr.rest, scale: vec![1.0; order.len()], shares, moments: None }
+        samples.scale_cols(&dense::reciprocals(weights));
+        let thresholds: Vec<f64> = weights.iter().map(|weight| threshold / weight).collect();
+        let Interpolative { pivots, rest, mut t } = Interpolative::new(samples, &thresholds);
+        t.scale_rows(&pivots.iter().map(|&i| 1.0 / weights[i]).collect::<Vec<_>>());
+        t.scale_cols(&rest.iter().map(|&i| weights[i]).collect::<Vec<_>>());
+        let mut order: Vec<usize> = (0..pivots.len()).collect();
+        order.sort_by_key(|&i| pivots[i]);
+        let (kept, shares) = (order.iter().map(|&i| pivots[i]).collect(), t.select_rows(&order));
+        Self { inputs, kept, dropped: rest, scale: vec![1.0; order.len()], shares, moments: None }
+    }
+
+    /// A copy in another precision.
+    pub fn cast<U: Scalar>(&self) -> Interpolation<U> {
+        Interpolation {
+            inputs: self.inputs,
+            kept: self.kept.clone(),
+            dropped: self.dropped.clone(),
+            scale: self.scale.clone(),
+            shares: Matrix::cast(self.shares.view()),
+            moments: self.moments.as_ref().map(|moments| Matrix::cast(moments.view())),
+        }
     }
 
     /// The errors on fresh `samples`, unless they are about as small as `threshold` or as rounding.
@@ -63,7 +86,7 @@ impl<T: Scalar> Interpolation<T> {
         for (link, &output) in links.iter().enumerate() {
             units[(output, link)] = T::ONE;
             if let Some(column) = next.dropped.iter().position(|&i| i == output) {
-                moments[(link, first + column)] = self.scale[output].into();
+                moments[(link, first + column)] = T::real(self.scale[output]);
             }
         }
         let mut order: Vec<usize> = (0..next.outputs()).collect();
@@ -98,7 +121,7 @@ impl<T: Scalar> Interpolation<T> {
     }
 
     /// `R x`.
-    pub fn restrict(&self, x: MatRef<T>) -> Matrix<T> {
+    pub fn restrict<V: Scalar>(&self, x: MatRef<V>) -> Matrix<V> {
         let mut out = Matrix::gather_rows(x, &self.kept);
         out.scale_rows(&self.scale);
         let mut dropped = Matrix::gather_rows(x, &self.dropped);
@@ -110,7 +133,7 @@ impl<T: Scalar> Interpolation<T> {
     }
 
     /// Adds `Rᵀ v` to the rows of `out` from `start` on.
-    pub fn add_extension(&self, out: &mut Matrix<T>, start: usize, v: MatRef<T>) {
+    pub fn add_extension<V: Scalar>(&self, out: &mut Matrix<V>, start: usize, v: MatRef<V>) {
         let mut dropped = mul(self.shares.t(), v.subrows(self.passed(), self.shares.nrows()));
         if let Some(moments) = &self.moments {
             dropped = mul(moments.t(), dropped.view());
@@ -125,7 +148,7 @@ impl<T: Scalar> Interpolation<T> {
     }
 
     /// `Rᵀ v`.
-    pub fn extend(&self, v: MatRef<T>) -> Matrix<T> {
+    pub fn extend<V: Scalar>(&self, v: MatRef<V>) -> Matrix<V> {
         let mut out = Matrix::zeros(self.inputs, v.ncols());
         self.add_extension(&mut out, 0, v);
         out

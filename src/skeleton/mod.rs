@@ -49,6 +49,15 @@ impl<T: Scalar> Shape<T> {
             .map_or(0, |interface| (interface.points() + 8).min(3 * self.interpolation.links() / 2 + 32))
     }
 
+    /// A copy in another precision.
+    pub fn cast<U: Scalar>(&self) -> Shape<U> {
+        let interface = self.interface.as_ref().map(|Interface { sides, order }| Interface {
+            sides: sides.each_ref().map(Interpolation::cast),
+            order: order.clone(),
+        });
+        Shape { interpolation: self.interpolation.cast(), interface }
+    }
+
     pub fn bytes(&self) -> usize {
         size_of::<Self>() + self.interpolation.bytes() + self.interface.as_ref().map_or(0, Interface::bytes)
     }
@@ -85,6 +94,15 @@ impl<T: Scalar> Block<T> {
             weights: None,
             gain: 1.0,
         }
+    }
+
+    /// The block of `K / unit` in another precision, for a box with no modes and no HSS matrices.
+    pub fn cast<U: Scalar>(self, unit: f64) -> Block<U> {
+        let [kernel, probes] = [self.kernel.into_dense(), self.probes].map(|mut block| {
+            block.scale(1.0 / unit);
+            Matrix::cast(block.view())
+        });
+        Block { form: self.form, probes, ..Block::dense(kernel) }
     }
 
     /// Makes the probes of a weakly coupled box. The modal form needs none, so they wait for this call.

@@ -1,29 +1,34 @@
 //! What a handle does: it holds the settings and what was computed from them, and runs each call on its
 //! own threads.
 
+mod factoring;
 mod files;
 mod problem;
 mod products;
 
 use std::sync::{Arc, Mutex, PoisonError};
 
-use dense::Scalar;
+use dense::{LogDet, Scalar};
 
 pub use problem::Problem;
 pub use products::Outcome;
 
 use crate::error::{Result, ensure, error};
+use crate::factor::plan::Design;
 use crate::factor::{Compressed, Factored, Product};
 use crate::iterative::Krylov;
 use crate::operator::{Source, Stencil};
 use crate::runtime::{Budget, Job, Pool, Progress};
 use crate::tree::Geometry;
+use factoring::Reusable;
 
 pub struct Solver<T: Scalar> {
     pub geometry: Arc<Geometry>,
     pub memory_limit: Option<usize>,
     pub progress: Option<Box<dyn Fn(f64) -> bool + Send + Sync>>,
     pub krylov: Krylov,
+    /// The right-hand sides that a factor will serve, or zero.
+    pub expected_solves: usize,
     problem: Problem<T>,
     threads: usize,
     pool: Mutex<Option<Arc<Pool>>>,
@@ -36,12 +41,25 @@ struct Computed<T: Scalar> {
     compressed: Option<Arc<Compressed<T>>>,
     /// The product that solves iterate with. It is built on first use.
     matrix: Mutex<Option<Product<T>>>,
+    /// That of a factor on a grid, unless it was loaded.
+    design: Option<Design>,
+    /// What the next medium can take over, while there is no factor to take it from.
+    reusable: Option<Reusable<T>>,
+    /// That of a coarse factor's matrix. It is found on first use.
+    determinant: Mutex<Option<LogDet>>,
 }
 
 impl<T: Scalar> Computed<T> {
     fn new(factored: Option<Factored<T>>) -> Self {
         let matrix = Mutex::new(factored.as_ref().map(|factored| factored.matrix.clone()));
-        Self { factored, compressed: None, matrix }
+        Self {
+            factored,
+            compressed: None,
+            matrix,
+            design: None,
+            reusable: None,
+            determinant: Mutex::default(),
+        }
     }
 }
 
@@ -60,6 +78,7 @@ impl<T: Scalar> Solver<T> {
             memory_limit,
             progress,
             krylov,
+            expected_solves: 0,
             problem,
             threads,
             pool,
@@ -91,26 +110,6 @@ impl<T: Scalar> Solver<T> {
         (self.threads, self.pool) = (threads, Mutex::default());
     }
 
-    pub fn factor(&mut self) -> Result<()> {
-        // A loaded factor has no kernel to make it again, so it stays.
-        self.problem.source()?;
-        self.edit();
-        let factored = self.run_with_progress(|job| self.problem.path(job, &self.geometry)?.factorize())?;
-        self.computed = Computed::new(Some(factored));
-        Ok(())
-    }
-
-    pub fn compress(&mut self) -> Result<()> {
-        self.computed.compressed = Some(self.run_with_progress(|job| self.compressed_form(job))?);
-        Ok(())
-    }
-
-    /// The most memory that [`Self::factor`] is expected to hold.
-    pub fn expected_bytes(&self) -> Result<usize> {
-        self.pool()?
-            .run(&Budget::new(None), None, |job| self.problem.path(job, &self.geometry)?.expected_bytes())
-    }
-
     pub fn factored(&self) -> Result<&Factored<T>> {
         self.computed
             .factored
@@ -134,10 +133,6 @@ impl<T: Scalar> Solver<T> {
                 (None, Err(_)) => self.run(|job| self.compressed_form(job)).map(Product::Compressed),
             }
         })
-    }
-
-    fn compressed_form(&self, job: &Job) -> Result<Arc<Compressed<T>>> {
-        self.problem.path(job, &self.geometry)?.compress().map(Arc::new)
     }
 
     fn pool(&self) -> Result<Arc<Pool>> {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use dense::Scalar;
 
 use crate::error::{Result, error};
-use crate::factor::plan::{Crossover, GeneralPath, GridPath, Path};
+use crate::factor::plan::{GeneralPath, Method};
 use crate::operator::{self, Coefficients, Convolution, Entries, GridMatrix, Proxy, Source, Table};
 use crate::runtime::Job;
 use crate::tree::{Geometry, Grid};
@@ -16,13 +16,13 @@ pub struct Problem<T> {
     pub proxy: Option<Proxy<T>>,
     pub coefficients: Arc<Coefficients<T>>,
     pub tolerance: f64,
-    pub crossover: Crossover,
+    pub method: Method,
 }
 
 impl<T: Scalar> Default for Problem<T> {
     fn default() -> Self {
         let coefficients = Arc::new(Coefficients::shift(T::ONE));
-        Self { source: None, proxy: None, coefficients, tolerance: 1e-10, crossover: Crossover::AUTO }
+        Self { source: None, proxy: None, coefficients, tolerance: 1e-10, method: Method::Auto }
     }
 }
 
@@ -75,22 +75,17 @@ impl<T: Scalar> Problem<T> {
         })
     }
 
-    pub fn path<'a>(&'a self, job: &'a Job<'a>, geometry: &'a Geometry) -> Result<Box<dyn Path<T> + 'a>> {
-        if let Some(&grid) = self.invariant_grid(geometry)? {
-            return Ok(Box::new(GridPath::new(
-                job,
-                grid,
-                self.exact(job, geometry)?,
-                self.tolerance,
-                self.crossover,
-            )?));
-        }
+    pub fn general_path<'a>(
+        &'a self,
+        job: &'a Job<'a>,
+        geometry: &'a Geometry,
+    ) -> Result<GeneralPath<'a, T>> {
         let entries = Entries { geometry, source: self.source()?, job };
         operator::check_symmetry(&entries, self.tolerance)?;
         let coefficients = match entries.source {
             Source::Kernel { .. } => self.coefficients.clone(),
             Source::Entries(_) => Arc::new(Coefficients::shift(T::ZERO)),
         };
-        Ok(Box::new(GeneralPath::new(entries, self.proxy.as_ref(), coefficients, self.tolerance)?))
+        GeneralPath::new(entries, self.proxy.as_ref(), coefficients, self.tolerance)
     }
 }

@@ -5,7 +5,7 @@ use dense::{MatMut, MatRef, Matrix, Reborrow, ReborrowMut, Scalar};
 use super::Solver;
 use crate::error::{Result, ensure, error};
 use crate::factor::{Factored, Product};
-use crate::iterative::{Iteration, Krylov};
+use crate::iterative::{self, Iteration, Krylov};
 use crate::operator::{self, GridMatrix, Op, Operator, Source};
 
 /// The most steps with which a solver's own factor is refined.
@@ -17,6 +17,25 @@ pub struct Outcome {
     pub residual: f64,
     /// An error if the residual is above the tolerance.
     pub verdict: Result<()>,
+}
+
+impl Outcome {
+    /// From the steps and the relative residual of each column.
+    fn of(results: &[(usize, f64)], tolerance: f64) -> Result<Self> {
+        if let Some(j) = results.iter().position(|(_, left)| !left.is_finite()) {
+            return Err(error!(NotFinite, "the solution of column {j} overflows (counting from 0)"));
+        }
+        let (steps, residual) = results
+            .iter()
+            .fold((0, 0.0f64), |(steps, residual), &(taken, left)| (steps.max(taken), residual.max(left)));
+        let stalled = || {
+            error!(
+                Accuracy,
+                "the residual is {residual:.1e} after {steps} steps, above the tolerance {tolerance:.1e}"
+            )
+        };
+        Ok(Self { steps, residual, verdict: if residual <= tolerance { Ok(()) } else { Err(stalled()) } })
+    }
 }
 
 fn check_finite<T: Scalar>(x: MatRef<T>) -> Result<()> {
@@ -44,11 +63,40 @@ impl<T: Scalar> Solver<T> {
         })
     }
 
-    /// Replaces each right-hand side by the factor's solution, refined.
+    /// Replaces each right-hand side by the factor's solution, refined. Columns go through the passes together,
+    /// and GMRES finishes those that converge slowly.
     pub fn solve(&self, op: Op, x: MatMut<T>) -> Result<Outcome> {
-        let inverse = self.factored()?;
-        let iteration = self.iteration(&inverse.matrix, Some(inverse), op);
-        self.improve(Iteration { method: Krylov::default(), ..iteration }, Some(inverse), x)
+        let (factored, tolerance) = (self.factored()?, self.problem.tolerance);
+        let (matrix, inverse) = (&factored.matrix, &factored.inverse);
+        self.run(|_| {
+            let mut results = vec![];
+            op.carry_out(x, |x, transposed| {
+                let op = if transposed { Op::Transpose } else { Op::Plain };
+                let (method, max_iterations) = (Krylov::default(), REFINEMENT_STEPS);
+                let iteration = Iteration {
+                    method,
+                    matrix,
+                    preconditioner: Some(inverse),
+                    op,
+                    tolerance,
+                    max_iterations,
+                };
+                factored.in_groups(x, |mut x| {
+                    let correct =
+                        |x: MatMut<T>, residual: MatMut<T>| inverse.add_solution(x, residual, transposed);
+                    let (f, residuals) =
+                        iterative::refine(matrix, correct, x.rb_mut(), transposed, tolerance);
+                    for (j, (x, left)) in dense::columns(x).zip(residuals).enumerate() {
+                        results.push(if left <= tolerance {
+                            (0, left)
+                        } else {
+                            iteration.improve(x, f.col(j))
+                        });
+                    }
+                });
+            });
+            Outcome::of(&results, tolerance)
+        })
     }
 
     /// Replaces each right-hand side by its best iterate, from a zero guess.
@@ -59,62 +107,16 @@ impl<T: Scalar> Solver<T> {
         x: MatMut<T>,
         max_iterations: usize,
     ) -> Result<Outcome> {
-        let matrix = self.matrix()?;
-        self.improve(Iteration { max_iterations, ..self.iteration(&matrix, preconditioner, op) }, None, x)
-    }
-
-    fn iteration<'a>(
-        &self,
-        matrix: &'a Product<T>,
-        preconditioner: Option<&'a Factored<T>>,
-        op: Op,
-    ) -> Iteration<'a, T> {
+        let (matrix, tolerance) = (&self.matrix()?, self.problem.tolerance);
         let preconditioner = preconditioner.map(|inverse| inverse as &dyn Operator<T>);
-        Iteration {
-            method: self.krylov,
-            matrix,
-            preconditioner,
-            op,
-            tolerance: self.problem.tolerance,
-            max_iterations: REFINEMENT_STEPS,
-        }
-    }
-
-    fn improve(
-        &self,
-        iteration: Iteration<T>,
-        guess: Option<&Factored<T>>,
-        mut x: MatMut<T>,
-    ) -> Result<Outcome> {
         self.run(|_| {
-            let (f, mut steps, mut residual) = (Matrix::copy_of(x.rb()), 0, 0.0f64);
-            match guess {
-                Some(inverse) => inverse.apply_in_place(x.rb_mut(), iteration.op),
-                None => x.fill(T::ZERO),
-            }
-            for (j, x) in dense::columns(x).enumerate() {
-                let mut best = Matrix::from_fn(x.len(), 1, |i, _| x[i]);
-                let (taken, left) = iteration.improve(&mut best, &f.select_cols(&[j]));
-                ensure!(
-                    left.is_finite(),
-                    NotFinite,
-                    "the solution of column {j} overflows (counting from 0)"
-                );
-                x.copy_from_slice(best.col(0));
-                (steps, residual) = (steps.max(taken), residual.max(left));
-            }
-            let tolerance = iteration.tolerance;
-            let stalled = || {
-                error!(
-                    Accuracy,
-                    "the residual is {residual:.1e} after {steps} steps, above the tolerance {tolerance:.1e}"
-                )
+            let iteration =
+                Iteration { method: self.krylov, matrix, preconditioner, op, tolerance, max_iterations };
+            let improve = |x: &mut [T]| {
+                let f = dense::collect(x.iter_mut().map(|x| std::mem::replace(x, T::ZERO)));
+                iteration.improve(x, &f)
             };
-            Ok(Outcome {
-                steps,
-                residual,
-                verdict: if residual <= tolerance { Ok(()) } else { Err(stalled()) },
-            })
+            Outcome::of(&dense::columns(x).map(improve).collect::<Vec<_>>(), tolerance)
         })
     }
 

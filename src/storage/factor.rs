@@ -4,23 +4,32 @@ use std::sync::Arc;
 
 use dense::Scalar;
 
+use super::forms::StoredNode;
 use super::matrices::DEEPEST;
-use super::nodes::{get_inverse, get_product, put_inverse, put_nodes};
+use super::nodes::{get_hierarchy, get_inverse, put_nodes};
 use super::problem::{Setting, check_coefficients};
 use super::stream::{Reader, Stored, Writer, fits, is_permutation};
 use crate::error::Result;
-use crate::factor::recursion::Frame;
-use crate::factor::{Factored, PASSES, Product};
-use crate::operator::{Convolution, GridMatrix, Table};
+use crate::factor::recursion::{Frame, Hierarchy};
+use crate::factor::{Factored, Inverse, MOST_PASSES, Product, Refinement};
+use crate::operator::{Coefficients, Convolution, GridMatrix, Table};
 use crate::skeleton::Shape;
 use crate::tree::{BoxKind, Boxes, Geometry, Split};
 
 pub fn put_factor<T: Scalar>(writer: &mut Writer, factored: &Factored<T>) {
-    writer.put(&factored.norm).put(&factored.error_estimate).put(&factored.passes);
-    put_frame(writer, factored.inverse.frame());
-    put_inverse(writer, &factored.inverse);
+    let Refinement { passes, coarse, narrow, columns } = factored.refinement;
+    writer.put(&factored.norm).put(&factored.error_estimate).put(&passes);
+    writer.put(&[coarse, narrow]).put(&[columns, factored.attempts]);
+    match &factored.inverse {
+        Inverse::Scattering(hierarchy) => put_hierarchy(writer.put(&None::<f64>), hierarchy),
+        Inverse::Single { hierarchy, unit } => put_hierarchy(writer.put(&Some(*unit)), hierarchy),
+        Inverse::Pivoted(hierarchy) => put_hierarchy(writer.put(&None::<f64>), hierarchy),
+    }
     match &factored.matrix {
-        Product::Fft(matrix) => matrix.convolution.table.write(writer),
+        Product::Fft(matrix) => {
+            let table = &matrix.convolution.table;
+            writer.put(table).put(&table.rough_radius);
+        }
         Product::Compressed(matrix) => put_nodes(writer, matrix),
     }
 }
@@ -32,27 +41,54 @@ pub fn get_factor<T: Scalar>(
     setting: &Setting<T>,
 ) -> Result<Factored<T>> {
     let (norm, error_estimate, passes) = (reader.get()?, reader.get()?, reader.get()?);
-    fits!((1..=PASSES).contains(&passes) && norm >= 0.0, "the factor's summary");
+    let (mut refinement, mut attempts, mut unit) = (Refinement { passes, ..Refinement::DIRECT }, 1, None);
+    if reader.version >= 2 {
+        [refinement.coarse, refinement.narrow] = reader.get()?;
+        [refinement.columns, attempts] = reader.get()?;
+        unit = reader.get::<Option<f64>>()?;
+    }
+    fits!(
+        (1..=MOST_PASSES).contains(&passes) && refinement.columns > 0 && norm >= 0.0,
+        "the factor's summary"
+    );
     check_coefficients(&setting.coefficients, geometry.unknowns())?;
-    let frame = Arc::new(get_frame(&mut reader, geometry, setting)?);
-    let inverse = get_inverse(&mut reader, &frame)?;
-    let matrix = if frame.order.is_some() {
-        Product::Compressed(Arc::new(get_product(&mut reader, &frame)?))
+    let (inverse, compressed) = if let Some(unit) = unit {
+        let frame = Arc::new(get_frame(&mut reader, geometry, None)?);
+        fits!(frame.order.is_none() && refinement.coarse, "a factor in single precision");
+        (Inverse::Single { hierarchy: get_hierarchy(&mut reader, &frame)?, unit }, None)
     } else {
-        let table: Table<T> = reader.get()?;
-        fits!(table.size == frame.boxes.size, "the kernel's table");
-        Product::Fft(GridMatrix {
-            convolution: Arc::new(Convolution::new(table)),
-            coefficients: frame.coefficients.clone(),
-        })
+        let frame = Arc::new(get_frame(&mut reader, geometry, Some(&setting.coefficients))?);
+        let inverse = get_inverse(&mut reader, &frame)?;
+        (inverse, frame.order.is_some().then(|| get_hierarchy(&mut reader, &frame)).transpose()?)
+    };
+    let matrix = match compressed {
+        Some(compressed) => Product::Compressed(Arc::new(compressed)),
+        None => Product::Fft(GridMatrix {
+            convolution: Arc::new(Convolution::new(get_table(&mut reader, geometry)?)),
+            coefficients: setting.coefficients.clone(),
+        }),
     };
     fits!(reader.remaining() == 0, "the file's length");
-    Ok(Factored { inverse, matrix, norm, error_estimate, passes })
+    Ok(Factored { inverse, matrix, norm, error_estimate, refinement, attempts })
+}
+
+fn get_table<T: Scalar>(reader: &mut Reader, geometry: &Geometry) -> Result<Table<T>> {
+    let mut table: Table<T> = reader.get()?;
+    fits!(matches!(geometry, Geometry::Grid(grid) if grid.size == table.size), "the kernel's table");
+    if reader.version >= 2 {
+        table.rough_radius = reader.size()?;
+    }
+    Ok(table)
+}
+
+fn put_hierarchy<T: Scalar, N: StoredNode<T>>(writer: &mut Writer, hierarchy: &Hierarchy<T, N>) {
+    put_frame(writer, &hierarchy.frame);
+    put_nodes(writer, hierarchy);
 }
 
 fn put_frame<T: Scalar>(writer: &mut Writer, frame: &Frame<T>) {
     writer.put(&frame.order);
-    if frame.order.is_some() {
+    if frame.order.is_some() || T::EPSILON > f64::EPSILON {
         writer.put(&*frame.coefficients);
     }
     writer.put(&frame.shapes.len());
@@ -61,10 +97,17 @@ fn put_frame<T: Scalar>(writer: &mut Writer, frame: &Frame<T>) {
     }
 }
 
-fn get_frame<T: Scalar>(reader: &mut Reader, geometry: &Geometry, setting: &Setting<T>) -> Result<Frame<T>> {
+/// A frame on a grid has the problem's own coefficients, if those are `given`.
+fn get_frame<T: Scalar>(
+    reader: &mut Reader,
+    geometry: &Geometry,
+    given: Option<&Arc<Coefficients<T>>>,
+) -> Result<Frame<T>> {
     let (n, order) = (geometry.unknowns(), reader.get::<Option<Vec<usize>>>()?);
     let (size, coefficients) = match (&order, geometry) {
-        (None, Geometry::Grid(grid)) => (grid.size, setting.coefficients.clone()),
+        (None, Geometry::Grid(grid)) => {
+            (grid.size, given.cloned().map_or_else(|| reader.get().map(Arc::new), Ok)?)
+        }
         _ => {
             fits!(order.as_ref().is_some_and(|order| is_permutation(n, order)), "the order of the unknowns");
             ([n, 1], Arc::new(reader.get()?))

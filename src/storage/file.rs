@@ -10,7 +10,7 @@ use crate::error::{Result, ensure, error};
 use crate::runtime::system;
 
 const MAGIC: &[u8; 8] = b"hsssolve";
-const VERSION: usize = 1;
+const VERSION: usize = 2;
 /// The magic and the version, which no later format may move.
 const PREAMBLE: usize = 16;
 const CHECKSUM: usize = 4;
@@ -66,7 +66,7 @@ pub fn open(path: &Path) -> Result<(Header, Reader)> {
     ensure!(preamble[0] == *MAGIC, Format, "{name} is not a saved factor");
     let version = usize::from_le_bytes(preamble[1]);
     ensure!(
-        version == VERSION,
+        (1..=VERSION).contains(&version),
         Format,
         "{name} has format version {version}, but this release reads up to version {VERSION}"
     );
@@ -76,7 +76,7 @@ pub fn open(path: &Path) -> Result<(Header, Reader)> {
         "{name} is truncated or damaged: its checksum is wrong"
     );
     file.seek(SeekFrom::Start(PREAMBLE as u64)).map_err(failed)?;
-    let mut reader = Reader::new(file, length - PREAMBLE - CHECKSUM);
+    let mut reader = Reader::new(file, version, length - PREAMBLE - CHECKSUM);
     Ok((Header { complex: reader.get()? }, reader))
 }
 

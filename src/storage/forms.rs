@@ -19,6 +19,7 @@ const RESPONSES: usize = 1;
 const TRANSFER: usize = 2;
 const STAGE: usize = 3;
 const MODES: usize = 4;
+const DIAGONAL: usize = 5;
 
 /// A node as it lies in the file: a square matrix, and what follows it.
 pub struct Record<T: Scalar>(Hss<T>, Rest<T>);
@@ -31,6 +32,7 @@ enum Rest<T: Scalar> {
     Stage(Box<(Stage<T>, Option<[Matrix<T>; 2]>)>),
     /// Only the first node of a modal kind has them.
     Modes(Arc<Modes<T>>),
+    Diagonal(Vec<T>),
 }
 
 impl<T: Scalar> Record<T> {
@@ -52,6 +54,7 @@ impl<T: Scalar> Record<T> {
                     reader.get()?,
                 )))
             }
+            DIAGONAL if reader.version >= 2 => Rest::Diagonal(reader.array()?),
             MODES => Rest::Modes(Arc::new(reader.get()?)),
             _ => return Err(error!(Format, "the file is damaged: a node has an unknown form")),
         };
@@ -95,7 +98,10 @@ fn into_square<T: Scalar>(matrix: Hss<T>) -> Result<Square<T>> {
 impl<T: Scalar> StoredNode<T> for Node<T> {
     fn write(&self, writer: &mut Writer, shape: &Shape<T>, first: bool) {
         match self {
-            Self::Leaf(leaf) => put_square(writer, &leaf.inverse).put(&[NOTHING, 0]),
+            Self::Leaf(Leaf::Inverse(inverse)) => put_square(writer, inverse).put(&[NOTHING, 0]),
+            Self::Leaf(Leaf::Scaled { diagonal, core }) => {
+                put_square(writer, core).put(&DIAGONAL).array(diagonal)
+            }
             Self::Dense(node) => put_square(writer, &node.resolvent).put(&RESPONSES).put(&node.responses),
             Self::LowRank(node) if shape.interpolation.outputs() == 0 => {
                 writer.put(&node.resolvent).put(&[NOTHING, 0])
@@ -124,7 +130,10 @@ impl<T: Scalar> StoredNode<T> for Node<T> {
         fits!(square.order() == context.points(), "a node's block");
         let outputs = shape.interpolation.outputs();
         Ok(match (rest, &shape.interface) {
-            (Rest::Nothing, None) => Self::Leaf(Leaf { inverse: into_square(square)? }),
+            (Rest::Nothing, None) => Self::Leaf(Leaf::Inverse(into_square(square)?)),
+            (Rest::Diagonal(diagonal), None) if diagonal.len() == square.order() => {
+                Self::Leaf(Leaf::Scaled { diagonal, core: into_square(square)? })
+            }
             (Rest::Nothing, Some(_)) => Self::LowRank(Box::new(LowRankMerge::closed(square, outputs))),
             (Rest::Responses(responses), Some(interface @ Interface { order: None, .. })) => {
                 let sides = interface.sides.each_ref().map(|side| (side.inputs, side.outputs()));

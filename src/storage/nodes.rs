@@ -7,15 +7,8 @@ use dense::{LogDet, Scalar};
 use super::forms::{Context, Record, StoredNode};
 use super::stream::{Reader, Writer, fits};
 use crate::error::Result;
+use crate::factor::Inverse;
 use crate::factor::recursion::{Frame, Hierarchy, Link};
-use crate::factor::{Compressed, Inverse};
-
-pub fn put_inverse<T: Scalar>(writer: &mut Writer, inverse: &Inverse<T>) {
-    match inverse {
-        Inverse::Scattering(hierarchy) => put_nodes(writer, hierarchy),
-        Inverse::Pivoted(hierarchy) => put_nodes(writer, hierarchy),
-    }
-}
 
 pub fn put_nodes<T: Scalar, N: StoredNode<T>>(writer: &mut Writer, hierarchy: &Hierarchy<T, N>) {
     writer.put(&hierarchy.nodes.len());
@@ -39,7 +32,10 @@ pub fn get_inverse<T: Scalar>(reader: &mut Reader, frame: &Arc<Frame<T>>) -> Res
     }
 }
 
-pub fn get_product<T: Scalar>(reader: &mut Reader, frame: &Arc<Frame<T>>) -> Result<Compressed<T>> {
+pub fn get_hierarchy<T: Scalar, N: StoredNode<T>>(
+    reader: &mut Reader,
+    frame: &Arc<Frame<T>>,
+) -> Result<Hierarchy<T, N>> {
     assemble(get_records(reader, frame)?, frame)
 }
 

@@ -74,6 +74,8 @@ impl Writer {
 }
 
 pub struct Reader {
+    /// Of the format.
+    pub(super) version: usize,
     file: BufReader<File>,
     length: usize,
     remaining: usize,
@@ -81,8 +83,8 @@ pub struct Reader {
 
 impl Reader {
     /// Reads `length` bytes from where `file` stands.
-    pub(super) fn new(file: File, length: usize) -> Self {
-        Self { file: BufReader::with_capacity(1 << 20, file), length, remaining: length }
+    pub(super) fn new(file: File, version: usize, length: usize) -> Self {
+        Self { version, file: BufReader::with_capacity(1 << 20, file), length, remaining: length }
     }
 
     pub fn remaining(&self) -> usize {

@@ -4,9 +4,6 @@ use std::collections::HashMap;
 
 use super::Grid;
 
-/// The most points in a leaf.
-const LEAF: usize = 80;
-
 #[derive(Clone)]
 pub struct Split {
     pub axis: usize,
@@ -28,6 +25,11 @@ impl BoxKind {
     pub fn area(&self) -> usize {
         self.size[0] * self.size[1]
     }
+
+    /// The points along its open sides.
+    pub fn boundary(&self) -> usize {
+        (0..2).map(|axis| self.size[1 - axis] * self.open[axis].iter().filter(|&&open| open).count()).sum()
+    }
 }
 
 pub struct Boxes {
@@ -37,20 +39,23 @@ pub struct Boxes {
     pub kinds: Vec<BoxKind>,
 }
 
-struct Cutter<'a> {
-    grid: &'a Grid,
-    skew: bool,
-    alike: bool,
+/// How a grid is cut into boxes.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Cuts {
+    /// The most points in a leaf.
+    pub leaf: usize,
+    /// Whether the first cut each way lies off the middle by a seventh, to give other boxes.
+    pub skew: bool,
+    /// Whether boxes of one kind have the same factor, so that fewer kinds are best.
+    pub alike: bool,
 }
 
 type Known = HashMap<([usize; 2], [[bool; 2]; 2]), usize>;
 
 impl Boxes {
-    /// `skew` moves the first cut each way off the middle by a seventh, to give other boxes.
-    /// With `alike`, boxes of one size have the same factor if they are of one kind, so fewer kinds are best.
-    pub fn new(grid: &Grid, skew: bool, alike: bool) -> Self {
+    pub fn new(grid: &Grid, cuts: Cuts) -> Self {
         let mut boxes = Self { size: grid.size, kinds: vec![] };
-        boxes.add(&Cutter { grid, skew, alike }, grid.size, [[false; 2]; 2], &mut Known::new());
+        boxes.add(grid, cuts, grid.size, [[false; 2]; 2], &mut Known::new());
         let mut order: Vec<usize> = (0..boxes.kinds.len()).collect();
         order.sort_by_key(|&i| boxes.kinds[i].height);
         boxes.kinds = order.iter().map(|&i| boxes.kinds[i].clone()).collect();
@@ -64,19 +69,20 @@ impl Boxes {
 
     fn add(
         &mut self,
-        cutter: &Cutter,
+        grid: &Grid,
+        cuts: Cuts,
         size: [usize; 2],
         mut open: [[bool; 2]; 2],
         known: &mut Known,
     ) -> usize {
         // Small boxes share one kind wherever they lie. Only the largest gain from skipping the grid's edge.
-        let &Cutter { grid, skew, alike } = cutter;
+        let Cuts { leaf, skew, alike } = cuts;
         let small = |axis: usize| 3 * size[axis] <= if alike { 2 } else { 1 } * grid.size[axis];
         (0..2).filter(|&axis| small(axis)).for_each(|axis| open[axis] = [true; 2]);
         if let Some(&kind) = known.get(&(size, open)) {
             return kind;
         }
-        let split = (size[0] * size[1] > LEAF).then(|| {
+        let split = (size[0] * size[1] > leaf).then(|| {
             let lengths = [0, 1].map(|axis| (size[axis] - 1) as f64 * grid.spacing[axis]);
             let axis = usize::from(lengths[1] > lengths[0]);
             let at = size[axis] / 2 + if skew && size[axis] == grid.size[axis] { size[axis] / 7 } else { 0 };
@@ -84,7 +90,7 @@ impl Boxes {
                 let (mut size, mut open) = (size, open);
                 size[axis] = if half == 0 { at } else { size[axis] - at };
                 open[axis][1 - half] = true;
-                self.add(cutter, size, open, known)
+                self.add(grid, cuts, size, open, known)
             });
             Split { axis, at, halves }
         });
@@ -97,6 +103,16 @@ impl Boxes {
         self.kinds.push(BoxKind { size, open, height, split });
         known.insert((size, open), self.kinds.len() - 1);
         self.kinds.len() - 1
+    }
+
+    /// How many boxes there are of each kind.
+    pub fn counts(&self) -> Vec<usize> {
+        let mut counts = vec![0; self.kinds.len()];
+        counts[self.kinds.len() - 1] = 1;
+        for (number, kind) in self.kinds.iter().enumerate().rev() {
+            kind.split.iter().flat_map(|split| split.halves).for_each(|half| counts[half] += counts[number]);
+        }
+        counts
     }
 
     /// How far the first unknown of the second half lies from that of the box.

@@ -4,6 +4,6 @@ mod boxes;
 mod clusters;
 mod geometry;
 
-pub use boxes::{BoxKind, Boxes, Split};
+pub use boxes::{BoxKind, Boxes, Cuts, Split};
 pub use clusters::{Bounds, Cluster, Clusters};
 pub use geometry::{Geometry, Grid, Points};

@@ -143,9 +143,9 @@ fn damaged_files_are_refused() {
     }
     refused(load(&[&whole[..], &[0]].concat()), HSS_ERR_FORMAT, "checksum");
     let mut newer = whole.clone();
-    newer[8] += 1;
+    newer[8] = 3;
     reseal(&mut newer);
-    refused(load(&newer), HSS_ERR_FORMAT, "version 2");
+    refused(load(&newer), HSS_ERR_FORMAT, "version 3");
 }
 
 #[test]

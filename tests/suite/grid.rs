@@ -1,7 +1,7 @@
 //! Translation-invariant kernels on grids.
 
 use hsssolve::dense::{self, Complex, Scalar};
-use hsssolve::factor::plan::Crossover;
+use hsssolve::factor::plan::{Crossover, Method, Repertoire};
 use hsssolve::ffi::constants::*;
 use hsssolve::ffi::*;
 use hsssolve::tree::{Geometry, Grid};
@@ -21,8 +21,8 @@ fn early<T: Scalar>(case: &Case<T>, tolerance: f64) -> Handle<T> {
 pub fn with_crossover<T: Scalar>(case: &Case<T>, tolerance: f64, crossover: Crossover) -> Handle<T> {
     let mut handle = Handle::new(case, tolerance);
     match handle.edit().unwrap() {
-        hss_solver::Real(solver) => solver.edit().crossover = crossover,
-        hss_solver::Complex(solver) => solver.edit().crossover = crossover,
+        hss_solver::Real(solver) => solver.edit().method = Method::Direct(Repertoire::Fixed(crossover)),
+        hss_solver::Complex(solver) => solver.edit().method = Method::Direct(Repertoire::Fixed(crossover)),
     }
     handle
 }
@@ -235,9 +235,12 @@ fn refinement_reaches_the_tolerance_in_many_columns() {
 fn the_bits_do_not_depend_on_the_threads() {
     let case = variable_laplace(60);
     let f = crate::support::truth::vectors(&case.geometry);
-    for (tolerance, crossover) in [(1e-10, EARLY), (1e-6, Crossover::AUTO)] {
+    for (tolerance, crossover) in [(1e-10, Some(EARLY)), (1e-6, None)] {
         let [one, three] = [1, 3].map(|threads| {
-            let mut handle = with_crossover(&case, tolerance, crossover);
+            let mut handle = crossover.map_or_else(
+                || Handle::new(&case, tolerance),
+                |crossover| with_crossover(&case, tolerance, crossover),
+            );
             outcome(hss_set_threads(handle.edit(), threads)).unwrap();
             handle.factored().apply_inverse(HSS_NO_TRANS, f.clone()).unwrap()
         });

@@ -17,7 +17,7 @@ pub fn vectors<T: Scalar>(geometry: &Geometry) -> Matrix<T> {
     Matrix::from_fn(
         n,
         2,
-        |i, j| if j == 0 { T::random(&mut random) } else { smooth(geometry.point(i)).into() },
+        |i, j| if j == 0 { T::random(&mut random) } else { T::real(smooth(geometry.point(i))) },
     )
 }
 

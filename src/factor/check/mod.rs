@@ -1,10 +1,12 @@
 //! Measuring a matrix, and a factor or a compressed form against it.
 
+mod contraction;
 mod probes;
 mod sampled_rows;
 
 use dense::{Matrix, Scalar};
 
+pub use contraction::Contraction;
 pub use probes::Probes;
 pub use sampled_rows::SampledRows;
 
@@ -50,7 +52,7 @@ pub fn distance<T: Scalar>(a: &dyn Operator<T>, b: &dyn Operator<T>, probes: &Pr
     power(probes, 4, |x, op| a.residual(x.clone(), &b.apply(x, op), op))
 }
 
-/// A lower bound on `‖A‖`, and the size of `A` that errors are to be measured against.
+/// Lower bounds on `‖A‖` and on `‖b K c‖`.
 pub fn measure<T: Scalar>(matrix: &GridMatrix<T>, probes: &Probes<T>) -> (f64, f64) {
     let [a, b, c] = matrix.coefficients.all();
     let mut norm = 0.0f64;
@@ -69,8 +71,7 @@ pub fn measure<T: Scalar>(matrix: &GridMatrix<T>, probes: &Probes<T>) -> (f64, f
     let centre = matrix.convolution.table.at([0, 0]);
     let entries = if matrix.coefficients.are_constant() { 1 } else { probes.unknowns() };
     let norm = (0..entries).map(|i| (a.at(i) + b.at(i) * centre * c.at(i)).abs()).fold(norm, f64::max);
-    // A few huge entries of `a` would make the norm, and leave the other equations with no accuracy.
-    (norm, norm.min(integral + a.smallest()))
+    (norm, integral)
 }
 
 /// A right-hand side of unit length whose solution is about the largest.

@@ -52,7 +52,7 @@ impl<T: Scalar> Probes<T> {
 
     pub(super) fn smooth(&self) -> Matrix<T> {
         let ([along, across], mut values) = (&self.waves, dense::room(self.unknowns()));
-        across.iter().for_each(|row| values.extend(along.iter().map(|term| T::from(0.5 + term + row))));
+        across.iter().for_each(|row| values.extend(along.iter().map(|term| T::real(0.5 + term + row))));
         unit(Matrix::from_vec(self.unknowns(), 1, values))
     }
 

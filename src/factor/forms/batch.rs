@@ -48,7 +48,12 @@ impl<'a, T: Scalar, F> Batch<'a, T, F> {
     }
 
     /// Calls `visit` with each node, its columns of `x` and its columns of `y`.
-    pub(super) fn each(&self, x: MatRef<T>, y: &mut Matrix<T>, visit: impl Fn(&F, MatRef<T>, MatMut<T>)) {
+    pub(super) fn each<V: Scalar>(
+        &self,
+        x: MatRef<V>,
+        y: &mut Matrix<V>,
+        visit: impl Fn(&F, MatRef<V>, MatMut<V>),
+    ) {
         for (node, columns) in &self.runs {
             let (start, count) = (columns.start, columns.len());
             visit(node, x.subcols(start, count), y.view_mut().subcols_mut(start, count));
@@ -56,7 +61,7 @@ impl<'a, T: Scalar, F> Batch<'a, T, F> {
     }
 
     /// The same for a new `y` of zeros, in the size of `x`.
-    pub(super) fn map(&self, x: MatRef<T>, visit: impl Fn(&F, MatRef<T>, MatMut<T>)) -> Matrix<T> {
+    pub(super) fn map<V: Scalar>(&self, x: MatRef<V>, visit: impl Fn(&F, MatRef<V>, MatMut<V>)) -> Matrix<V> {
         let mut y = Matrix::zeros(x.nrows(), x.ncols());
         self.each(x, &mut y, visit);
         y
@@ -76,15 +81,15 @@ pub struct Leaves<'a, T> {
 
 impl<T: Scalar> Leaves<'_, T> {
     /// Multiplies each value by the coefficient at its point.
-    pub(super) fn scale(&self, values: &mut Matrix<T>, coefficient: &Coefficient<T>) {
+    pub(super) fn scale<V: Scalar>(&self, values: &mut Matrix<V>, coefficient: &Coefficient<T>) {
         if let [constant] = coefficient.0[..] {
-            return values.as_mut_slice().iter_mut().for_each(|value| *value *= constant);
+            return values.as_mut_slice().iter_mut().for_each(|value| *value *= constant.cast());
         }
         let width = values.ncols() / self.corners.len();
         for j in 0..values.ncols() {
             let factors = coefficient.0[self.corners[j / width]..].chunks(self.stride);
             for (row, factors) in values.col_mut(j).chunks_mut(self.row).zip(factors) {
-                row.iter_mut().zip(factors).for_each(|(value, &factor)| *value *= factor);
+                row.iter_mut().zip(factors).for_each(|(value, &factor)| *value *= factor.cast());
             }
         }
     }
@@ -104,7 +109,7 @@ impl<T: Scalar> Saved<T> {
     }
 }
 
-/// Nodes that are applied by one pass up the tree and one down.
+/// Nodes that are applied by one pass up the tree and one down, to vectors of any precision `V`.
 pub trait Passes<T: Scalar>: Sized + Sync {
     /// Whether two boxes of one kind may be in one batch.
     fn travels_with(&self, _: &Self) -> bool {
@@ -112,11 +117,16 @@ pub trait Passes<T: Scalar>: Sized + Sync {
     }
 
     /// The outgoing charges of leaves, from the values `f` on their points.
-    fn leaf_up(batch: &Batch<T, Self>, leaves: &Leaves<T>, f: Matrix<T>) -> Matrix<T>;
+    fn leaf_up<V: Scalar>(batch: &Batch<T, Self>, leaves: &Leaves<T>, f: Matrix<V>) -> Matrix<V>;
     /// The result in leaves, from `f` and the incoming field `v`.
-    fn leaf_down(batch: &Batch<T, Self>, leaves: &Leaves<T>, f: Matrix<T>, v: MatRef<T>) -> Matrix<T>;
+    fn leaf_down<V: Scalar>(
+        batch: &Batch<T, Self>,
+        leaves: &Leaves<T>,
+        f: Matrix<V>,
+        v: MatRef<V>,
+    ) -> Matrix<V>;
     /// The outgoing charges of boxes, from those of their halves.
-    fn up(batch: &Batch<T, Self>, charges: Matrix<T>) -> (Matrix<T>, Saved<T>);
+    fn up<V: Scalar>(batch: &Batch<T, Self>, charges: Matrix<V>) -> (Matrix<V>, Saved<V>);
     /// The incoming fields of the halves, from the incoming field `v` of the boxes.
-    fn down(batch: &Batch<T, Self>, saved: Saved<T>, v: MatRef<T>) -> Matrix<T>;
+    fn down<V: Scalar>(batch: &Batch<T, Self>, saved: Saved<V>, v: MatRef<V>) -> Matrix<V>;
 }

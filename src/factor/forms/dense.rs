@@ -71,7 +71,7 @@ impl<T: Scalar> DenseMerge<T> {
         step.outward.project(&both, step.symmetric)
     }
 
-    pub(super) fn up(batch: &Batch<T, Self>, mut charges: Matrix<T>) -> (Matrix<T>, Saved<T>) {
+    pub(super) fn up<V: Scalar>(batch: &Batch<T, Self>, mut charges: Matrix<V>) -> (Matrix<V>, Saved<V>) {
         let (sources, transposed) = (batch.interface().collect(charges.view()), batch.transposed);
         let mut field = Matrix::zeros(sources.nrows(), sources.ncols());
         batch.each(sources.view(), &mut field, |node, x, y| node.resolvent.add_product(y, x, transposed));
@@ -84,7 +84,11 @@ impl<T: Scalar> DenseMerge<T> {
         (batch.shape.interpolation.restrict(charges.view()), Saved::field(field))
     }
 
-    pub(super) fn down(batch: &Batch<T, Self>, Saved { mut field, .. }: Saved<T>, v: MatRef<T>) -> Matrix<T> {
+    pub(super) fn down<V: Scalar>(
+        batch: &Batch<T, Self>,
+        Saved { mut field, .. }: Saved<V>,
+        v: MatRef<V>,
+    ) -> Matrix<V> {
         let (mut incoming, transposed) = (batch.shape.interpolation.extend(v), batch.transposed);
         batch.each(incoming.view(), &mut field, |node, v, y| {
             let mut sources =

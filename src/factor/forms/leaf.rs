@@ -1,62 +1,135 @@
 //! A box with no halves keeps the inverse of its block of `A`.
 
-use dense::{LogDet, MatRef, Matrix, Scalar, Square};
+use dense::{Complex, LogDet, MatRef, Matrix, Scalar, Square};
 
 use super::{Batch, Kept, Leaves, Step};
 
-pub struct Leaf<T: Scalar> {
-    pub inverse: Square<T>,
+pub enum Leaf<T: Scalar> {
+    /// `A⁻¹` itself.
+    Inverse(Square<T>),
+    /// `A⁻¹ = diag(diagonal) + b core c`. The core is symmetric if the kernel is, though `b` and `c` differ.
+    Scaled { diagonal: Vec<T>, core: Square<T> },
 }
 
 impl<T: Scalar> Leaf<T> {
     /// Also returns the determinant. `None` if the block is singular.
-    pub fn new(step: &Step<T>, coefficients: &[Vec<T>; 3]) -> Option<(Self, LogDet)> {
+    pub fn new(step: &Step<T>, coefficients @ [_, b, c]: &[Vec<T>; 3]) -> Option<(Self, LogDet)> {
         let (mut inverse, det) =
             dense::solve(step.leaf_matrix(coefficients), &Matrix::identity(step.outward.inputs))?;
-        if !step.symmetric || coefficients[1] != coefficients[2] {
-            return Some((Self { inverse: Square::Full(inverse) }, det));
+        if step.symmetric && b == c {
+            inverse.symmetrize();
+            return Some((Self::Inverse(step.stored(inverse)), det));
         }
-        inverse.symmetrize();
-        Some((Self { inverse: step.stored(inverse) }, det))
+        let scaled = step.packed.then(|| Self::scaled(&inverse, b, c)).flatten();
+        Some((scaled.unwrap_or(Self::Inverse(Square::Full(inverse))), det))
+    }
+
+    /// Each entry of the core is fitted to the two entries of `inverse` that it stands for. That averages their
+    /// errors, as making a matrix symmetric does. `None` if the coefficients are beyond the range for it.
+    fn scaled(inverse: &Matrix<T>, b: &[T], c: &[T]) -> Option<Self> {
+        let n = b.len();
+        let [b, c]: [Vec<Complex>; 2] =
+            [b, c].map(|side| side.iter().map(|value| value.to_complex()).collect());
+        let in_range = |value: &Complex| *value == Complex::ZERO || (1e-60..1e60).contains(&value.l1_norm());
+        let mut packed = Matrix::zeros(n * (n + 1) / 2, 1);
+        for j in 0..n {
+            for (i, entry) in packed.col_mut(0)[j * (j + 1) / 2..][..j].iter_mut().enumerate() {
+                let (upper, lower) = (b[i] * c[j], b[j] * c[i]);
+                let sum =
+                    upper.conj() * inverse[(i, j)].to_complex() + lower.conj() * inverse[(j, i)].to_complex();
+                *entry = T::from_complex(
+                    sum * (1.0 / (upper.norm_sqr() + lower.norm_sqr()).max(f64::MIN_POSITIVE)),
+                );
+            }
+        }
+        (b.iter().chain(&c).all(in_range) && packed.norm().is_finite()).then(|| Self::Scaled {
+            diagonal: (0..n).map(|i| inverse[(i, i)]).collect(),
+            core: Square::Packed(n, packed),
+        })
     }
 
     /// `c A⁻¹ b`: the charges that a field on its points brings about.
     pub fn response(&self, [_, b, c]: &[Vec<T>; 3], symmetric: bool) -> Matrix<T> {
-        let mut response = self.inverse.full().into_owned();
-        for (j, &b) in b.iter().enumerate() {
-            response.col_mut(j).iter_mut().zip(c).for_each(|(value, &c)| *value = c * *value * b);
-        }
+        let scaled = |block: &Square<T>, left: &[T], right: &[T]| {
+            let mut block = block.full().into_owned();
+            for (j, &right) in right.iter().enumerate() {
+                block
+                    .col_mut(j)
+                    .iter_mut()
+                    .zip(left)
+                    .for_each(|(value, &left)| *value = left * *value * right);
+            }
+            block
+        };
+        let mut response = match self {
+            Self::Inverse(inverse) => scaled(inverse, c, b),
+            Self::Scaled { diagonal, core } => {
+                let both: Vec<T> = b.iter().zip(c).map(|(&b, &c)| b * c).collect();
+                let mut response = scaled(core, &both, &both);
+                diagonal.iter().enumerate().for_each(|(i, &entry)| response[(i, i)] = both[i] * entry);
+                response
+            }
+        };
         if symmetric && b != c {
             response.symmetrize();
         }
         response
     }
 
-    pub(super) fn up(batch: &Batch<T, Self>, leaves: &Leaves<T>, f: Matrix<T>) -> Matrix<T> {
-        let mut x = Self::solve(batch, &f);
+    pub(super) fn travels_with(&self, other: &Self) -> bool {
+        std::mem::discriminant(self) == std::mem::discriminant(other)
+    }
+
+    pub(super) fn up<V: Scalar>(batch: &Batch<T, Self>, leaves: &Leaves<T>, f: Matrix<V>) -> Matrix<V> {
+        let mut x = Self::solve(batch, leaves, &f);
         leaves.scale(&mut x, leaves.coefficients.sides(batch.transposed).1);
         batch.shape.interpolation.restrict(x.view())
     }
 
-    pub(super) fn down(
+    pub(super) fn down<V: Scalar>(
         batch: &Batch<T, Self>,
         leaves: &Leaves<T>,
-        mut f: Matrix<T>,
-        v: MatRef<T>,
-    ) -> Matrix<T> {
+        mut f: Matrix<V>,
+        v: MatRef<V>,
+    ) -> Matrix<V> {
         let mut field = batch.shape.interpolation.extend(v);
         leaves.scale(&mut field, leaves.coefficients.sides(batch.transposed).0);
         f.add_scaled(-1.0, &field);
-        Self::solve(batch, &f)
+        Self::solve(batch, leaves, &f)
     }
 
-    fn solve(batch: &Batch<T, Self>, f: &Matrix<T>) -> Matrix<T> {
-        batch.map(f.view(), |leaf, f, x| leaf.inverse.add_product(x, f, batch.transposed))
+    fn solve<V: Scalar>(batch: &Batch<T, Self>, leaves: &Leaves<T>, f: &Matrix<V>) -> Matrix<V> {
+        let product = |f: &Matrix<V>| {
+            batch.map(f.view(), |(Self::Inverse(block) | Self::Scaled { core: block, .. }), f, x| {
+                block.add_product(x, f, batch.transposed);
+            })
+        };
+        if let Self::Inverse(_) = batch.runs[0].0 {
+            return product(f);
+        }
+        let ((left, right), mut x) = (leaves.coefficients.sides(batch.transposed), f.clone());
+        leaves.scale(&mut x, right);
+        x = product(&x);
+        leaves.scale(&mut x, left);
+        for (leaf, columns) in &batch.runs {
+            let Self::Scaled { diagonal, .. } = leaf else { continue };
+            for j in columns.clone() {
+                x.col_mut(j)
+                    .iter_mut()
+                    .zip(f.col(j))
+                    .zip(diagonal)
+                    .for_each(|((x, &f), entry)| *x += f * entry.cast());
+            }
+        }
+        x
     }
 }
 
 impl<T: Scalar> Kept for Leaf<T> {
     fn bytes(&self) -> usize {
-        self.inverse.bytes()
+        match self {
+            Self::Inverse(inverse) => inverse.bytes(),
+            Self::Scaled { diagonal, core } => size_of_val(&diagonal[..]) + core.bytes(),
+        }
     }
 }

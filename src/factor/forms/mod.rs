@@ -88,22 +88,30 @@ impl<T: Scalar> Kept for Node<T> {
 
 impl<T: Scalar> Passes<T> for Node<T> {
     fn travels_with(&self, other: &Self) -> bool {
-        std::mem::discriminant(self) == std::mem::discriminant(other)
+        match (self, other) {
+            (Self::Leaf(ours), Self::Leaf(theirs)) => ours.travels_with(theirs),
+            _ => std::mem::discriminant(self) == std::mem::discriminant(other),
+        }
     }
 
-    fn leaf_up(batch: &Batch<T, Self>, leaves: &Leaves<T>, f: Matrix<T>) -> Matrix<T> {
+    fn leaf_up<V: Scalar>(batch: &Batch<T, Self>, leaves: &Leaves<T>, f: Matrix<V>) -> Matrix<V> {
         by_form!(batch, Leaf, Leaf, up(leaves, f))
     }
 
-    fn leaf_down(batch: &Batch<T, Self>, leaves: &Leaves<T>, f: Matrix<T>, v: MatRef<T>) -> Matrix<T> {
+    fn leaf_down<V: Scalar>(
+        batch: &Batch<T, Self>,
+        leaves: &Leaves<T>,
+        f: Matrix<V>,
+        v: MatRef<V>,
+    ) -> Matrix<V> {
         by_form!(batch, Leaf, Leaf, down(leaves, f, v))
     }
 
-    fn up(batch: &Batch<T, Self>, charges: Matrix<T>) -> (Matrix<T>, Saved<T>) {
+    fn up<V: Scalar>(batch: &Batch<T, Self>, charges: Matrix<V>) -> (Matrix<V>, Saved<V>) {
         by_form!(batch, up(charges))
     }
 
-    fn down(batch: &Batch<T, Self>, saved: Saved<T>, v: MatRef<T>) -> Matrix<T> {
+    fn down<V: Scalar>(batch: &Batch<T, Self>, saved: Saved<V>, v: MatRef<V>) -> Matrix<V> {
         by_form!(batch, down(saved, v))
     }
 }

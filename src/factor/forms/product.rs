@@ -23,12 +23,17 @@ impl<T: Scalar> Kept for KernelBlock<T> {
 }
 
 impl<T: Scalar> Passes<T> for KernelBlock<T> {
-    fn leaf_up(batch: &Batch<T, Self>, leaves: &Leaves<T>, mut x: Matrix<T>) -> Matrix<T> {
+    fn leaf_up<V: Scalar>(batch: &Batch<T, Self>, leaves: &Leaves<T>, mut x: Matrix<V>) -> Matrix<V> {
         leaves.scale(&mut x, leaves.coefficients.sides(batch.transposed).1);
         batch.shape.interpolation.restrict(x.view())
     }
 
-    fn leaf_down(batch: &Batch<T, Self>, leaves: &Leaves<T>, mut x: Matrix<T>, v: MatRef<T>) -> Matrix<T> {
+    fn leaf_down<V: Scalar>(
+        batch: &Batch<T, Self>,
+        leaves: &Leaves<T>,
+        mut x: Matrix<V>,
+        v: MatRef<V>,
+    ) -> Matrix<V> {
         let ((left, right), mut charges) = (leaves.coefficients.sides(batch.transposed), x.clone());
         leaves.scale(&mut charges, right);
         let mut field = batch.shape.interpolation.extend(v);
@@ -42,7 +47,7 @@ impl<T: Scalar> Passes<T> for KernelBlock<T> {
         x
     }
 
-    fn up(batch: &Batch<T, Self>, charges: Matrix<T>) -> (Matrix<T>, Saved<T>) {
+    fn up<V: Scalar>(batch: &Batch<T, Self>, charges: Matrix<V>) -> (Matrix<V>, Saved<V>) {
         let interface = batch.interface();
         let field = batch.map(interface.collect(charges.view()).view(), |block, x, y| {
             interface.exchange(&block.0, x, batch.transposed).copy_into(y);
@@ -50,7 +55,7 @@ impl<T: Scalar> Passes<T> for KernelBlock<T> {
         (batch.shape.interpolation.restrict(charges.view()), Saved::field(field))
     }
 
-    fn down(batch: &Batch<T, Self>, saved: Saved<T>, v: MatRef<T>) -> Matrix<T> {
+    fn down<V: Scalar>(batch: &Batch<T, Self>, saved: Saved<V>, v: MatRef<V>) -> Matrix<V> {
         let mut incoming = batch.shape.interpolation.extend(v);
         batch.interface().add_spread(&mut incoming, saved.field.view());
         incoming

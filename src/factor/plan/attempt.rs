@@ -3,8 +3,8 @@
 use dense::Scalar;
 
 use crate::error::{Error, Result, ensure, error};
+use crate::factor::Factored;
 use crate::factor::check::Verdict;
-use crate::factor::{Factored, PASSES};
 
 /// Each truncation may cost this share of the tolerance at first. The errors of all levels add up.
 const SHARE: f64 = 0.25;
@@ -12,6 +12,8 @@ const SHARE: f64 = 0.25;
 pub const ACCEPTED: f64 = 4.0;
 /// Truncations are never coarser than this relative error, nor finer than the second.
 const TRUNCATION: [f64; 2] = [1e-3, 1e-17];
+/// Rounding in a factor at the tolerance is mended by up to this many passes.
+const PASSES: usize = 3;
 /// A stable factor may have this error, however fine its truncations.
 const STABLE: f64 = 1e-14;
 /// A factor that leaves more than this of a residual cannot tell the matrix from a singular one.
@@ -86,8 +88,13 @@ impl Attempt {
         let mut verdict = judge(&factored)?;
         let (error, regular) = (verdict.error, verdict.contraction <= CONTRACTION);
         let stalled = self.is_finest() || (!last && error > explained.max(STABLE));
-        while stalled && (may_refine || last) && regular && !holds(&verdict) && factored.passes < PASSES {
-            factored.passes += 1;
+        while stalled
+            && (may_refine || last)
+            && regular
+            && !holds(&verdict)
+            && factored.refinement.passes < PASSES
+        {
+            factored.refinement.passes += 1;
             verdict = judge(&factored)?;
         }
         if holds(&verdict) {

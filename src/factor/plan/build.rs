@@ -7,8 +7,8 @@ use dense::Scalar;
 use super::attempt::Recursion;
 use super::memory::{self, Estimate};
 use crate::error::{Error, Kind, Result};
-use crate::factor::forms::{Reduced, Thresholds};
-use crate::factor::recursion::{Class, Climb, Directions, Families, Frame, Route, classify};
+use crate::factor::forms::{Kept, Node, Reduced, Thresholds};
+use crate::factor::recursion::{Class, Climb, Directions, Families, Frame, Hierarchy, Route, classify};
 use crate::factor::{Compressed, Inverse};
 use crate::operator::Coefficients;
 use crate::runtime::Job;
@@ -51,6 +51,14 @@ pub struct Layout<'a, T> {
 pub fn kernel_threshold<T: Scalar>(allowed: f64, coefficients: &Coefficients<T>) -> f64 {
     let threshold = allowed / coefficients.b.largest() / coefficients.c.largest();
     if threshold.is_nan() { f64::INFINITY } else { threshold }
+}
+
+/// Sets a singular box apart from the failures that end a factorization.
+pub fn unless_singular<V>(outcome: Result<V>) -> Result<Result<V>> {
+    match outcome {
+        Err(error @ Error { kind: Kind::Singular, .. }) => Ok(Err(error)),
+        outcome => outcome.map(Ok),
+    }
 }
 
 pub struct Skeletons<T: Scalar> {
@@ -102,17 +110,32 @@ impl<T: Scalar> Layout<'_, T> {
 impl<T: Scalar> Skeletons<T> {
     /// Factors every box. The inner error names one that is singular.
     pub fn invert(&mut self, job: &Job) -> Result<Result<Inverse<T>>> {
-        match self.climb(job) {
-            Err(error @ Error { kind: Kind::Singular, .. }) => Ok(Err(error)),
-            outcome => outcome.map(Ok),
-        }
+        let inverse = match self.recursion {
+            Recursion::Pivoted => {
+                self.climb(job, |climb| climb.run::<Reduced<T>>(&|_| None)).map(Inverse::Pivoted)
+            }
+            _ => self.scattering(job).map(Inverse::Scattering),
+        };
+        unless_singular(inverse)
+    }
+
+    /// Factors every box in the scattering recursion.
+    pub fn scattering(&mut self, job: &Job) -> Result<Hierarchy<T, Node<T>>> {
+        self.climb(job, |climb| {
+            let families = Families::climb(climb)?;
+            climb.run(&|class| families.scattering(climb, class))
+        })
     }
 
     pub fn into_product(self) -> Compressed<T> {
         Compressed::product(self.frame, self.blocks.into_iter().map(|block| block.kernel), self.symmetric)
     }
 
-    fn climb(&mut self, job: &Job) -> Result<Inverse<T>> {
+    fn climb<N: Kept>(
+        &mut self,
+        job: &Job,
+        work: impl FnOnce(&mut Climb<T, N>) -> Result<()>,
+    ) -> Result<Hierarchy<T, N>> {
         // Beside a nearly singular box the inverse is too far from symmetric to keep half of it.
         let symmetric = self.symmetric && self.recursion != Recursion::Recut;
         let direct = |(shape, block): (&Shape<T>, &Block<T>)| Directions {
@@ -129,15 +152,8 @@ impl<T: Scalar> Skeletons<T> {
             packed: symmetric && !self.frame.is_shared(),
             progress: [self.progress, CLIMBED],
         };
-        if self.recursion == Recursion::Pivoted {
-            let climb = Climb::new(job, route, &mut self.blocks);
-            climb.run::<Reduced<T>>(&|_| None)?;
-            return Ok(Inverse::Pivoted(climb.finish()));
-        }
         let mut climb = Climb::new(job, route, &mut self.blocks);
-        let families = Families::climb(&mut climb)?;
-        climb.run(&|class| families.scattering(&climb, class))?;
-        Ok(Inverse::Scattering(climb.finish()))
+        work(&mut climb).map(|()| climb.finish())
     }
 
     fn thresholds(&self, shape: &Shape<T>, block: &Block<T>) -> Thresholds {

@@ -6,7 +6,7 @@ use dense::Scalar;
 
 use super::attempt::{Attempt, Finding, Recursion};
 use super::build::{Layout, Purpose, Skeletons, kernel_threshold};
-use super::{Path, memory};
+use super::memory;
 use crate::error::{Result, ensure};
 use crate::factor::check::{self, Probes, SampledRows, Verdict};
 use crate::factor::{Compressed, Factored, Product};
@@ -49,13 +49,13 @@ impl Sampling {
     }
 }
 
-impl<T: Scalar> Path<T> for GeneralPath<'_, T> {
-    fn factorize(&self) -> Result<Factored<T>> {
+impl<T: Scalar> GeneralPath<'_, T> {
+    pub fn factorize(&self) -> Result<Factored<T>> {
         let charged = self.entries.job.budget.used();
         self.search(Recursion::Scattering, charged)?.or_else(|_| self.search(Recursion::Pivoted, charged)?)
     }
 
-    fn compress(&self) -> Result<Compressed<T>> {
+    pub fn compress(&self) -> Result<Compressed<T>> {
         let budget = self.entries.job.budget;
         let (mut sampling, charged) = (self.first(Recursion::Scattering), budget.used());
         loop {
@@ -69,7 +69,7 @@ impl<T: Scalar> Path<T> for GeneralPath<'_, T> {
         }
     }
 
-    fn expected_bytes(&self) -> Result<usize> {
+    pub fn expected_bytes(&self) -> Result<usize> {
         let skeletons = self.skeletonize(self.first(Recursion::Scattering), Purpose::Estimate)?;
         Ok(self.entries.job.budget.used() + skeletons.expected)
     }
@@ -107,7 +107,7 @@ impl<'a, T: Scalar> GeneralPath<'a, T> {
             let compressed = skeletons.into_product();
             let (norm, inherited) = self.measure(&compressed);
             let matrix = Product::Compressed(Arc::new(compressed));
-            let factored = Factored { inverse, matrix, norm, error_estimate: inherited, passes: 1 };
+            let factored = Factored { error_estimate: inherited, ..Factored::new(inverse, matrix, norm) };
             // The factor itself truncates nothing.
             let explained = inherited.max(sampling.attempt.truncation);
             match sampling.attempt.assess(factored, explained, false, |factored| self.judge(factored))? {

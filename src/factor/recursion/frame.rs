@@ -36,7 +36,7 @@ impl<T: Scalar> Frame<T> {
     }
 
     /// Lets `sweep` work on a few columns of `x` at a time, with their rows by place.
-    pub(super) fn by_place(&self, mut x: MatMut<T>, sweep: impl Fn(MatMut<T>)) {
+    pub(super) fn by_place<V: Scalar>(&self, mut x: MatMut<V>, sweep: impl Fn(MatMut<V>)) {
         for start in (0..x.ncols()).step_by(COLUMNS) {
             let width = COLUMNS.min(x.ncols() - start);
             let x = x.rb_mut().subcols_mut(start, width);

@@ -23,17 +23,17 @@ enum Trace<T> {
     Runs(Vec<Trace<T>>),
 }
 
-struct Pass<'a, T: Scalar, N> {
+struct Pass<'a, T: Scalar, N, V> {
     hierarchy: &'a Hierarchy<T, N>,
     frame: &'a Frame<T>,
     /// Each grid row of all the right-hand sides. Boxes side by side share rows, hence the locks.
-    rows: Vec<Mutex<MatMut<'a, T>>>,
+    rows: Vec<Mutex<MatMut<'a, V>>>,
     width: usize,
     transposed: bool,
 }
 
-impl<T: Scalar, N: Passes<T>> Operator<T> for Hierarchy<T, N> {
-    fn multiply(&self, x: MatMut<T>, transposed: bool) {
+impl<T: Scalar, N: Passes<T>, V: Scalar> Operator<V> for Hierarchy<T, N> {
+    fn multiply(&self, x: MatMut<V>, transposed: bool) {
         self.frame.by_place(x, |mut x| {
             let (width, mut rows) = (x.ncols(), dense::room(self.frame.boxes.size[1]));
             while x.nrows() > 0 {
@@ -49,8 +49,8 @@ impl<T: Scalar, N: Passes<T>> Operator<T> for Hierarchy<T, N> {
     }
 }
 
-impl<T: Scalar, N: Passes<T>> Pass<'_, T, N> {
-    fn up(&self, places: &[Place]) -> (Matrix<T>, Trace<T>) {
+impl<T: Scalar, N: Passes<T>, V: Scalar> Pass<'_, T, N, V> {
+    fn up(&self, places: &[Place]) -> (Matrix<V>, Trace<V>) {
         if self.by_form(places).nth(1).is_some() {
             let (charges, traces): (Vec<_>, _) = self.by_form(places).map(|run| self.up(run)).unzip();
             return (
@@ -79,7 +79,7 @@ impl<T: Scalar, N: Passes<T>> Pass<'_, T, N> {
         (outgoing, Trace::Merges(saved, below))
     }
 
-    fn down(&self, places: &[Place], trace: Trace<T>, mut v: MatRef<T>) {
+    fn down(&self, places: &[Place], trace: Trace<V>, mut v: MatRef<V>) {
         let (saved, mut below) = match trace {
             Trace::Merges(saved, below) => (saved, below),
             Trace::Leaves => {
@@ -164,7 +164,7 @@ impl<T: Scalar, N: Passes<T>> Pass<'_, T, N> {
         }
     }
 
-    fn read(&self, places: &[Place]) -> Matrix<T> {
+    fn read(&self, places: &[Place]) -> Matrix<V> {
         let mut f =
             Matrix::zeros(self.frame.boxes.kinds[self.kind(places)].area(), places.len() * self.width);
         self.each_row(places, &mut f, |ours, theirs| ours.copy_from_slice(theirs));
@@ -172,7 +172,7 @@ impl<T: Scalar, N: Passes<T>> Pass<'_, T, N> {
     }
 
     /// Visits each row of each leaf, in `values` and in the user's vectors.
-    fn each_row(&self, places: &[Place], values: &mut Matrix<T>, visit: impl Fn(&mut [T], &mut [T])) {
+    fn each_row(&self, places: &[Place], values: &mut Matrix<V>, visit: impl Fn(&mut [V], &mut [V])) {
         let ([nx, ny], stride) = (self.frame.boxes.kinds[self.kind(places)].size, self.frame.boxes.size[0]);
         for (number, &(_, corner)) in places.iter().enumerate() {
             let (left, bottom) = (corner % stride, corner / stride);

@@ -26,8 +26,12 @@ pub enum Weakness {
 pub trait Policy: Sync {
     /// The form of a merge with this many points in the skeletons of both halves.
     fn form(&self, points: usize) -> Form;
+    /// About the most points that a strip of this many condenses to.
+    fn condensed(&self, points: usize) -> usize;
     /// Whether a condensed skeleton of this length is shortened by pivoting.
     fn pivots_among(&self, points: usize) -> bool;
+    /// Whether skeletons are chosen so that their charges stay small. They are then a little longer.
+    fn bounds_charges(&self) -> bool;
     /// The most points in a dense block of `G` and `Z`, beyond the dense form.
     fn dense_interface(&self, weak: bool) -> usize;
     /// The largest share of modes that is worth counting in a skeleton of this length, if any is.

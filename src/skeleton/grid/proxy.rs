@@ -4,17 +4,18 @@
 //! and ever more thinly further out. The interpolation is then measured at fresh points, and the cells
 //! are cut finer until it holds there too. Nothing here assumes a Green's function.
 
-use dense::{Matrix, Random, Scalar, add_mul, mul};
+use dense::{Matrix, Random, Scalar, mul};
 use rand::RngExt;
 use rayon::prelude::*;
 
 use crate::operator::Table;
 use crate::skeleton::Interpolation;
+use crate::tree::Grid;
 
-/// The ratios of a cell's distance to its width that are tried in turn.
-const FINENESS: [f64; 3] = [3.0, 6.0, 12.0];
-/// About how many points a strip condenses to, as seen from a region that touches only its ends.
-const CONDENSED_GUESS: usize = 136;
+/// The ratio of a cell's distance to its width that is tried first. It doubles after each miss.
+const FINENESS: f64 = 3.0;
+/// A fit has at least this many proxies for each point that it is expected to keep.
+const OVERSAMPLING: usize = 2;
 /// Sites that are closer together than this share of their distance from a cell count as one.
 const BLUR: f64 = 0.1;
 /// Sites in one task: few enough for its sums to stay in the cache.
@@ -27,6 +28,13 @@ const SKETCH_SPREAD: usize = 4;
 pub struct Site {
     pub at: [isize; 2],
     pub weight: f64,
+}
+
+impl Site {
+    /// The points of a leaf of this size.
+    pub fn all_in([nx, ny]: [usize; 2]) -> Vec<Self> {
+        (0..nx * ny).map(|i| Self { at: [i % nx, i / nx].map(|step| step as isize), weight: 1.0 }).collect()
+    }
 }
 
 /// The grid points from `low` to `high`, both included.
@@ -53,7 +61,8 @@ impl Rect {
 #[derive(Clone, Copy, PartialEq)]
 pub enum Expect {
     Most,
-    Few,
+    /// About this many of a strip that the region touches only at its ends.
+    Few(usize),
 }
 
 pub struct Sampler<'a, T> {
@@ -62,9 +71,15 @@ pub struct Sampler<'a, T> {
     pub spacing: [f64; 2],
     /// The error allowed in `K`.
     pub threshold: f64,
+    /// Whether skeletons are chosen so that their charges stay small.
+    pub bounds_charges: bool,
 }
 
-impl<T: Scalar> Sampler<'_, T> {
+impl<'a, T: Scalar> Sampler<'a, T> {
+    pub fn new(grid: &Grid, table: &'a Table<T>, threshold: f64) -> Self {
+        Self { table, spacing: [1.0, grid.spacing[1] / grid.spacing[0]], threshold, bounds_charges: false }
+    }
+
     /// The scaled block of `K` between two lists of sites.
     pub fn block(&self, targets: &[Site], sources: &[Site]) -> Matrix<T> {
         Matrix::from_fn(targets.len(), sources.len(), |i, j| self.entry(targets[i], sources[j]))
@@ -94,49 +109,41 @@ impl<T: Scalar> Sampler<'_, T> {
         let mut random = dense::random(sites.len() as u64);
         // A strip is far from most of its proxies, and needs more digits from them.
         let (mut guess, mut fineness) = match expect {
-            Expect::Most => (sites.len(), FINENESS.iter()),
-            Expect::Few => (CONDENSED_GUESS, FINENESS[1..].iter()),
+            Expect::Most => (sites.len(), FINENESS),
+            Expect::Few(guess) => (guess.min(sites.len()), 2.0 * FINENESS),
         };
         loop {
-            let mut cells = self.cells(sites, region, fineness.next().copied().unwrap_or_default());
-            let interpolation = self.fit(sites, &draw(&cells, period, &mut random), guess, &mut random);
-            cells.retain(|(cell, _)| cell.low != cell.high);
-            let fresh = draw(&cells, period, &mut random);
-            if fineness.len() == 0 || self.holds(&interpolation, sites, &fresh, &mut random) {
-                return interpolation;
+            let cells = self.cells(sites, region, fineness);
+            let coarse: Vec<_> = cells.iter().copied().filter(|(cell, _)| cell.low != cell.high).collect();
+            if coarse.is_empty() || cells.len() >= OVERSAMPLING * guess {
+                let interpolation = self.fit(sites, &draw(&cells, period, &mut random), guess, &mut random);
+                let fresh = self.sketch(sites, &draw(&coarse, period, &mut random), 16, &mut random);
+                // Finer cells cannot mend rounding, so more of that is put up with as they shrink.
+                if interpolation
+                    .misses(&fresh, self.threshold.max(fresh.noise() * fineness / FINENESS))
+                    .is_none()
+                {
+                    return interpolation;
+                }
+                guess = guess.max(interpolation.outputs() + 8);
             }
-            guess = guess.max(interpolation.outputs() + 8);
+            fineness *= 2.0;
         }
     }
 
-    /// `count` fields on `sites` from random densities in `region`, which is sampled finely enough for `targets`.
-    pub fn fields(
-        &self,
-        sites: &[Site],
-        targets: &[Site],
-        region: &[Rect],
-        period: f64,
-        count: usize,
-    ) -> Matrix<T> {
-        let mut random = dense::random(sites.len() as u64);
-        let proxies = draw(&self.cells(targets, region, FINENESS[0] / 2.0), period, &mut random);
-        let densities = [0, 1].map(|_| Matrix::random(proxies.len(), count, &mut random));
-        let band = |sites: &[Site]| {
-            let mut fields = mul(self.block(sites, &proxies).view(), densities[0].view());
-            if !self.table.symmetric {
-                add_mul(fields.view_mut(), self.block(&proxies, sites).t(), densities[1].view());
-            }
-            fields
-        };
-        let bands: Vec<_> = sites.par_chunks(BAND).map(band).collect();
-        let none = Matrix::zeros(0, count);
-        Matrix::stack(&bands.iter().chain([&none]).map(Matrix::view).collect::<Vec<_>>())
+    /// `count` fields on `sites`, from random densities in `region`.
+    ///
+    /// The medium scatters what reaches any part of a box to every other part. So the region is sampled finely
+    /// along all of the skeleton, even if the fields are wanted at the interface alone.
+    pub fn fields(&self, sites: &[Site], region: &[Rect], period: f64, count: usize) -> Matrix<T> {
+        let sketch = self.weights(sites, region, period, count);
+        mul(sketch.t(), Matrix::<T>::random(sketch.nrows(), count, &mut dense::random(0)).view())
     }
 
     /// The kernel between all of `region` and `sites`, mixed down to about `rows` rows.
     pub fn weights(&self, sites: &[Site], region: &[Rect], period: f64, rows: usize) -> Matrix<T> {
         let mut random = dense::random(sites.len() as u64);
-        let proxies = draw(&self.cells(sites, region, FINENESS[0] / 2.0), period, &mut random);
+        let proxies = draw(&self.cells(sites, region, FINENESS / 2.0), period, &mut random);
         self.sketch(sites, &proxies, rows, &mut random)
     }
 
@@ -147,26 +154,20 @@ impl<T: Scalar> Sampler<'_, T> {
         mut guess: usize,
         random: &mut Random,
     ) -> Interpolation<T> {
+        let weights: Vec<f64> =
+            sites.iter().map(|site| if self.bounds_charges { site.weight } else { 1.0 }).collect();
         loop {
             let rows = guess * 3 / 2 + 24;
-            let interpolation =
-                Interpolation::of_columns(self.sketch(sites, proxies, rows, random), self.threshold);
+            let interpolation = Interpolation::of_weighted_columns(
+                self.sketch(sites, proxies, rows, random),
+                &weights,
+                self.threshold,
+            );
             if interpolation.outputs() <= guess {
                 return interpolation;
             }
             guess *= 2;
         }
-    }
-
-    fn holds(
-        &self,
-        interpolation: &Interpolation<T>,
-        sites: &[Site],
-        proxies: &[Site],
-        random: &mut Random,
-    ) -> bool {
-        let samples = self.sketch(sites, proxies, 16, random);
-        interpolation.misses(&samples, self.threshold).is_none()
     }
 
     /// The kernel between proxies and sites, both ways, mixed down to about `rows` rows by random signs.
@@ -179,9 +180,11 @@ impl<T: Scalar> Sampler<'_, T> {
             let samples: Vec<_> = samples().collect();
             return Matrix::from_fn(samples.len(), sites.len(), |i, j| entry(samples[i], sites[j]));
         }
-        let part = rows / SKETCH_SPREAD;
         let mut mix = |i: usize| {
-            (i * part + random.random_range(0..part), f64::random(random) / (SKETCH_SPREAD as f64).sqrt())
+            (
+                random.random_range(i * rows / SKETCH_SPREAD..(i + 1) * rows / SKETCH_SPREAD),
+                f64::random(random) / (SKETCH_SPREAD as f64).sqrt(),
+            )
         };
         let mixes: Vec<[(usize, f64); SKETCH_SPREAD]> =
             samples().map(|_| std::array::from_fn(&mut mix)).collect();

@@ -18,9 +18,17 @@ pub struct Skeleton<T: Scalar> {
 
 impl<T: Scalar> Skeleton<T> {
     /// The skeleton that `interpolation` leaves, once that is scaled to the charges.
-    fn through(&self, interpolation: &mut Interpolation<T>) -> Self {
-        let charges = self.charges.through(interpolation);
-        Self { sites: kept_sites(&self.sites, interpolation), charges, ..*self }
+    fn through(&self, mut interpolation: Interpolation<T>) -> (Interpolation<T>, Self) {
+        let charges = self.charges.through(&mut interpolation);
+        let sites = kept_sites(&self.sites, &interpolation);
+        (interpolation, Self { sites, charges, ..*self })
+    }
+
+    /// The same for an interpolation that is scaled already.
+    fn after(&self, interpolation: Interpolation<T>) -> (Interpolation<T>, Self) {
+        let (sites, charges) =
+            (kept_sites(&self.sites, &interpolation), self.charges.restricted(&interpolation));
+        (interpolation, Self { sites, charges, ..*self })
     }
 }
 
@@ -41,29 +49,39 @@ pub struct Builder<'a, T> {
 type Built<T> = (Skeleton<T>, Shape<T>, Block<T>);
 
 impl<T: Scalar> Builder<'_, T> {
-    pub fn build(&self, kind: &BoxKind, skeletons: &[Skeleton<T>]) -> Built<T> {
+    pub fn build(&self, kind: &BoxKind, skeletons: &[Skeleton<T>], known: Option<&Shape<T>>) -> Built<T> {
         dense::checkpoint();
         match &kind.split {
-            None => self.leaf(kind),
-            Some(split) => self.branch(kind, split, split.halves.map(|half| &skeletons[half])),
+            None => self.leaf(kind, known),
+            Some(split) => self.branch(kind, split, split.halves.map(|half| &skeletons[half]), known),
         }
     }
 
-    fn leaf(&self, kind: &BoxKind) -> Built<T> {
-        let steps = (0..kind.area()).map(|i| [i % kind.size[0], i / kind.size[0]].map(|step| step as isize));
-        let sites: Vec<Site> = steps.map(|at| Site { at, weight: 1.0 }).collect();
-        let charges = Charges::new(sites.len(), 0);
-        let mut interpolation =
-            self.sampler.against_region(&sites, &self.outside(kind), Expect::Most, self.period(kind));
+    fn leaf(&self, kind: &BoxKind, known: Option<&Shape<T>>) -> Built<T> {
+        let sites = Site::all_in(kind.size);
         let mut block = Block::dense(self.sampler.block(&sites, &sites));
-        let mut skeleton =
-            Skeleton { sites, charges, form: Form::Dense, modes: None }.through(&mut interpolation);
+        let all = Skeleton { charges: Charges::new(sites.len(), 0), sites, form: Form::Dense, modes: None };
+        let (interpolation, mut skeleton) = match known {
+            Some(shape) => all.after(shape.interpolation.clone()),
+            None => all.through(self.sampler.against_region(
+                &all.sites,
+                &outside(self.boxes.size, kind),
+                Expect::Most,
+                period(kind, self.sampler.spacing),
+            )),
+        };
         block.weights = self.weigh(kind, &mut skeleton, None);
         (skeleton, Shape { interpolation, interface: None }, block)
     }
 
-    fn branch(&self, kind: &BoxKind, split: &Split, halves: [&Skeleton<T>; 2]) -> Built<T> {
-        let (outside, period) = (self.outside(kind), self.period(kind));
+    fn branch(
+        &self,
+        kind: &BoxKind,
+        split: &Split,
+        halves: [&Skeleton<T>; 2],
+        known: Option<&Shape<T>>,
+    ) -> Built<T> {
+        let (outside, period) = (outside(self.boxes.size, kind), period(kind, self.sampler.spacing));
         let count = halves[0].sites.len() + halves[1].sites.len();
         let form = self.policy.form(count).max(halves[0].form).max(halves[1].form);
         let mut rects = [0, 1].map(|_| Rect { low: [0; 2], high: kind.size.map(|n| n as isize - 1) });
@@ -90,13 +108,19 @@ impl<T: Scalar> Builder<'_, T> {
 
         let outward = || {
             let faces = [faces(0, &outside), faces(1, &outside)].concat();
-            let (interpolation, mut skeleton) = self.thin_out(&both, &faces, &outside, period, |sites| {
-                self.sampler.against_region(sites, &outside, Expect::Most, period)
-            });
+            let (interpolation, mut skeleton) = match known {
+                Some(shape) => both.after(shape.interpolation.clone()),
+                None => self.thin_out(&both, &faces, &outside, period, |sites| {
+                    self.sampler.against_region(sites, &outside, Expect::Most, period)
+                }),
+            };
             let weights = self.weigh(kind, &mut skeleton, inherited);
             (interpolation, skeleton, weights)
         };
         let side = |half: usize| {
+            if let Some(Shape { interface: Some(interface), .. }) = known {
+                return halves[half].after(interface.sides[half].clone());
+            }
             let sibling = [rects[1 - half]];
             self.thin_out(&halves[half], &faces(half, &sibling), &sibling, period, |sites| {
                 self.sampler.against_sites(sites, &halves[1 - half].sites, sites.len())
@@ -108,10 +132,9 @@ impl<T: Scalar> Builder<'_, T> {
             let leaf = if form == Form::Dense { usize::MAX } else { self.policy.dense_interface(weak) };
             let kernel = coupling(&self.strip_sampler(contacts.len()), &mut contacts, leaf);
             let order = contacts.iter().map(|contact| contact.number).collect();
-            (Interface::new([first, second], order), kernel, contacts)
+            (Interface::new([first, second], order), kernel)
         };
-        let ((interpolation, skeleton, weights), (interface, mut kernel, contacts)) =
-            join(usize::MAX, outward, inward);
+        let ((interpolation, skeleton, weights), (interface, mut kernel)) = join(usize::MAX, outward, inward);
         if self.sampler.table.symmetric && kernel.max_rank() > 0 && weak {
             kernel.pack();
         }
@@ -119,8 +142,7 @@ impl<T: Scalar> Builder<'_, T> {
         let probes = if weights.is_some() || form == Form::Dense || outside.is_empty() {
             Matrix::zeros(count, 0)
         } else {
-            let targets: Vec<Site> = contacts.iter().map(|contact| contact.site).collect();
-            self.sampler.fields(&both.sites, &targets, &outside, period, shape.probes_needed())
+            self.sampler.fields(&both.sites, &outside, period, shape.probes_needed())
         };
 
         // An error in S reaches the residual through the kernel twice: once at the kernel's full norm, and
@@ -137,7 +159,7 @@ impl<T: Scalar> Builder<'_, T> {
         skeleton: &mut Skeleton<T>,
         inherited: Option<f64>,
     ) -> Option<Weights<T>> {
-        let weights = self.weights(kind, &skeleton.sites, inherited, &self.outside(kind));
+        let weights = self.weights(kind, &skeleton.sites, inherited, &outside(self.boxes.size, kind));
         skeleton.modes = weights.as_ref().map(|weights| weights.modes as f64 / skeleton.sites.len() as f64);
         weights
     }
@@ -163,29 +185,19 @@ impl<T: Scalar> Builder<'_, T> {
         period: f64,
         choose: impl Fn(&[Site]) -> Interpolation<T>,
     ) -> (Interpolation<T>, Skeleton<T>) {
-        let pivot = |from: &Skeleton<T>| {
-            let mut interpolation = choose(&from.sites);
-            let skeleton = from.through(&mut interpolation);
-            (interpolation, skeleton)
-        };
+        let pivot = |from: &Skeleton<T>| from.through(choose(&from.sites));
         if from.form == Form::Dense {
             return pivot(from);
         }
         let (passed, chosen): (Vec<usize>, Vec<usize>) = (0..faces.len()).partition(|&i| faces[i]);
         let hidden: Vec<Site> = chosen.iter().map(|&i| from.sites[i]).collect();
-        let mut condensing = self
-            .strip_sampler(hidden.len())
-            .against_region(&hidden, region, Expect::Few, period)
-            .beside(&chosen, &passed);
-        let condensed = from.through(&mut condensing);
+        let expect = Expect::Few(self.policy.condensed(hidden.len()));
+        let condensing = self.strip_sampler(hidden.len()).against_region(&hidden, region, expect, period);
+        let (condensing, condensed) = from.through(condensing.beside(&chosen, &passed));
         if from.form == Form::Compressed || !self.policy.pivots_among(condensed.sites.len()) {
             return (condensing, condensed);
         }
-        let (pivoting, mut skeleton) = pivot(&condensed);
-        let interpolation = condensing.followed_by(&pivoting);
-        skeleton.sites = kept_sites(&from.sites, &interpolation);
-        skeleton.charges = from.charges.restricted(&interpolation);
-        (interpolation, skeleton)
+        from.after(condensing.followed_by(&pivot(&condensed).0))
     }
 
     /// A site of the box `rect` faces a region if no other side of the box is nearer.
@@ -204,26 +216,25 @@ impl<T: Scalar> Builder<'_, T> {
     fn strip_sampler(&self, points: usize) -> Sampler<'_, T> {
         Sampler { threshold: along_strip(self.sampler.threshold, points), ..self.sampler }
     }
+}
 
-    /// The distance at which boxes of this kind repeat.
-    pub(super) fn period(&self, kind: &BoxKind) -> f64 {
-        (0..2).map(|axis| kind.size[axis] as f64 * self.sampler.spacing[axis]).fold(0.0, f64::max)
-    }
+/// The distance at which boxes of this kind repeat.
+pub fn period(kind: &BoxKind, spacing: [f64; 2]) -> f64 {
+    (0..2).map(|axis| kind.size[axis] as f64 * spacing[axis]).fold(0.0, f64::max)
+}
 
-    /// Every offset from the box at which some box of its kind has a grid point outside itself.
-    fn outside(&self, kind: &BoxKind) -> Vec<Rect> {
-        let [nx, ny] = kind.size.map(|n| n as isize);
-        let reach = |axis: usize| {
-            kind.open[axis]
-                .map(|open| if open { (self.boxes.size[axis] - kind.size[axis]) as isize } else { 0 })
-        };
-        let ([left, right], [below, above]) = (reach(0), reach(1));
-        let frame = [
-            Rect { low: [-left, 0], high: [-1, ny - 1] },
-            Rect { low: [nx, 0], high: [nx - 1 + right, ny - 1] },
-            Rect { low: [-left, -below], high: [nx - 1 + right, -1] },
-            Rect { low: [-left, ny], high: [nx - 1 + right, ny - 1 + above] },
-        ];
-        frame.into_iter().filter(|rect| rect.side(0) > 0 && rect.side(1) > 0).collect()
-    }
+/// Every offset from the box at which some box of its kind has a grid point outside itself.
+pub fn outside(grid: [usize; 2], kind: &BoxKind) -> Vec<Rect> {
+    let [nx, ny] = kind.size.map(|n| n as isize);
+    let reach = |axis: usize| {
+        kind.open[axis].map(|open| if open { (grid[axis] - kind.size[axis]) as isize } else { 0 })
+    };
+    let ([left, right], [below, above]) = (reach(0), reach(1));
+    let frame = [
+        Rect { low: [-left, 0], high: [-1, ny - 1] },
+        Rect { low: [nx, 0], high: [nx - 1 + right, ny - 1] },
+        Rect { low: [-left, -below], high: [nx - 1 + right, -1] },
+        Rect { low: [-left, ny], high: [nx - 1 + right, ny - 1 + above] },
+    ];
+    frame.into_iter().filter(|rect| rect.side(0) > 0 && rect.side(1) > 0).collect()
 }

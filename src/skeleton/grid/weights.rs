@@ -3,7 +3,7 @@
 use dense::{Matrix, PivotedQr, Scalar};
 
 use super::proxy::{Rect, Site};
-use super::shapes::Builder;
+use super::shapes::{Builder, period};
 use super::{ModeCount, Weakness};
 use crate::skeleton::Weights;
 use crate::tree::BoxKind;
@@ -25,7 +25,12 @@ impl<T: Scalar> Builder<'_, T> {
     ) -> Option<Weights<T>> {
         let share = inherited.or(self.policy.mode_share(sites.len())).filter(|_| !sites.is_empty())?;
         let sketch = |modes: usize| {
-            self.sampler.weights(sites, outside, self.period(kind), 5 * modes / 2 + SPARE_ROWS)
+            self.sampler.weights(
+                sites,
+                outside,
+                period(kind, self.sampler.spacing),
+                5 * modes / 2 + SPARE_ROWS,
+            )
         };
         let guess = (share * sites.len() as f64).ceil() as usize;
         let first = sketch(guess);

@@ -91,7 +91,7 @@ impl<T: Scalar> LowRankMerge<T> {
         Eliminated { node: self, det, remainder }
     }
 
-    pub(super) fn up(batch: &Batch<T, Self>, charges: Matrix<T>) -> (Matrix<T>, Saved<T>) {
+    pub(super) fn up<V: Scalar>(batch: &Batch<T, Self>, charges: Matrix<V>) -> (Matrix<V>, Saved<V>) {
         let (interface, transposed) = (batch.interface(), batch.transposed);
         let sources = interface.collect(charges.view());
         let field = batch.map(sources.view(), |node, x, y| {
@@ -105,7 +105,11 @@ impl<T: Scalar> LowRankMerge<T> {
         (outgoing, Saved::field(field))
     }
 
-    pub(super) fn down(batch: &Batch<T, Self>, Saved { mut field, .. }: Saved<T>, v: MatRef<T>) -> Matrix<T> {
+    pub(super) fn down<V: Scalar>(
+        batch: &Batch<T, Self>,
+        Saved { mut field, .. }: Saved<V>,
+        v: MatRef<V>,
+    ) -> Matrix<V> {
         batch.each(v, &mut field, |node, v, y| {
             let [left, right] = node.transfer.get(batch.transposed);
             sub_mul(y, left.view(), mul(right.t(), v).view());

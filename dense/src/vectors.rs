@@ -1,0 +1,52 @@
+//! Entrywise work on long columns, spread over the threads.
+
+use faer::{MatMut, MatRef};
+
+use crate::{Scalar, column, columns, join, norm};
+
+/// Entries in one task.
+const STRETCH: usize = 1 << 15;
+
+/// Calls `visit` with the number of each column, an entry of `y` and the same entry of `x`.
+pub fn zip_entries<Y: Scalar, X: Scalar>(
+    y: MatMut<Y>,
+    x: MatRef<X>,
+    visit: &(impl Fn(usize, &mut Y, X) + Sync),
+) {
+    fn halve<Y: Scalar, X: Scalar>(
+        y: MatMut<Y>,
+        x: MatRef<X>,
+        first: usize,
+        visit: &(impl Fn(usize, &mut Y, X) + Sync),
+    ) {
+        let (m, n) = x.shape();
+        if m * n <= STRETCH {
+            for (j, y) in columns(y).enumerate() {
+                y.iter_mut().zip(column(x, j)).for_each(|(y, &x)| visit(first + j, y, x));
+            }
+        } else if n > 1 {
+            let ((y0, y1), (x0, x1)) = (y.split_at_col_mut(n / 2), x.split_at_col(n / 2));
+            join(usize::MAX, || halve(y0, x0, first, visit), || halve(y1, x1, first + n / 2, visit));
+        } else {
+            let ((y0, y1), (x0, x1)) = (y.split_at_row_mut(m / 2), x.split_at_row(m / 2));
+            join(usize::MAX, || halve(y0, x0, first, visit), || halve(y1, x1, first, visit));
+        }
+    }
+    assert_eq!(y.shape(), x.shape());
+    if x.nrows() > 0 {
+        halve(y, x, 0, visit);
+    }
+}
+
+/// The length of each column.
+pub fn lengths<T: Scalar>(x: MatRef<T>) -> Vec<f64> {
+    fn length<T: Scalar>(x: &[T]) -> f64 {
+        if x.len() <= STRETCH {
+            return norm(x);
+        }
+        let (first, second) = x.split_at(x.len() / 2);
+        let (first, second) = join(usize::MAX, || length(first), || length(second));
+        norm(&[first, second])
+    }
+    (0..x.ncols()).map(|j| length(column(x, j))).collect()
+}

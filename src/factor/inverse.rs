@@ -1,0 +1,86 @@
+//! An approximate inverse, and one pass of it.
+
+use dense::{LogDet, MatMut, MatRef, Matrix, Reborrow, Scalar, zip_entries};
+
+use super::forms::{Node, Stage};
+use super::recursion::Hierarchy;
+use crate::operator::Operator;
+use crate::skeleton::Shape;
+
+pub enum Inverse<T: Scalar> {
+    Scattering(Hierarchy<T, Node<T>>),
+    /// The same in single precision, for `A / unit`.
+    Single {
+        hierarchy: Hierarchy<T::Single, Node<T::Single>>,
+        unit: f64,
+    },
+    Pivoted(Hierarchy<T, Stage<T>>),
+}
+
+macro_rules! with_hierarchy {
+    ($inverse:expr, $hierarchy:ident => $body:expr) => {
+        match $inverse {
+            Inverse::Scattering($hierarchy) => $body,
+            Inverse::Single { hierarchy: $hierarchy, .. } => $body,
+            Inverse::Pivoted($hierarchy) => $body,
+        }
+    };
+}
+
+impl<T: Scalar> Inverse<T> {
+    pub fn bytes(&self) -> usize {
+        with_hierarchy!(self, hierarchy => hierarchy.bytes())
+    }
+
+    pub fn report(&self) -> String {
+        with_hierarchy!(self, hierarchy => hierarchy.report())
+    }
+
+    /// Whether its boxes lie over the user's own grid.
+    pub fn is_on_grid(&self) -> bool {
+        with_hierarchy!(self, hierarchy => hierarchy.frame.order.is_none())
+    }
+
+    /// The determinant of the matrix that it inverts exactly.
+    pub fn log_det(&self) -> LogDet {
+        with_hierarchy!(self, hierarchy => hierarchy.log_det())
+    }
+
+    /// A copy of its skeletons.
+    pub fn shapes(&self) -> Vec<Shape<T>> {
+        with_hierarchy!(self, hierarchy => hierarchy.frame.shapes.iter().map(Shape::cast).collect())
+    }
+
+    /// Adds the solution for each column of `f` to `x`, in the precision of the blocks. That is fastest, but it
+    /// is linear only to that precision. `f` is overwritten.
+    pub fn add_solution(&self, x: MatMut<T>, mut f: MatMut<T>, transposed: bool) {
+        let Self::Single { hierarchy, unit } = self else {
+            self.multiply(f.as_mut(), transposed);
+            return zip_entries(x, f.rb(), &|_, x, change| *x += change);
+        };
+        let (mut narrow, sizes) = narrowed(f.rb());
+        hierarchy.multiply(narrow.view_mut(), transposed);
+        let sizes: Vec<f64> = sizes.iter().map(|size| size / unit).collect();
+        zip_entries(x, narrow.view(), &|j, x, change| *x += change.cast::<T>().times(sizes[j]));
+    }
+}
+
+/// The columns in single precision, with entries of about unit size, and what each was divided by.
+fn narrowed<T: Scalar>(f: MatRef<T>) -> (Matrix<T::Single>, Vec<f64>) {
+    let root = (f.nrows() as f64).sqrt();
+    let sizes: Vec<f64> =
+        dense::lengths(f).iter().map(|length| (length / root).max(f64::MIN_POSITIVE)).collect();
+    let (mut narrow, factors) = (Matrix::zeros(f.nrows(), f.ncols()), dense::reciprocals(&sizes));
+    zip_entries(narrow.view_mut(), f, &|j, narrow, value| *narrow = value.times(factors[j]).cast());
+    (narrow, sizes)
+}
+
+/// One pass in double arithmetic, whatever the blocks are.
+impl<T: Scalar> Operator<T> for Inverse<T> {
+    fn multiply(&self, mut x: MatMut<T>, transposed: bool) {
+        with_hierarchy!(self, hierarchy => hierarchy.multiply(x.as_mut(), transposed));
+        if let Self::Single { unit, .. } = self {
+            dense::columns(x).flatten().for_each(|value| *value = value.times(1.0 / unit));
+        }
+    }
+}

@@ -1,0 +1,151 @@
+//! A coarse factor, which reaches the tolerance in a few passes against the exact product.
+
+use std::sync::Arc;
+
+use dense::Scalar;
+
+use super::GridPath;
+use super::design::{COLUMNS, Design, Forecast};
+use crate::error::{Kind, Result};
+use crate::factor::check::Contraction;
+use crate::factor::plan::attempt::Recursion;
+use crate::factor::plan::build::{Purpose, Skeletons, unless_singular};
+use crate::factor::{Factored, Inverse, MOST_PASSES, Product, Refinement};
+use crate::skeleton::{Block, Shape};
+
+/// The bound on the residual must come below this share of the tolerance: a thirtieth of the promise.
+const ACCEPTED: f64 = 0.33;
+/// The bound on the error must come below this. It stays above one if the matrix is singular.
+const REGULAR: f64 = 0.03;
+/// Passes that leave less error than this also leave too little of their rounding errors to show as nonlinear.
+const LINEAR: f64 = 3e-8;
+/// The first passes remove errors that fall faster than the rest. From this one on, their rate is believed.
+const SETTLED: usize = 3;
+/// Coarse factors that may fail their check, before one at the tolerance is built.
+const TRIES: usize = 3;
+/// Values of `b` and `c` that change the matrix by less than this share of the threshold count as zeros.
+const NEGLIGIBLE: f64 = 0.05;
+/// Times are weighed by this power of the memory: ten times as much must buy twice the speed.
+const THRIFT: f64 = 0.3;
+/// The vectors that the passes hold for each right-hand side.
+const VECTORS: usize = 4;
+/// The passes may hold as much memory as the factor, or this much.
+const WORK_SPACE: usize = 256 << 20;
+
+impl<T: Scalar> GridPath<'_, T> {
+    /// The cheapest factor within the memory limit, unless that is the `direct` one. If none is expected to fit,
+    /// it is the smallest.
+    pub(super) fn cheapest(&self, direct: &Forecast, below: impl Fn(&Forecast) -> bool) -> Option<Forecast> {
+        let excess = |forecast: &Forecast| (self.expected_peak(forecast) - self.limit as f64).max(0.0);
+        let rank = |forecast: &Forecast| {
+            (excess(forecast), forecast.seconds * self.expected_peak(forecast).powf(THRIFT))
+        };
+        let forecasts = self.model.coarse::<T>().into_iter().filter(below);
+        let best = forecasts.reduce(|best, next| if rank(&next) < rank(&best) { next } else { best });
+        // Modal boxes make a factor whose one pass costs less than a few coarse ones. Only a user who says that
+        // there are few solves gives that up.
+        let modal =
+            !self.counted_solves && self.model.modes(direct.design.threshold, &direct.design.forms).is_some();
+        best.filter(|best| if modal { excess(best) < excess(direct) } else { rank(best) < rank(direct) })
+    }
+
+    /// `None` if a factor at the tolerance is cheaper, or if no coarse one serves.
+    pub(super) fn coarse(&mut self, direct: &Forecast) -> Result<Option<Factored<T>>> {
+        let (mut next, mut failures) = (self.cheapest(direct, |_| true), 0);
+        while let Some(forecast) = next.filter(|_| failures < TRIES) {
+            let design = self.start(forecast.design);
+            let inverse = match unless_singular(self.invert_coarse(&design)) {
+                // The skeletons are longer than expected. The machine's free memory varies, and must not steer.
+                Err(error) if error.kind == Kind::Memory && self.job.budget.passed_user_limit() => {
+                    next = self.cheapest(direct, |other| other.bytes < 0.8 * forecast.bytes);
+                    next.ok_or(error)?;
+                    continue;
+                }
+                outcome => outcome?,
+            };
+            let Ok(inverse) = inverse else { break };
+            match self.count_passes(inverse, &Forecast { design, ..forecast }, direct)? {
+                Ok(factored) => return Ok(Some(factored)),
+                Err(finer) => (next, failures) = (finer, failures + 1),
+            }
+        }
+        Ok(None)
+    }
+
+    fn invert_coarse(&self, design: &Design) -> Result<Inverse<T>> {
+        if !design.forms.number.is_single() {
+            let mut skeletons = self.skeletonize(design, Recursion::Scattering, Purpose::Factor)?;
+            return skeletons.scattering(self.job).map(Inverse::Scattering);
+        }
+        let mut skeletons = self.skeletonize_in_single(design, Purpose::Factor)?;
+        let hierarchy = skeletons.scattering(self.job)?;
+        Ok(Inverse::Single { hierarchy, unit: self.matrix.coefficients.a.largest() })
+    }
+
+    /// The skeletons are chosen in double precision. The matrix is then scaled so that each coefficient is at most
+    /// one, which keeps it within the range of single precision whatever its units.
+    pub(super) fn skeletonize_in_single(
+        &self,
+        design: &Design,
+        purpose: Purpose,
+    ) -> Result<Skeletons<T::Single>> {
+        let units @ [a, b, c] =
+            self.matrix.coefficients.all().map(|values| values.largest().max(f64::MIN_POSITIVE));
+        let (unit, negligible) =
+            (a / b / c, NEGLIGIBLE * design.threshold * self.model.strength * self.smallest / self.integral);
+        let coefficients = Arc::new(self.matrix.coefficients.cast(units, negligible.min(NEGLIGIBLE)));
+        self.job.budget.charge(coefficients.bytes(), "the coefficients")?;
+        let relay = |shape: Shape<T>, block: Block<T>| (shape.cast(), block.cast(unit));
+        self.gather(design, Recursion::Scattering, purpose, coefficients, unit, &relay)
+    }
+
+    /// Adds passes until the tolerance is met. It gives up only if they converge so slowly that another factor
+    /// costs less than they will, and then returns that one, or `None` for the `direct` one.
+    fn count_passes(
+        &mut self,
+        inverse: Inverse<T>,
+        forecast: &Forecast,
+        direct: &Forecast,
+    ) -> Result<std::result::Result<Factored<T>, Option<Forecast>>> {
+        let (goal, unknowns) = (ACCEPTED * self.model.tolerance * self.scale, self.grid.unknowns());
+        let matrix = self.matrix.clone();
+        let mut check = Contraction::new(&matrix, &inverse, unknowns);
+        while check.passes == 0 || check.residual > goal || check.error > REGULAR {
+            let before = check.error;
+            check.pass();
+            let rate = if check.residual > goal { check.rate } else { check.error / before };
+            let left = ((goal / check.residual).min(REGULAR / check.error).ln() / rate.min(1.0 - 1e-9).ln())
+                .max(0.0);
+            let passes = check.passes as f64 + left;
+            self.job.report(0.9 + 0.09 * check.passes as f64 / passes);
+            if check.passes < SETTLED && check.residual.is_finite() || left == 0.0 {
+                continue;
+            }
+            // A diverging pass shows only that the factor is far too coarse.
+            let planned = self.model.sensitivity;
+            self.model.sensitivity =
+                if rate < 1.0 { 2.0 } else { 10.0 } * rate.min(1e3) / forecast.design.threshold;
+            let hopeless = passes > MOST_PASSES as f64 || passes.is_nan();
+            if hopeless || passes * forecast.pass_seconds > forecast.factor_seconds {
+                let finer =
+                    self.cheapest(direct, |other| other.design.threshold < forecast.design.threshold / 3.0);
+                let other = finer.as_ref().unwrap_or(direct);
+                let fits = self.expected_peak(other) <= self.limit as f64;
+                if hopeless || (fits && 1.5 * other.seconds < passes * forecast.pass_seconds) {
+                    return Ok(Err(finer));
+                }
+            }
+            self.model.sensitivity = planned;
+        }
+        let room = inverse.bytes().max(WORK_SPACE).min(self.limit.saturating_sub(self.job.budget.used()));
+        let columns = (room / (VECTORS * unknowns * size_of::<T>())).clamp(1, COLUMNS);
+        let refinement =
+            Refinement { passes: check.passes, coarse: true, narrow: check.error <= LINEAR, columns };
+        let error_estimate = check.residual / self.norm;
+        Ok(Ok(Factored {
+            refinement,
+            error_estimate,
+            ..Factored::new(inverse, Product::Fft(matrix), self.norm)
+        }))
+    }
+}

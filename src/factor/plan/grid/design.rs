@@ -1,0 +1,163 @@
+//! Choosing the threshold, the precision and the leaves of a factor, for the least time in all.
+
+use dense::Scalar;
+
+use super::cost::{self, Number, Sizes, Work};
+use super::crossover::{Forms, Outlook, Repertoire};
+use crate::factor::MOST_PASSES;
+use crate::factor::check::Contraction;
+use crate::skeleton::grid::{ModeCount, Pilot, Policy, Weakness};
+use crate::tree::{BoxKind, Boxes, Cuts, Grid};
+
+/// The most points in a leaf, for each size that is weighed. Boxes are halved, so sizes between change nothing.
+const LEAVES: [usize; 3] = [80, 40, 20];
+/// The share of the error that a pass leaves is never planned to be above this.
+const SLOWEST: f64 = 0.4;
+/// The thresholds that are weighed lie this factor apart.
+const STEP: f64 = 1.8;
+/// Rounding in the blocks acts like a threshold of this many rounding units.
+const ROUNDING: f64 = 300.0;
+/// The right-hand sides that go through the passes together, if memory allows.
+pub const COLUMNS: usize = 32;
+
+/// All that is settled about a factor before its skeletons are found.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Design {
+    /// The error allowed in `K`.
+    pub threshold: f64,
+    pub cuts: Cuts,
+    pub forms: Forms,
+}
+
+/// A design, and what it is expected to cost.
+#[derive(Clone, Copy)]
+pub struct Forecast {
+    pub design: Design,
+    pub factor_seconds: f64,
+    /// One pass for every right-hand side that is expected.
+    pub pass_seconds: f64,
+    /// With all passes and the self-check.
+    pub seconds: f64,
+    pub bytes: f64,
+}
+
+/// What is known of a problem before anything is factored.
+pub struct Model {
+    pub grid: Grid,
+    pub pilot: Pilot,
+    pub tolerance: f64,
+    pub solves: usize,
+    /// Whether all boxes of a kind have one factor.
+    pub constant: bool,
+    pub symmetric: bool,
+    /// A bound on `|b c / a|`.
+    pub strength: f64,
+    /// The share of the error that a pass is expected to leave, over the threshold.
+    pub sensitivity: f64,
+    /// Whether the coefficients fit the range of single precision.
+    pub fits_single: bool,
+}
+
+impl Model {
+    /// The cheapest factor that needs one pass.
+    pub fn direct<T: Scalar>(&self, threshold: f64, repertoire: Repertoire) -> Forecast {
+        self.forecast::<T>(threshold, false, LEAVES[0], repertoire, None)
+    }
+
+    /// The factors that reach the tolerance in a few passes, from the coarsest on.
+    pub fn coarse<T: Scalar>(&self) -> Vec<Forecast> {
+        let rates = std::iter::successors(Some(SLOWEST), |rate| Some(rate / STEP));
+        let mut forecasts = vec![];
+        for rate in rates.take_while(|&rate| rate > self.tolerance / STEP && self.sensitivity.is_normal()) {
+            let threshold = rate / self.sensitivity;
+            let single = self.fits_single && threshold * self.strength >= ROUNDING * T::Single::EPSILON;
+            let passes = (self.tolerance.ln() / rate.ln()).max(1.0) + 0.5;
+            if passes < MOST_PASSES as f64 / 2.0 {
+                let each = LEAVES
+                    .map(|leaf| self.forecast::<T>(threshold, single, leaf, Repertoire::Dense, Some(passes)));
+                forecasts.extend(each);
+            }
+        }
+        forecasts
+    }
+
+    /// `passes` are those of a coarse factor.
+    fn forecast<T: Scalar>(
+        &self,
+        threshold: f64,
+        single: bool,
+        leaf: usize,
+        repertoire: Repertoire,
+        passes: Option<f64>,
+    ) -> Forecast {
+        let (unknowns, solves, double) = (self.grid.unknowns() as f64, self.solves as f64, Number::of::<T>());
+        let number = if single { Number::of::<T::Single>() } else { double };
+        let (outlook, unlike) =
+            (Outlook::new(&self.pilot, threshold), if self.constant { 0.0 } else { unknowns });
+        let forms = Forms::new(repertoire, outlook, number, unlike, solves * passes.unwrap_or(1.0));
+        let design = Design { threshold, cuts: Cuts { leaf, skew: false, alike: self.constant }, forms };
+        let (work, skeleton_seconds) = self.work(&design, double);
+        let pass = |columns: f64| work.pass_seconds(number, columns) + columns * double.fft_seconds(unknowns);
+        let together = solves.min(COLUMNS as f64);
+        let ways = if self.symmetric { 1.0 } else { 2.0 };
+        let (factor_seconds, pass_seconds) =
+            (ways * (skeleton_seconds + work.factor_seconds(number)), pass(together) * solves / together);
+        let refining = match passes {
+            Some(passes) => passes * pass_seconds + (passes + 1.0) * pass(Contraction::<T>::PROBES as f64),
+            None => pass_seconds + 5.0 * pass(1.0),
+        };
+        Forecast {
+            design,
+            factor_seconds,
+            pass_seconds,
+            seconds: factor_seconds + refining,
+            bytes: ways * work.kept * number.bytes,
+        }
+    }
+
+    /// The work on all boxes, and the seconds to find their skeletons.
+    fn work(&self, &Design { threshold, cuts, forms, .. }: &Design, double: Number) -> (Work, f64) {
+        let (boxes, outlook) = (Boxes::new(&self.grid, cuts), forms.outlook);
+        let modes = self.modes(threshold, &forms);
+        let (mut skeletons, mut total, mut seconds) = (vec![], Work::default(), 0.0);
+        for (kind, count) in boxes.kinds.iter().zip(boxes.counts()) {
+            let halves = kind.split.as_ref().map(|split| (split, split.halves.map(|half| skeletons[half])));
+            let inputs = halves.map_or(kind.area() as f64, |(_, [first, second])| first + second);
+            let outputs = (outlook.layers * kind.boundary() as f64).min(inputs);
+            skeletons.push(outputs);
+            let work = match halves {
+                None => Work::leaf(inputs, outputs),
+                Some((split, _)) => {
+                    let interface = (2.0 * outlook.layers * kind.size[1 - split.axis] as f64).min(inputs);
+                    let sizes =
+                        Sizes { inputs, interface, outputs, rank: outlook.rank(interface).min(outputs) };
+                    for points in [outputs + sizes.rank, interface / 2.0, interface / 2.0] {
+                        let pivots = forms.pivots_among(points as usize);
+                        let pivoting = if pivots { cost::pivoting(points, outlook.is_coarse()) } else { 0.0 };
+                        seconds += double.seconds(pivoting + 40.0 * points * sizes.rank.powi(2))
+                            + cost::sampling_seconds(points);
+                    }
+                    match modes {
+                        Some(share) => Work::modal(share * inputs, sizes),
+                        None => Work::merge(forms.form(inputs as usize), sizes),
+                    }
+                }
+            };
+            total = total + work.repeated(if self.constant { 1.0 } else { count as f64 }, count as f64);
+        }
+        (total, seconds)
+    }
+
+    /// The share of modes in a skeleton, if the boxes are expected to be modal. Waves make too many modes
+    /// for that, or too large a basis for them.
+    pub fn modes(&self, threshold: f64, forms: &Forms) -> Option<f64> {
+        let whole = BoxKind { size: self.grid.size, open: [[true; 2]; 2], height: 0, split: None };
+        let length = whole.boundary() as f64 / 2.0;
+        let [modes, points] =
+            [self.pilot.layers(2.0 * (threshold / self.strength).sqrt()), forms.outlook.layers]
+                .map(|layers| (layers * length) as usize);
+        let count = ModeCount { modes, points: points.max(1), largest: modes, leaf: false };
+        (self.pilot.oscillation * length < 4.0 && forms.weakness(count) != Weakness::None)
+            .then_some(modes as f64 / count.points as f64)
+    }
+}

@@ -1,0 +1,257 @@
+//! The plan for a translation-invariant kernel on a grid, where the FFT gives the exact product.
+
+mod coarse;
+mod cost;
+mod crossover;
+mod design;
+mod direct;
+
+use std::sync::Arc;
+
+use dense::Scalar;
+
+pub use crossover::{Crossover, Repertoire};
+pub use design::Design;
+
+use super::attempt::{Attempt, Recursion};
+use super::build::{Layout, Purpose, Skeletons, kernel_threshold};
+use super::memory;
+use crate::error::{Result, ensure};
+use crate::factor::check::{self, Probes};
+use crate::factor::{Compressed, Factored};
+use crate::operator::{Coefficients, GridMatrix};
+use crate::runtime::Job;
+use crate::skeleton::grid::{self, Pilot};
+use crate::skeleton::{Block, Shape};
+use crate::tree::{Boxes, Grid};
+use design::{Forecast, Model};
+
+/// What no number of expected solves stands for.
+const A_FEW_DOZEN: usize = 48;
+/// Earlier skeletons serve again if their threshold is within these multiples of the one that is wanted.
+const REUSABLE: [f64; 2] = [0.1, 2.0];
+/// The ratio of the largest to the smallest `a` that single precision is trusted with.
+const SINGLE_RANGE: f64 = 1e12;
+
+/// How a factor on a grid is made.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Method {
+    /// The cheapest way, in any number of passes.
+    Auto,
+    /// At the tolerance, in one pass.
+    Direct(Repertoire),
+}
+
+/// What the user asks of a factor on a grid.
+#[derive(Clone, Copy)]
+pub struct Wishes {
+    pub tolerance: f64,
+    pub method: Method,
+    /// The right-hand sides to expect, or zero.
+    pub solves: usize,
+    /// The memory to plan for. It does not depend on what happens to be free.
+    pub memory: usize,
+}
+
+/// The skeletons of an earlier factor with the same kernel.
+pub struct Earlier<T: Scalar> {
+    pub design: Design,
+    pub shapes: Vec<Shape<T>>,
+}
+
+pub struct GridPath<'a, T: Scalar> {
+    job: &'a Job<'a>,
+    grid: Grid,
+    matrix: GridMatrix<T>,
+    method: Method,
+    model: Model,
+    /// Whether the user has said how many solves to expect.
+    counted_solves: bool,
+    limit: usize,
+    earlier: Option<&'a Earlier<T>>,
+    probes: Probes<T>,
+    /// Lower bounds on `‖A‖` and on `‖b K c‖`.
+    norm: f64,
+    integral: f64,
+    /// The smallest `|a|`.
+    smallest: f64,
+    /// The size of `A` that errors are measured against.
+    scale: f64,
+    /// The memory that is counted before any attempt.
+    charged: usize,
+    /// The design of each attempt so far.
+    attempts: Vec<Design>,
+}
+
+/// The share of the error that a pass leaves, over the threshold in `b K c / a`. `integral` is `‖b K c‖`.
+///
+/// A wave gathers the errors of all boxes on its way, and that norm grows with the length of the way. The errors of
+/// all columns add up in a smooth field as the columns themselves do, by the ratio of that norm to a column's.
+fn sensitivity<T: Scalar>(integral: f64, coefficients: &Coefficients<T>, column_norm: f64) -> f64 {
+    let [a, b, c] = coefficients.all().map(|values| values.largest());
+    4.0 + 0.5 * integral / a + 0.15 * (integral / (b * column_norm * c)).max(0.0)
+}
+
+impl<'a, T: Scalar> GridPath<'a, T> {
+    pub fn new(job: &'a Job<'a>, grid: Grid, matrix: GridMatrix<T>, wishes: Wishes) -> Result<Self> {
+        job.budget.expect(memory::check_bytes::<T>(grid.unknowns()), "the self-check")?;
+        let (probes, coefficients, table) =
+            (Probes::on_grid(grid.size), &matrix.coefficients, &matrix.convolution.table);
+        let (norm, integral) = check::measure(&matrix, &probes);
+        ensure!(norm.is_finite(), NotFinite, "the product with the matrix overflows");
+        let (smallest, strength) = (coefficients.a.smallest(), coefficients.row_strength());
+        let sensitivity = strength * sensitivity(integral, coefficients, table.column_norm());
+        let model = Model {
+            grid,
+            pilot: Pilot::new(&grid, table),
+            tolerance: wishes.tolerance,
+            solves: if wishes.solves == 0 { A_FEW_DOZEN } else { wishes.solves },
+            constant: coefficients.are_constant(),
+            symmetric: table.symmetric,
+            strength,
+            sensitivity,
+            fits_single: coefficients.a.largest() <= SINGLE_RANGE * smallest,
+        };
+        // A few huge entries of `a` would make the norm, and leave the other equations with no accuracy.
+        let (scale, charged) = (norm.min(integral + smallest), job.budget.used());
+        let Wishes { method, memory: limit, .. } = wishes;
+        Ok(Self {
+            job,
+            grid,
+            matrix,
+            method,
+            model,
+            counted_solves: wishes.solves > 0,
+            limit,
+            earlier: None,
+            probes,
+            norm,
+            integral,
+            smallest,
+            scale,
+            charged,
+            attempts: vec![],
+        })
+    }
+
+    /// The checked inverse, and its design. It takes over `earlier` skeletons if they are fine enough.
+    pub fn factorize(mut self, earlier: Option<&'a Earlier<T>>) -> Result<(Factored<T>, Design)> {
+        self.earlier = earlier;
+        let coarse = if self.method == Method::Auto { self.coarse(&self.first_direct())? } else { None };
+        let factored = coarse.map_or_else(|| self.direct(), Ok)?;
+        Ok((Factored { attempts: self.attempts.len(), ..factored }, self.attempts[self.attempts.len() - 1]))
+    }
+
+    /// The HSS form of the matrix.
+    pub fn compress(mut self) -> Result<Compressed<T>> {
+        let mut attempt = Attempt::first(self.model.tolerance, Recursion::Scattering);
+        // The blocks of the kernel serve all boxes of a kind.
+        self.model.constant = true;
+        loop {
+            let design = self.at_tolerance(attempt).design;
+            let design = self.start(Design { forms: design.forms.for_products(), ..design });
+            let compressed = self.skeletonize(&design, attempt.recursion, Purpose::Compress)?.into_product();
+            let distance = check::distance(&self.matrix, &compressed, &self.probes);
+            let error = if distance == 0.0 { 0.0 } else { distance / self.norm };
+            if attempt.accepts_product(error)? {
+                return Ok(compressed);
+            }
+            attempt.tighten(error);
+        }
+    }
+
+    /// The most memory that [`Self::factorize`] is expected to hold, if its first attempt is good.
+    pub fn expected_bytes(&self) -> Result<usize> {
+        let direct = self.first_direct();
+        let coarse = if self.method == Method::Auto { self.cheapest(&direct, |_| true) } else { None };
+        let expected = match coarse.unwrap_or(direct).design {
+            design if design.forms.number.is_single() => {
+                self.skeletonize_in_single(&design, Purpose::Estimate)?.expected
+            }
+            design => self.skeletonize(&design, Recursion::Scattering, Purpose::Estimate)?.expected,
+        };
+        Ok(self.job.budget.used() + expected)
+    }
+
+    fn first_direct(&self) -> Forecast {
+        self.at_tolerance(Attempt::first(self.model.tolerance, Recursion::Scattering))
+    }
+
+    fn at_tolerance(&self, attempt: Attempt) -> Forecast {
+        let repertoire =
+            if let Method::Direct(repertoire) = self.method { repertoire } else { Repertoire::All };
+        self.model.direct::<T>(
+            kernel_threshold(attempt.truncation * self.scale, &self.matrix.coefficients),
+            repertoire,
+        )
+    }
+
+    /// The same before the skeletons are known.
+    fn expected_peak(&self, forecast: &Forecast) -> f64 {
+        (self.charged + memory::check_bytes::<T>(self.grid.unknowns())) as f64 + 1.3 * forecast.bytes
+    }
+
+    /// Begins an attempt. Returns its design, which is that of the earlier skeletons if those can serve.
+    fn start(&mut self, wanted: Design) -> Design {
+        self.job.budget.rewind(self.charged);
+        let serves = |design: &Design| {
+            let [ours, theirs] = [&wanted, design]
+                .map(|design| (design.forms.number, design.cuts.alike, design.forms.crossover.modes > 0));
+            ours == theirs
+                && !design.cuts.skew
+                && (REUSABLE[0]..=REUSABLE[1]).contains(&(design.threshold / wanted.threshold))
+        };
+        self.earlier = self.earlier.filter(|earlier| self.attempts.is_empty() && serves(&earlier.design));
+        let design = self.earlier.map_or(wanted, |earlier| earlier.design);
+        self.attempts.push(design);
+        design
+    }
+
+    fn skeletonize(&self, design: &Design, recursion: Recursion, purpose: Purpose) -> Result<Skeletons<T>> {
+        self.gather(design, recursion, purpose, self.matrix.coefficients.clone(), 1.0, &|shape, block| {
+            (shape, block)
+        })
+    }
+
+    /// The skeletons for a matrix with these coefficients and the kernel `K / unit`. `relay` converts to that.
+    fn gather<S: Scalar>(
+        &self,
+        design: &Design,
+        recursion: Recursion,
+        purpose: Purpose,
+        coefficients: Arc<Coefficients<S>>,
+        unit: f64,
+        relay: &dyn Fn(Shape<T>, Block<T>) -> (Shape<S>, Block<S>),
+    ) -> Result<Skeletons<S>> {
+        let (boxes, table) = (&Boxes::new(&self.grid, design.cuts), &self.matrix.convolution.table);
+        let layout = Layout {
+            job: self.job,
+            boxes,
+            order: None,
+            coefficients,
+            symmetric: table.symmetric,
+            recursion,
+            purpose,
+            threshold: design.threshold / unit,
+            progress: if purpose == Purpose::Factor { 0.35 } else { 0.7 },
+        };
+        let (strength, known) =
+            (self.matrix.coefficients.strength(), self.earlier.map_or(&[][..], |earlier| &earlier.shapes));
+        layout.gather(|sink| {
+            let mut sink = |shape, block| {
+                let (shape, block) = relay(shape, block);
+                sink(shape, block)
+            };
+            grid::skeletonize(
+                &self.grid,
+                boxes,
+                table,
+                design.threshold,
+                strength,
+                &design.forms,
+                known,
+                &mut sink,
+            )
+        })
+    }
+}

@@ -1,0 +1,60 @@
+//! What one small box tells of the skeletons that a kernel will have, at any threshold.
+
+use dense::{PivotedQr, Scalar};
+
+use super::proxy::{Sampler, Site};
+use super::shapes::{outside, period};
+use crate::operator::Table;
+use crate::tree::{BoxKind, Grid};
+
+/// The points in the box: enough for a skeleton of three layers, and few enough to cost milliseconds.
+const POINTS: usize = 196;
+
+pub struct Pilot {
+    /// What is left of the field of the box before each point joins its skeleton.
+    decay: Vec<f64>,
+    /// The points along its open sides.
+    boundary: usize,
+    /// How often the kernel changes sign from point to point: twice in a wavelength.
+    pub oscillation: f64,
+}
+
+impl Pilot {
+    pub fn new<T: Scalar>(grid: &Grid, table: &Table<T>) -> Self {
+        let sampler = Sampler::new(grid, table, 0.0);
+        // The box is about square in physical units, as far as the grid allows.
+        let rows = ((POINTS as f64 / sampler.spacing[1]).sqrt() as usize).clamp(1, POINTS);
+        let rows = rows.max(POINTS / grid.size[0]).min(grid.size[1]);
+        let size = [(POINTS / rows).clamp(1, grid.size[0]), rows];
+        let open = [0, 1].map(|axis| [size[axis] < grid.size[axis]; 2]);
+        let kind = BoxKind { size, open, height: 0, split: None };
+        let sites = Site::all_in(size);
+        let fields = sampler.weights(
+            &sites,
+            &outside(grid.size, &kind),
+            period(&kind, sampler.spacing),
+            3 * POINTS / 2,
+        );
+        let qr = PivotedQr::new(fields, 0.0);
+        let sign_changes = |axis: usize| {
+            let positive = |step: isize| table.at([[step, 0], [0, step]][axis]).to_complex().re > 0.0;
+            let changes = (2..grid.size[axis] as isize).filter(|&step| positive(step) != positive(step - 1));
+            changes.count() as f64 / grid.size[axis] as f64
+        };
+        Self {
+            decay: qr.pivots.iter().enumerate().map(|(i, &j)| qr.r[(i, j)].abs()).collect(),
+            boundary: kind.boundary().max(1),
+            oscillation: sign_changes(0).max(sign_changes(1)),
+        }
+    }
+
+    /// The points in a skeleton for each point along the boundary of its box.
+    pub fn layers(&self, threshold: f64) -> f64 {
+        self.decay.iter().take_while(|&&left| left > threshold).count() as f64 / self.boundary as f64
+    }
+
+    /// How many digits of the field of a box lie above `threshold`.
+    pub fn digits(&self, threshold: f64) -> f64 {
+        self.decay.first().map_or(0.0, |largest| (largest / threshold).log10().clamp(0.0, 16.0))
+    }
+}
