@@ -14,6 +14,7 @@ mod product;
 mod qr;
 mod scalar;
 mod square;
+mod thread;
 
 pub use faer::reborrow::{Reborrow, ReborrowMut};
 pub use faer::{MatMut, MatRef};
@@ -21,11 +22,12 @@ pub use halt::{Halt, checkpoint, collect, room, watch, zeros};
 pub use lu::{LogDet, Lu, solve};
 pub use matrix::{Matrix, column, columns, reciprocals};
 pub use product::{
-    add_mul, add_square_mul, adjoint_mul, block_diagonal_mul, join, mul, prepare_thread, project_out, sub_mul,
+    add_mul, add_square_mul, adjoint_mul, block_diagonal_mul, join, mul, project_out, sub_mul,
 };
 pub use qr::PivotedQr;
 pub use scalar::{Complex, Scalar, dot, norm};
 pub use square::Square;
+pub use thread::prepare_thread;
 
 /// The seeded generator behind every random choice.
 pub type Random = rand::rngs::Xoshiro256PlusPlus;
