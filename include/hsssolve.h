@@ -133,6 +133,9 @@ typedef int32_t hss_status;
 
 /**
  * Fills the m-by-n block `out` for dim-by-m targets and dim-by-n sources, and returns 0.
+ *
+ * On x86-64 Linux, a C++ exception from any callback is destroyed, and the call ends with
+ * `HSS_ERR_CALLBACK`. Elsewhere it ends the process. No callback may leave by `longjmp` or `pthread_exit`.
  */
 typedef int32_t (*hss_kernel_fn)(int64_t m,
                                  const double *targets,
@@ -257,9 +260,11 @@ hss_status hss_set_progress(struct hss_solver *s,
                             void *user_data);
 
 /**
- * Saves the factor. If that fails, a file that was at `path` stays whole.
+ * Saves the factor. If that fails, a file that was at `path` stays whole. A symbolic link is followed,
+ * and a read-only file is refused.
  */
-hss_status hss_save(const struct hss_solver *s, const char *path);
+hss_status hss_save(const struct hss_solver *s,
+                    const char *path);
 
 /**
  * Creates a solver from a saved factor. It solves with the same bits, and needs no callback.

@@ -50,8 +50,16 @@ macro_rules! ensure {
 pub(crate) use {ensure, error};
 
 impl Error {
+    /// Ends the call from where no `Result` can be returned, as a [`Halt`] does. Nothing is printed.
+    pub fn unwind(self) -> ! {
+        std::panic::resume_unwind(Box::new(self))
+    }
+
     /// What a payload caught by `catch_unwind` means to the user.
     pub fn from_unwind(payload: Box<dyn Any + Send>) -> Self {
+        if let Some(error) = payload.downcast_ref::<Self>() {
+            return error.clone();
+        }
         match payload.downcast_ref() {
             Some(Halt::OutOfMemory(bytes)) => error!(Memory, "the system refused a block of {bytes} bytes"),
             Some(Halt::Stopped) => error!(Cancelled, "the progress callback cancelled the call"),

@@ -56,6 +56,15 @@ pub fn room<T>(len: usize) -> Vec<T> {
     values
 }
 
+/// Whether the allocator would grant this many bytes now. Ask before calling code that aborts if it does not.
+pub fn has_room(bytes: usize) -> bool {
+    let mut trial = Vec::<u8>::new();
+    let granted = trial.try_reserve_exact(bytes).is_ok();
+    // The compiler would otherwise remove an allocation that nothing uses, and take it to succeed.
+    std::hint::black_box(trial);
+    granted
+}
+
 /// The items in a vector with no room to spare. Unwinds as [`zeros`] does.
 pub fn collect<T>(items: impl IntoIterator<Item = T>) -> Vec<T> {
     let items = items.into_iter();

@@ -18,7 +18,7 @@ mod thread;
 
 pub use faer::reborrow::{Reborrow, ReborrowMut};
 pub use faer::{MatMut, MatRef};
-pub use halt::{Halt, checkpoint, collect, room, watch, zeros};
+pub use halt::{Halt, checkpoint, collect, has_room, room, watch, zeros};
 pub use lu::{LogDet, Lu, solve};
 pub use matrix::{Matrix, column, columns, reciprocals};
 pub use product::{

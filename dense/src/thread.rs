@@ -2,19 +2,20 @@
 
 use std::sync::Mutex;
 
-use crate::{Matrix, mul};
+use crate::{Matrix, has_room, mul};
 
-/// faer's first large product on a thread takes twice the size of the last cache, and aborts if it cannot.
+/// faer's x86 kernels pack their operands into two panels, each the size of the last cache. As this crate
+/// builds them, they do not measure that cache, but take it to be 2 MB.
+const PACKING_BYTES: usize = 2 * (2 << 20);
+/// For the alignment of the panels, the operands below, and the allocator's own padding.
+const MARGIN: usize = 1 << 20;
+
+/// faer's first large product on a thread allocates that thread's packing buffer, and aborts if it cannot.
 /// This makes that product now, if there is room for it.
 pub fn prepare_thread() -> bool {
     static TURN: Mutex<()> = Mutex::new(());
-    let listed =
-        std::fs::read_to_string("/sys/devices/system/cpu/cpu0/cache/index3/size").unwrap_or_default();
-    let cache_bytes = listed.trim().trim_end_matches('K').parse().map_or(64 << 20, |kib: usize| kib << 10);
     let _turn = TURN.lock();
-    let mut trial = Vec::<u8>::new();
-    let fits = trial.try_reserve_exact(2 * cache_bytes + (16 << 20)).is_ok();
-    drop(std::hint::black_box(trial));
+    let fits = has_room(PACKING_BYTES + MARGIN);
     if fits {
         let square = Matrix::<f64>::identity(64);
         mul(square.view(), square.view());

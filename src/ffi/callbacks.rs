@@ -6,12 +6,16 @@ use std::ffi::c_void;
 use dense::Scalar;
 
 use super::constants::{HSS_ONE_BASED, HSS_SYMMETRIC, HSS_THREAD_SAFE, HSS_TRANSLATION_INVARIANT};
+use super::foreign::Foreign;
 use super::guard::{guard, present};
 use super::{hss_solver, hss_status, with_solver};
 use crate::error::{Result, ensure};
 use crate::operator::{BlockFn, Callback, Flags, ProxyFn, Source};
 
 /// Fills the m-by-n block `out` for dim-by-m targets and dim-by-n sources, and returns 0.
+///
+/// On x86-64 Linux, a C++ exception from any callback is destroyed, and the call ends with
+/// `HSS_ERR_CALLBACK`. Elsewhere it ends the process. No callback may leave by `longjmp` or `pthread_exit`.
 pub type hss_kernel_fn = Option<
     unsafe extern "C" fn(
         m: i64,
@@ -53,15 +57,10 @@ pub type hss_progress_fn = Option<unsafe extern "C" fn(fraction: f64, user_data:
 type BlockCallback<I> = unsafe extern "C" fn(i64, *const I, i64, *const I, *mut c_void, *mut c_void) -> i32;
 
 /// Each row and column is `width` values of type `I`.
-fn adapt<I: 'static, T: Scalar>(
-    callback: BlockCallback<I>,
-    width: usize,
-    user_data: *mut c_void,
-) -> Box<BlockFn<I, T>> {
-    let data = user_data as usize;
+fn adapt<I: 'static, T: Scalar>(callback: Foreign<BlockCallback<I>>, width: usize) -> Box<BlockFn<I, T>> {
     Box::new(move |rows, cols, out| {
         let [m, n] = [rows, cols].map(|list| (list.len() / width) as i64);
-        unsafe { callback(m, rows.as_ptr(), n, cols.as_ptr(), out.as_mut_ptr().cast(), data as *mut c_void) }
+        unsafe { callback.call((m, rows.as_ptr(), n, cols.as_ptr(), out.as_mut_ptr().cast())) }
     })
 }
 
@@ -85,10 +84,8 @@ pub unsafe extern "C" fn hss_set_kernel(
     flags: i32,
 ) -> hss_status {
     with_solver!(s, {
-        let source = Source::kernel(
-            adapt(present("kernel", kernel)?, s.geometry.dim(), user_data),
-            parse_flags(flags)?,
-        );
+        let kernel = Foreign::new("kernel", present("kernel", kernel)?, user_data);
+        let source = Source::kernel(adapt(kernel, s.geometry.dim()), parse_flags(flags)?);
         s.edit().set_source(source);
         Ok(())
     })
@@ -103,7 +100,8 @@ pub unsafe extern "C" fn hss_set_entries(
     flags: i32,
 ) -> hss_status {
     with_solver!(s, {
-        let callback = Callback::new(adapt(present("entries", entries)?, 1, user_data), parse_flags(flags)?);
+        let entries = Foreign::new("entries", present("entries", entries)?, user_data);
+        let callback = Callback::new(adapt(entries, 1), parse_flags(flags)?);
         s.edit().set_source(Source::Entries(callback));
         Ok(())
     })
@@ -118,17 +116,15 @@ pub unsafe extern "C" fn hss_set_proxy(
     user_data: *mut c_void,
     flags: i32,
 ) -> hss_status {
-    fn adapt<T: Scalar>(proxy: hss_proxy_fn, dim: usize, data: usize) -> Option<Box<ProxyFn<T>>> {
-        let proxy = proxy?;
+    fn adapt<T: Scalar>(proxy: hss_proxy_fn, dim: usize, user_data: *mut c_void) -> Option<Box<ProxyFn<T>>> {
+        let proxy = Foreign::new("proxy", proxy?, user_data);
         Some(Box::new(move |points, unknowns, transposed, out| {
             let (m, n, out) = ((points.len() / dim) as i64, unknowns.len() as i64, out.as_mut_ptr().cast());
-            unsafe {
-                proxy(transposed.into(), m, points.as_ptr(), n, unknowns.as_ptr(), out, data as *mut c_void)
-            }
+            unsafe { proxy.call((transposed.into(), m, points.as_ptr(), n, unknowns.as_ptr(), out)) }
         }))
     }
     with_solver!(s, {
-        let (flags, function) = (parse_flags(flags)?, adapt(proxy, s.geometry.dim(), user_data as usize));
+        let (flags, function) = (parse_flags(flags)?, adapt(proxy, s.geometry.dim(), user_data));
         s.problem().source()?;
         s.edit().proxy = function.map(|function| Callback::new(function, flags));
         Ok(())
@@ -142,10 +138,10 @@ pub unsafe extern "C" fn hss_set_progress(
     progress: hss_progress_fn,
     user_data: *mut c_void,
 ) -> hss_status {
-    let data = user_data as usize;
     with_solver!(s, {
         s.progress = progress.map(|progress| {
-            Box::new(move |fraction| unsafe { progress(fraction, data as *mut c_void) != 0 }) as _
+            let progress = Foreign::new("progress", progress, user_data);
+            Box::new(move |fraction| unsafe { progress.call((fraction,)) != 0 }) as _
         });
         Ok(())
     })

@@ -18,7 +18,8 @@ unsafe fn file_path<'a>(path: *const c_char) -> Result<&'a Path> {
     Ok(OsStr::from_bytes(text.to_bytes()).as_ref())
 }
 
-/// Saves the factor. If that fails, a file that was at `path` stays whole.
+/// Saves the factor. If that fails, a file that was at `path` stays whole. A symbolic link is followed,
+/// and a read-only file is refused.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hss_save(s: Option<&hss_solver>, path: *const c_char) -> hss_status {
     // SAFETY: promised by the user.

@@ -1,36 +1,34 @@
 //! The panic guard and the argument checks that every C function shares.
 
-use std::cell::{Cell, RefCell};
-use std::ffi::{CString, c_void};
+use std::ffi::c_void;
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::Once;
 
 use dense::{MatMut, MatRef, Scalar};
 
+use super::text::ThreadText;
 use crate::error::{Error, Result, ensure, error};
+use crate::runtime::host;
 
-thread_local! {
-    pub static LAST_ERROR: RefCell<CString> = RefCell::default();
-    static INSIDE: Cell<bool> = const { Cell::new(false) };
-}
+pub static LAST_ERROR: ThreadText = ThreadText::new();
 
+/// Runs the body of a C function, and turns whatever goes wrong into a status and a message.
 pub fn guard(call: impl FnOnce() -> Result<()>) -> i32 {
     static SILENCE: Once = Once::new();
-    SILENCE.call_once(|| {
-        let hook = panic::take_hook();
-        panic::set_hook(Box::new(move |info| {
-            if !INSIDE.get() && std::thread::current().name() != Some("hsssolve") {
-                hook(info);
-            }
-        }));
-    });
-    let outer = INSIDE.replace(true);
-    let result = panic::catch_unwind(AssertUnwindSafe(call));
-    INSIDE.set(outer);
-    let Err(error) = result.unwrap_or_else(|payload| Err(Error::from_unwind(payload))) else { return 0 };
-    // A call from the destructor of a thread has nowhere to leave its message.
-    let _ = LAST_ERROR.try_with(|last| last.replace(CString::new(error.message).unwrap_or_default()));
-    error.kind as i32
+    host::enter(|| {
+        SILENCE.call_once(|| {
+            let hook = panic::take_hook();
+            panic::set_hook(Box::new(move |info| {
+                if !host::is_inside() {
+                    hook(info);
+                }
+            }));
+        });
+        let result = panic::catch_unwind(AssertUnwindSafe(call));
+        let Err(error) = result.unwrap_or_else(|payload| Err(Error::from_unwind(payload))) else { return 0 };
+        LAST_ERROR.set(&error.message);
+        error.kind as i32
+    })
 }
 
 pub fn present<V>(name: &str, value: Option<V>) -> Result<V> {

@@ -1,12 +1,12 @@
 //! The C functions that tell about a solver.
 
-use std::cell::RefCell;
-use std::ffi::{CString, c_char};
+use std::ffi::c_char;
 
 use dense::Scalar;
 
 use super::constants::*;
 use super::guard::{guard, present};
+use super::text::ThreadText;
 use super::{hss_last_error, hss_solver, hss_status, with_solver};
 use crate::error::{Result, error};
 use crate::factor::Inverse;
@@ -73,12 +73,9 @@ pub extern "C" fn hss_get_stat(s: Option<&hss_solver>, stat: i32, value: Option<
 /// It is valid until this thread's next report.
 #[unsafe(no_mangle)]
 pub extern "C" fn hss_report(s: Option<&hss_solver>) -> *const c_char {
-    thread_local! {
-        static REPORT: RefCell<CString> = RefCell::default();
-    }
-    let keep = |text: String| REPORT.set(CString::new(text).unwrap_or_default());
-    match with_solver!(s, s.factored().map(|factored| keep(factored.report()))) {
-        HSS_OK => REPORT.with_borrow(|report| report.as_ptr()),
+    static REPORT: ThreadText = ThreadText::new();
+    match with_solver!(s, s.factored().map(|factored| REPORT.set(&factored.report()))) {
+        HSS_OK => REPORT.get(),
         _ => hss_last_error(),
     }
 }

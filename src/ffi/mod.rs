@@ -4,10 +4,12 @@
 mod callbacks;
 pub mod constants;
 mod files;
+mod foreign;
 mod guard;
 mod inspect;
 mod settings;
 mod solve;
+mod text;
 
 use std::ffi::c_char;
 use std::sync::Arc;
@@ -122,7 +124,7 @@ pub extern "C" fn hss_solver_free(s: Option<Box<hss_solver>>) {
 /// This thread's last failure, in words. It is valid until the next failure.
 #[unsafe(no_mangle)]
 pub extern "C" fn hss_last_error() -> *const c_char {
-    guard::LAST_ERROR.try_with(|message| message.borrow().as_ptr()).unwrap_or(c"".as_ptr())
+    guard::LAST_ERROR.get()
 }
 
 /// The name of a status.

@@ -13,7 +13,7 @@ use crate::factor::plan::Crossover;
 use crate::iterative::Krylov;
 use crate::operator::{Coefficients, Family, Green, Stencil};
 
-const MOST_THREADS: i32 = 4096;
+const MOST_THREADS: i32 = crate::runtime::MOST_THREADS as i32;
 
 /// Sets a built-in Green's function with its weights and the corrected trapezoidal rule of that order.
 #[unsafe(no_mangle)]

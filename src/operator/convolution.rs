@@ -11,7 +11,7 @@ use rayon::prelude::*;
 use realfft::{ComplexToReal, RealFftPlanner, RealToComplex};
 use rustfft::{Fft, FftPlanner};
 
-use super::{Coefficients, Operator, Table};
+use super::{Coefficients, Operator, Table, fft};
 
 /// Columns in a strip, and rows in a band. The work array is stored strip by strip.
 const STRIP: usize = 16;
@@ -35,7 +35,8 @@ impl<T: Scalar> Convolution<T> {
     /// The memory that a convolution will hold with its table, and the more that it takes to use it.
     pub fn expected_bytes(size: [usize; 2], symmetric: bool) -> usize {
         let spectrum = size.map(padded_length).iter().product::<usize>() * size_of::<T>();
-        Table::<T>::count(size, symmetric) * size_of::<T>() + spectrum + spectrum / 2
+        let plans = fft::planning_bytes(size.map(padded_length));
+        Table::<T>::count(size, symmetric) * size_of::<T>() + spectrum + spectrum / 2 + plans
     }
 
     pub fn bytes(&self) -> usize {
@@ -44,6 +45,7 @@ impl<T: Scalar> Convolution<T> {
 
     pub fn new(table: Table<T>) -> Self {
         let padded @ [px, py] = table.size.map(padded_length);
+        fft::ensure_room(padded);
         let mut planner = FftPlanner::new();
         let rows = if T::IS_COMPLEX {
             RowTransform::Complex(planner.plan_fft_forward(px), planner.plan_fft_inverse(px))
@@ -153,14 +155,13 @@ impl<T: Scalar> Convolution<T> {
     /// The transforms of `count` rows, strip by strip. `fill` is given each row full of zeros.
     fn transform_rows(&self, count: usize, fill: impl Fn(usize, &mut [T]) + Sync) -> Matrix<Complex> {
         let mut work = Matrix::zeros(count, self.modes());
-        let mut bands: Vec<Vec<&mut [Complex]>> = (0..count.div_ceil(BAND)).map(|_| vec![]).collect();
-        for strip in work.as_mut_slice().chunks_mut(STRIP * count) {
-            let width = strip.len() / count;
-            bands.iter_mut().zip(strip.chunks_mut(BAND * width)).for_each(|(band, tile)| band.push(tile));
-        }
-        bands.into_par_iter().enumerate().for_each_init(
+        let strips = work.as_mut_slice().chunks_mut(STRIP * count);
+        let mut strips = dense::collect(strips.map(|strip| strip.chunks_mut(strip.len() / count * BAND)));
+        let mut tiles = dense::room(count.div_ceil(BAND) * strips.len());
+        (0..count.div_ceil(BAND)).for_each(|_| tiles.extend(strips.iter_mut().filter_map(Iterator::next)));
+        tiles.par_chunks_mut(strips.len()).enumerate().for_each_init(
             || self.row_buffers(),
-            |(row, modes, scratch), (band, mut tiles)| {
+            |(row, modes, scratch), (band, tiles)| {
                 dense::checkpoint();
                 for y in band * BAND..count.min((band + 1) * BAND) {
                     row.fill(T::ZERO);
@@ -176,7 +177,7 @@ impl<T: Scalar> Convolution<T> {
                             forward.process_with_scratch(modes, scratch);
                         }
                     }
-                    for (modes, tile) in modes.chunks(STRIP).zip(&mut tiles) {
+                    for (modes, tile) in modes.chunks(STRIP).zip(&mut *tiles) {
                         tile[y % BAND * modes.len()..][..modes.len()].copy_from_slice(modes);
                     }
                 }

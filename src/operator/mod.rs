@@ -3,6 +3,7 @@
 mod coefficients;
 mod convolution;
 mod entries;
+mod fft;
 mod field;
 mod green;
 mod quadrature;

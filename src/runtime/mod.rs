@@ -1,10 +1,19 @@
 //! Where work runs: the solver's threads, the way back to the calling thread, progress and memory limits.
+//! `docs/embedding.md` lists what all this promises to the host program.
 
+mod cgroup;
+mod cores;
+mod exception;
+pub mod host;
 mod job;
+mod loaded;
 mod memory;
 mod pool;
 pub mod system;
+mod threads;
+mod workers;
 
 pub use job::Job;
 pub use memory::Budget;
 pub use pool::{Pool, Progress};
+pub use workers::MOST_THREADS;

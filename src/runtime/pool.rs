@@ -2,18 +2,16 @@
 //! thread waits meanwhile, and serves the callbacks that must run on it.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::Ordering;
 use std::sync::mpsc::channel;
-use std::thread::JoinHandle;
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use super::job::Request;
+use super::workers::Workers;
 use super::{Budget, Job};
-use crate::error::{Error, Result, ensure, error};
+use crate::error::{Error, Result, error};
 
-/// Room for recursions nested by work stealing, and for callbacks with large automatic arrays.
-const STACK_BYTES: usize = 16 << 20;
 /// The progress callback is asked this often whether to cancel, even if nothing has moved.
 const POLL: Duration = Duration::from_millis(250);
 
@@ -21,33 +19,14 @@ const POLL: Duration = Duration::from_millis(250);
 pub type Progress<'a> = &'a dyn Fn(f64) -> bool;
 
 pub struct Pool {
-    /// `None` only while the pool is dropped.
-    pool: Option<rayon::ThreadPool>,
-    threads: Vec<JoinHandle<()>>,
-    stop: Arc<AtomicBool>,
+    count: usize,
+    workers: Mutex<Arc<Workers>>,
 }
 
 impl Pool {
     /// Starts `count` threads. Zero stands for `OMP_NUM_THREADS`, or else all cores.
     pub fn new(count: usize) -> Result<Self> {
-        let count = if count > 0 { count } else { default_count() };
-        let mut pool = Self { pool: None, threads: vec![], stop: Arc::default() };
-        let spawn = |worker: rayon::ThreadBuilder| {
-            let stop = pool.stop.clone();
-            let thread = std::thread::Builder::new().name("hsssolve".into()).stack_size(STACK_BYTES);
-            pool.threads.push(thread.spawn(move || {
-                dense::watch(stop);
-                worker.run();
-            })?);
-            Ok(())
-        };
-        let built = rayon::ThreadPoolBuilder::new().num_threads(count).spawn_handler(spawn).build();
-        let built = pool
-            .pool
-            .insert(built.map_err(|cause| error!(Memory, "could not start {count} threads: {cause}"))?);
-        let ready = built.broadcast(|_| dense::prepare_thread());
-        ensure!(!ready.contains(&false), Memory, "there is no room for the work space of {count} threads");
-        Ok(pool)
+        Ok(Self { count, workers: Mutex::new(Arc::new(Workers::start(count)?)) })
     }
 
     /// Runs `work` on the pool and waits for it. A cancellation stops all that the pool is doing, so a
@@ -58,12 +37,12 @@ impl Pool {
         progress: Option<Progress>,
         work: impl FnOnce(&Job) -> Result<R> + Send,
     ) -> Result<R> {
+        let workers = self.workers()?;
         let (sender, requests) = channel();
         let job = Job::new(budget, sender);
         let mut result = Err(error!(Internal, "the work was never started"));
-        let cancelled = |fraction: f64| progress.is_some_and(|progress| progress(fraction));
-        let mut stopped = cancelled(0.0);
-        if let (false, Some(pool)) = (stopped, &self.pool) {
+        let mut going = ask(progress, 0.0);
+        if let (Ok(()), Some(pool)) = (&going, &workers.rayon) {
             pool.in_place_scope(|scope| {
                 scope.spawn(|_| {
                     let outcome = catch_unwind(AssertUnwindSafe(|| work(&job)));
@@ -79,33 +58,33 @@ impl Pool {
                         Ok(Request::Done) => break,
                         Err(_) => {}
                     }
-                    if !stopped && (fraction > shown || asked.elapsed() >= POLL) {
-                        (shown, stopped, asked) = (fraction, cancelled(fraction), Instant::now());
-                        self.stop.fetch_or(stopped, Ordering::Relaxed);
+                    if going.is_ok() && (fraction > shown || asked.elapsed() >= POLL) {
+                        (shown, going, asked) = (fraction, ask(progress, fraction), Instant::now());
+                        workers.stop.fetch_or(going.is_err(), Ordering::Relaxed);
                     }
                 }
             });
         }
-        if stopped || (result.is_ok() && cancelled(1.0)) {
-            self.stop.store(false, Ordering::Relaxed);
-            return Err(Error::from_unwind(Box::new(dense::Halt::Stopped)));
+        going.inspect_err(|_| workers.stop.store(false, Ordering::Relaxed))?;
+        let value = result?;
+        ask(progress, 1.0).map(|()| value)
+    }
+
+    /// The child of a `fork` has none of the threads, so it starts its own.
+    fn workers(&self) -> Result<Arc<Workers>> {
+        let mut workers = self.workers.lock().unwrap_or_else(PoisonError::into_inner);
+        if workers.are_lost() {
+            *workers = Arc::new(Workers::start(self.count)?);
         }
-        result
+        Ok(workers.clone())
     }
 }
 
-impl Drop for Pool {
-    fn drop(&mut self) {
-        self.pool = None;
-        self.threads.drain(..).for_each(|thread| drop(thread.join()));
+/// Asks the progress callback whether to go on. It may not unwind, since the workers may wait for this thread.
+fn ask(progress: Option<Progress>, fraction: f64) -> Result<()> {
+    match catch_unwind(AssertUnwindSafe(|| progress.is_some_and(|progress| progress(fraction)))) {
+        Ok(false) => Ok(()),
+        Ok(true) => Err(Error::from_unwind(Box::new(dense::Halt::Stopped))),
+        Err(payload) => Err(Error::from_unwind(payload)),
     }
-}
-
-fn default_count() -> usize {
-    // The variable may list a count for each level of nesting. The first is the outermost.
-    let asked =
-        std::env::var("OMP_NUM_THREADS").ok().and_then(|list| list.split(',').next()?.trim().parse().ok());
-    asked
-        .filter(|&count| count > 0)
-        .unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from))
 }

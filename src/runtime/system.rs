@@ -2,65 +2,75 @@
 
 use std::path::Path;
 
-/// The allocator maps address space in blocks this large. Its small requests cannot fail gracefully.
+use super::cgroup;
+
+/// glibc maps a thread's heap in blocks of 64 MB, and takes twice that for a moment to align one. Its small
+/// requests cannot fail gracefully, so this much address space is left alone.
 const MAPPING: usize = 128 << 20;
 /// Memory that is left alone for the same reason.
 const RESERVE: usize = 16 << 20;
 
+/// The machine's physical memory or the cgroup's limit, whichever is less. It does not depend on what is in
+/// use, so a plan that rests on it is the same in every run.
+pub fn total_memory() -> usize {
+    kilobytes("/proc/meminfo", "MemTotal:").into_iter().chain(cgroup::limit()).min().unwrap_or(usize::MAX)
+}
+
 /// The bytes that may still be taken, and what limits them.
 pub fn free_memory() -> (usize, &'static str) {
-    let mapped = read("/proc/self/status", "VmSize:").map_or(0, |kib| kib << 10);
+    let left = |limit: &str, usage: &str| {
+        let limit = read("/proc/self/limits", limit)?;
+        Some(limit.saturating_sub(kilobytes("/proc/self/status", usage).unwrap_or(0)))
+    };
     let limits = [
-        (
-            read("/proc/meminfo", "MemAvailable:").map(|kib| (kib << 10).saturating_sub(RESERVE)),
-            "the machine",
-        ),
-        (
-            read("/proc/self/limits", "Max address space").map(|cap| cap.saturating_sub(mapped + MAPPING)),
-            "the address-space limit",
-        ),
-        (free_in_cgroups().map(|free| free.saturating_sub(RESERVE)), "the cgroup"),
+        (kilobytes("/proc/meminfo", "MemAvailable:"), RESERVE, "the machine"),
+        (uncommitted(), RESERVE, "the machine's commit limit"),
+        (cgroup::free(), RESERVE, "the cgroup"),
+        (left("Max address space", "VmSize:"), MAPPING, "the address-space limit"),
+        (left("Max data size", "VmData:"), RESERVE, "the data-size limit"),
     ];
     limits
         .into_iter()
-        .filter_map(|(free, source)| Some((free?, source)))
+        .filter_map(|(free, reserve, source)| Some((free?.saturating_sub(reserve), source)))
         .min()
         .unwrap_or((usize::MAX, "the machine"))
 }
 
-/// Writing a file beyond this size would raise a signal that ends the process.
+/// What the kernel will still promise, if it is set never to overcommit.
+fn uncommitted() -> Option<usize> {
+    read("/proc/sys/vm/overcommit_memory", "").filter(|&mode| mode == 2)?;
+    let [limit, committed] = ["CommitLimit:", "Committed_AS:"].map(|label| kilobytes("/proc/meminfo", label));
+    Some(limit?.saturating_sub(committed?))
+}
+
+/// Whether the system would map this many bytes now.
+pub(super) fn can_map(bytes: usize) -> bool {
+    let (access, kind) = (libc::PROT_READ | libc::PROT_WRITE, libc::MAP_PRIVATE | libc::MAP_ANON);
+    // SAFETY: the mapping is new, and is removed untouched.
+    unsafe {
+        let start = libc::mmap(std::ptr::null_mut(), bytes, access, kind, -1, 0);
+        start != libc::MAP_FAILED && libc::munmap(start, bytes) == 0
+    }
+}
+
+/// Writing a file beyond this size would fail, and raise a signal.
 pub fn largest_file() -> usize {
     read("/proc/self/limits", "Max file size").unwrap_or(usize::MAX)
 }
 
-/// The least that is free in this process's cgroup and those above it, in either version of cgroups.
-fn free_in_cgroups() -> Option<usize> {
-    let groups = std::fs::read_to_string("/proc/self/cgroup").ok()?;
-    let free = |line: &str| {
-        let (root, group, [limit, usage, cache]) = match line.split_once(':')?.1.split_once(':')? {
-            ("", group) => ("/sys/fs/cgroup", group, ["memory.max", "memory.current", "file "]),
-            ("memory", group) => (
-                "/sys/fs/cgroup/memory",
-                group,
-                ["memory.limit_in_bytes", "memory.usage_in_bytes", "total_cache "],
-            ),
-            _ => return None,
-        };
-        let free_in = |group: &Path| {
-            let folder = Path::new(root).join(group);
-            let held = read(folder.join(usage), "")?
-                .saturating_sub(read(folder.join("memory.stat"), cache).unwrap_or(0));
-            Some(read(folder.join(limit), "")?.saturating_sub(held))
-        };
-        Path::new(group.trim_start_matches('/')).ancestors().filter_map(free_in).min()
-    };
-    groups.lines().filter_map(free).min()
+/// The number after `label` in a system file, where there is one.
+pub(super) fn read(path: impl AsRef<Path>, label: &str) -> Option<usize> {
+    // The name of the program is in some of these files, and need not be UTF-8.
+    number(&String::from_utf8_lossy(&std::fs::read(path).ok()?), label)
 }
 
-/// The number after `label` in a system file, where there is one.
-fn read(path: impl AsRef<Path>, label: &str) -> Option<usize> {
-    let text = std::fs::read_to_string(path).ok()?;
+pub(super) fn number(text: &str, label: &str) -> Option<usize> {
     text.lines().find_map(|line| line.strip_prefix(label))?.split_whitespace().next()?.parse().ok()
+}
+
+/// The bytes of a figure that is listed in kilobytes.
+fn kilobytes(path: &str, label: &str) -> Option<usize> {
+    read(path, label).map(|count| count << 10)
 }
 
 /// Hands freed pages back to the system. glibc would keep them, though most later blocks do not fit there.
@@ -69,5 +79,18 @@ pub fn return_freed_memory() {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     unsafe {
         libc::malloc_trim(0);
+    }
+}
+
+#[cfg(all(test, target_os = "linux"))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_total_memory_is_steady_and_holds_what_is_free() {
+        let total = total_memory();
+        let _taken = std::hint::black_box(vec![1u8; 32 << 20]);
+        assert_eq!(total, total_memory());
+        assert!(free_memory().0 < total && total < usize::MAX);
     }
 }

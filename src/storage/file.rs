@@ -1,8 +1,11 @@
 //! The envelope: the header, the checksum, and replacing a file without ever leaving half of one.
 
-use std::fs::{self, File};
-use std::io::{self, Read, Seek, SeekFrom};
-use std::path::Path;
+use std::ffi::CString;
+use std::fs::{self, File, Metadata};
+use std::io::{self, ErrorKind, Read, Seek, SeekFrom};
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::{MetadataExt, OpenOptionsExt, fchown};
+use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use super::stream::{Reader, Writer};
@@ -14,6 +17,8 @@ const VERSION: usize = 1;
 /// The magic and the version, which no later format may move.
 const PREAMBLE: usize = 16;
 const CHECKSUM: usize = 4;
+/// Linux follows no more symbolic links than this in one path.
+const MOST_LINKS: usize = 40;
 
 pub struct Header {
     pub complex: bool,
@@ -21,32 +26,89 @@ pub struct Header {
 
 /// Writes a new file beside `path`, and renames it only once it is whole.
 pub fn replace(path: &Path, header: Header, body: impl FnOnce(&mut Writer)) -> Result<()> {
-    static SAVES: AtomicUsize = AtomicUsize::new(0);
-    let failed = |cause: io::Error| error!(Io, "could not save to {}: {cause}", path.display());
-    let target = fs::canonicalize(path).unwrap_or_else(|_| path.into());
-    let old = fs::metadata(&target).ok();
-    ensure!(
-        old.as_ref().is_none_or(fs::Metadata::is_file),
-        Io,
-        "could not save to {}: it is not a regular file",
-        path.display()
-    );
-    let (scratch, file) = loop {
-        let name = format!(".hsssolve-{}-{}.tmp", std::process::id(), SAVES.fetch_add(1, Ordering::Relaxed));
-        let scratch = target.with_file_name(name);
-        match File::create_new(&scratch) {
-            Err(cause) if cause.kind() == io::ErrorKind::AlreadyExists => {}
-            created => break (scratch, created.map_err(failed)?),
-        }
-    };
-    let write = || {
-        old.map_or(Ok(()), |old| file.set_permissions(old.permissions()))?;
+    let save = || {
+        let (target, old) = destination(path)?;
+        let folder = target.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new("."));
+        let (scratch, file) = Scratch::create(folder, old.as_ref())?;
         let mut writer = Writer::new(file, system::largest_file());
         body(writer.raw(MAGIC).put(&VERSION).put(&header.complex));
         writer.finish()?;
-        fs::rename(&scratch, &target)
+        scratch.rename(&target)?;
+        sync_folder(folder)
     };
-    write().inspect_err(|_| drop(fs::remove_file(&scratch))).map_err(failed)
+    save().map_err(|cause| error!(Io, "could not save to {}: {cause}", path.display()))
+}
+
+/// Where writing to `path` would lead, and the file that is there. A rename asks only the folder's leave, so
+/// this refuses what writing to the file itself would.
+fn destination(path: &Path) -> io::Result<(PathBuf, Option<Metadata>)> {
+    match fs::metadata(path) {
+        Ok(old) if !old.is_file() => Err(io::Error::other("it is not a regular file")),
+        Ok(old) if old.permissions().readonly() => Err(io::Error::other("it is read-only")),
+        Ok(old) => {
+            let name = CString::new(path.as_os_str().as_bytes())?;
+            // SAFETY: the name is a C string.
+            match unsafe { libc::faccessat(libc::AT_FDCWD, name.as_ptr(), libc::W_OK, libc::AT_EACCESS) } {
+                0 => Ok((fs::canonicalize(path)?, Some(old))),
+                _ => Err(io::Error::last_os_error()),
+            }
+        }
+        Err(cause) if cause.kind() == ErrorKind::NotFound => {
+            let follow = |link: &PathBuf| Some(link.parent()?.join(fs::read_link(link).ok()?));
+            let end = std::iter::successors(Some(path.into()), follow).take(1 + MOST_LINKS).last();
+            Ok((end.ok_or(cause)?, None))
+        }
+        Err(cause) => Err(cause),
+    }
+}
+
+/// A file that is removed unless it is renamed, also when the save unwinds.
+struct Scratch(Option<PathBuf>);
+
+impl Scratch {
+    /// It takes the permissions of the old file, and its group and owner as far as the system allows.
+    fn create(folder: &Path, old: Option<&Metadata>) -> io::Result<(Self, File)> {
+        static SAVES: AtomicUsize = AtomicUsize::new(0);
+        let mode = if old.is_some() { 0o600 } else { 0o666 };
+        let (scratch, file) = loop {
+            let number = SAVES.fetch_add(1, Ordering::Relaxed);
+            let path = folder.join(format!(".hsssolve-{}-{number}.tmp", std::process::id()));
+            match File::options().write(true).create_new(true).mode(mode).open(&path) {
+                Ok(file) => break (Self(Some(path)), file),
+                Err(cause) if cause.kind() == ErrorKind::AlreadyExists => {}
+                Err(cause) => return Err(cause),
+            }
+        };
+        if let Some(old) = old {
+            drop(fchown(&file, None, Some(old.gid())));
+            file.set_permissions(old.permissions())?;
+            drop(fchown(&file, Some(old.uid()), None));
+        }
+        Ok((scratch, file))
+    }
+
+    fn rename(mut self, target: &Path) -> io::Result<()> {
+        self.0.iter().try_for_each(|path| fs::rename(path, target))?;
+        self.0 = None;
+        Ok(())
+    }
+}
+
+impl Drop for Scratch {
+    fn drop(&mut self) {
+        self.0.iter().for_each(|path| drop(fs::remove_file(path)));
+    }
+}
+
+/// A rename is on the disk only once its folder is. That cannot be asked for if the folder may not be read,
+/// or on some file systems.
+fn sync_folder(folder: &Path) -> io::Result<()> {
+    File::open(folder).and_then(|folder| folder.sync_all()).or_else(|cause| match cause.kind() {
+        ErrorKind::PermissionDenied | ErrorKind::InvalidInput | ErrorKind::Unsupported => Ok(()),
+        _ => {
+            Err(io::Error::other(format!("the file is written, but its folder could not be synced: {cause}")))
+        }
+    })
 }
 
 /// Checks the version and the checksum, and returns a reader for what follows the header.
