@@ -29,6 +29,7 @@ if(HSSSOLVE_WERROR)
   add_compile_options(-Werror)
 endif()
 
+include(cmake/cargo.cmake)
 include(cmake/libraries.cmake)
 include(cmake/install.cmake)
 

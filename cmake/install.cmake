@@ -1,14 +1,18 @@
-# The installed tree. Every path in it is relative, so it may be moved.
+# The installed tree. Unless the install folders are given as absolute paths, it may be moved.
 
 include(CMakePackageConfigHelpers)
 set(package_dir "${CMAKE_INSTALL_LIBDIR}/cmake/hsssolve")
+set(pkg_config_files hsssolve.pc)
 
 install(TARGETS ${published} EXPORT hsssolve)
-install(FILES "${archive}" TYPE LIB)
 install(FILES include/hsssolve.h include/hsssolve.f90 TYPE INCLUDE)
 install(FILES LICENSE DESTINATION "${CMAKE_INSTALL_DATADIR}/doc/hsssolve")
 if(TARGET hsssolve_module)
   install(FILES "${PROJECT_BINARY_DIR}/modules/hsssolve.mod" TYPE INCLUDE)
+  # pkg-config drops -I/usr/include, where gfortran does not look for modules. So it is told of a second copy.
+  set(module_folder fortran/hsssolve)
+  install(FILES "${PROJECT_BINARY_DIR}/modules/hsssolve.mod" DESTINATION "${CMAKE_INSTALL_LIBDIR}/${module_folder}")
+  list(APPEND pkg_config_files hsssolve-fortran.pc)
 endif()
 
 install(EXPORT hsssolve NAMESPACE hsssolve:: FILE hsssolve-config.cmake DESTINATION "${package_dir}")
@@ -17,8 +21,10 @@ install(FILES "${PROJECT_BINARY_DIR}/hsssolve-config-version.cmake" DESTINATION 
 
 file(RELATIVE_PATH to_headers "${CMAKE_INSTALL_FULL_LIBDIR}/pkgconfig" "${CMAKE_INSTALL_FULL_INCLUDEDIR}")
 list(JOIN system_libraries " -l" private_libraries)
-configure_file(cmake/hsssolve.pc.in hsssolve.pc @ONLY)
-install(FILES "${PROJECT_BINARY_DIR}/hsssolve.pc" DESTINATION "${CMAKE_INSTALL_LIBDIR}/pkgconfig")
+foreach(file IN LISTS pkg_config_files)
+  configure_file(cmake/${file}.in ${file} @ONLY)
+  install(FILES "${PROJECT_BINARY_DIR}/${file}" DESTINATION "${CMAKE_INSTALL_LIBDIR}/pkgconfig")
+endforeach()
 
 if(PROJECT_IS_TOP_LEVEL)
   set(CPACK_GENERATOR TGZ)

@@ -1,40 +1,34 @@
-# The targets. Cargo makes the static library, and the shared one is linked from that here, so that it has
-# a SONAME and exports the functions of the header alone.
+# The targets. Both libraries are made of the one object file from cargo.cmake.
 
-# Cargo tracks its own dependencies, so it runs on every build.
-find_program(HSSSOLVE_CARGO cargo HINTS "$ENV{HOME}/.cargo/bin" REQUIRED)
-set(archive "${HSSSOLVE_CARGO_TARGET_DIR}/release/libhsssolve.a")
-add_custom_target(hsssolve_cargo ALL
-  COMMAND "${HSSSOLVE_CARGO}" build --release --target-dir "${HSSSOLVE_CARGO_TARGET_DIR}"
-  WORKING_DIRECTORY "${PROJECT_SOURCE_DIR}"
-  BYPRODUCTS "${archive}"
-  USES_TERMINAL VERBATIM)
-set(system_libraries pthread dl m)
+include(CheckLinkerFlag)
+set(system_libraries pthread ${CMAKE_DL_LIBS} m)
 set(headers "$<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>" "$<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>")
 
-add_library(hsssolve_static INTERFACE)
-add_dependencies(hsssolve_static hsssolve_cargo)
-target_include_directories(hsssolve_static INTERFACE ${headers})
-target_link_libraries(hsssolve_static INTERFACE
-  "$<BUILD_INTERFACE:${archive}>"
-  "$<INSTALL_INTERFACE:$<INSTALL_PREFIX>/${CMAKE_INSTALL_LIBDIR}/libhsssolve.a>"
-  ${system_libraries})
+add_library(hsssolve_static STATIC "${library_object}")
+add_library(hsssolve_shared SHARED "${library_object}")
+foreach(library hsssolve_static hsssolve_shared)
+  add_dependencies(${library} hsssolve_object)
+  set_target_properties(${library} PROPERTIES OUTPUT_NAME hsssolve LINKER_LANGUAGE C)
+  target_include_directories(${library} INTERFACE ${headers})
+  target_link_libraries(${library} PRIVATE ${system_libraries})
+endforeach()
 
-# Each function is named to the linker, which would otherwise take nothing from the archive.
-set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS include/hsssolve.h)
-file(STRINGS include/hsssolve.h wanted REGEX "^[a-z].*[ *]hss_[a-z_]+\\(")
-list(TRANSFORM wanted REPLACE "^[^(]*[ *](hss_[a-z_]+)\\(.*" "LINKER:--undefined=\\1")
-list(FILTER wanted INCLUDE REGEX "^LINKER")
+# Gives the shared library a flag that not every linker takes.
+function(hsssolve_link_with name flag)
+  check_linker_flag(C "LINKER:${flag}" HSSSOLVE_LINKER_TAKES_${name})
+  if(HSSSOLVE_LINKER_TAKES_${name})
+    target_link_options(hsssolve_shared PRIVATE "LINKER:${flag}")
+  endif()
+endfunction()
+# Some linkers would export symbols of their own.
 file(CONFIGURE OUTPUT exports.map CONTENT "{ global: hss_*; local: *; };\n")
-file(CONFIGURE OUTPUT empty.c CONTENT "typedef int all_the_code_is_in_the_archive;\n")
-add_library(hsssolve_shared SHARED "${PROJECT_BINARY_DIR}/empty.c")
-add_dependencies(hsssolve_shared hsssolve_cargo)
-target_include_directories(hsssolve_shared INTERFACE ${headers})
-target_link_libraries(hsssolve_shared PRIVATE "${archive}" ${system_libraries})
-target_link_options(hsssolve_shared PRIVATE ${wanted}
-  "LINKER:--version-script=${PROJECT_BINARY_DIR}/exports.map" LINKER:--gc-sections LINKER:--no-undefined)
+hsssolve_link_with(VERSION_SCRIPT "--version-script=${PROJECT_BINARY_DIR}/exports.map")
+hsssolve_link_with(GC_SECTIONS --gc-sections)
+hsssolve_link_with(NO_UNDEFINED --no-undefined)
+# A dlclose must not unmap the code under a solver's threads.
+hsssolve_link_with(NODELETE -z,nodelete)
 # No release breaks a program that was linked against an earlier one, so the SONAME never changes.
-set_target_properties(hsssolve_shared PROPERTIES OUTPUT_NAME hsssolve VERSION ${PROJECT_VERSION} SOVERSION 0)
+set_target_properties(hsssolve_shared PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION 0)
 
 # Gives a target its public name, in this build and in the installed package.
 macro(hsssolve_publish target name)
