@@ -1,24 +1,10 @@
 /* The library inside someone else's process: its threads, its stacks and its limits. */
 #define _GNU_SOURCE
 #include <pthread.h>
-#include <string.h>
-#include <sys/resource.h>
-#include <sys/wait.h>
-#include <unistd.h>
 
-#include "problem.h"
+#include "process.h"
 
 enum { NX = 41, NY = 37 };
-
-static long status_of(const char *label) {
-    FILE *file = fopen("/proc/self/status", "r");
-    char line[256];
-    long value = -1;
-    while (fgets(line, sizeof line, file))
-        if (!strncmp(line, label, strlen(label))) value = atol(line + strlen(label));
-    fclose(file);
-    return value;
-}
 
 /* The kernel lists a thread for a moment after it has been joined. */
 static int has_threads(long count) {
@@ -45,10 +31,9 @@ static void address_space(int side, int as_points) {
             EXPECT(setrlimit(RLIMIT_AS, &(struct rlimit){cap, cap}) == 0);
             _exit(hss_factor(solver));
         }
-        int status;
-        wait(&status);
-        EXPECT(WIFEXITED(status) && (WEXITSTATUS(status) == HSS_OK || WEXITSTATUS(status) == HSS_ERR_MEMORY));
-        fits = WEXITSTATUS(status) == HSS_OK;
+        const hss_status status = status_of_child();
+        EXPECT(status == HSS_OK || status == HSS_ERR_MEMORY);
+        fits = status == HSS_OK;
         refusals += !fits;
     }
     EXPECT(refusals > 0);

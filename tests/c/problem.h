@@ -1,4 +1,5 @@
-/* A small real problem for the C tests: a logarithmic kernel on a grid, or on its points as a cloud. */
+/* A small real problem for the C tests: a logarithmic kernel on a grid, or on its points as a cloud.
+   It is valid as C and as C++. */
 #include <hsssolve.h>
 #include <math.h>
 #include <stdio.h>
@@ -24,9 +25,9 @@ static int32_t kernel(int64_t m, const double *t, int64_t n, const double *s, vo
 
 static double row_scale(int i) { return sin(i); }
 
-static hss_solver *create(int nx, int ny, int as_points) {
+static inline hss_solver *create(int nx, int ny, int as_points) {
     const int n = nx * ny;
-    double *values = malloc(2 * n * sizeof(double));
+    double *values = (double *)malloc(2 * n * sizeof(double));
     EXPECT(values);
     for (int i = 0; i < n; i++) {
         values[2 * i] = i % nx;
@@ -46,9 +47,9 @@ static hss_solver *create(int nx, int ny, int as_points) {
 }
 
 /* Solves for a vector of ones, and checks some rows of the true matrix. */
-static void solve_and_check(const hss_solver *solver, int nx, int ny) {
+static inline void solve_and_check(const hss_solver *solver, int nx, int ny) {
     const int n = nx * ny;
-    double *x = malloc(n * sizeof(double));
+    double *x = (double *)calloc(n, sizeof(double));
     EXPECT(x);
     for (int i = 0; i < n; i++) x[i] = 1;
     OK(hss_solve(solver, HSS_NO_TRANS, 1, x, n, x, n, NULL));

@@ -1,4 +1,5 @@
 # An outside project. It finds the installed package, or fetches the source if it is given a REPOSITORY.
+# HOSTS adds the programs in `host`.
 cmake_minimum_required(VERSION 3.21)
 project(outside LANGUAGES C CXX Fortran)
 
@@ -24,3 +25,8 @@ program(cxx_shared "${PROJECT_BINARY_DIR}/program.cpp" hsssolve)
 program(cxx_static "${PROJECT_BINARY_DIR}/program.cpp" static)
 program(fortran_shared program.f90 fortran)
 program(fortran_static program.f90 fortran_static)
+
+if(HOSTS)
+  set(CMAKE_CXX_STANDARD 17)
+  add_subdirectory(host)
+endif()
