@@ -16,20 +16,22 @@ mod product;
 mod qr;
 mod scalar;
 mod square;
+mod thread;
 mod vectors;
 
 pub use faer::reborrow::{Reborrow, ReborrowMut};
 pub use faer::{MatMut, MatRef};
-pub use halt::{Halt, checkpoint, collect, room, watch, zeros};
+pub use halt::{Halt, checkpoint, collect, has_room, room, watch, zeros};
 pub use interpolative::Interpolative;
 pub use lu::{LogDet, Lu, solve};
 pub use matrix::{Matrix, column, columns, reciprocals};
 pub use product::{
-    add_mul, add_square_mul, adjoint_mul, block_diagonal_mul, join, mul, prepare_thread, project_out, sub_mul,
+    add_mul, add_square_mul, adjoint_mul, block_diagonal_mul, join, mul, project_out, sub_mul,
 };
 pub use qr::PivotedQr;
 pub use scalar::{Complex, Scalar, dot, norm};
 pub use square::Square;
+pub use thread::prepare_thread;
 pub use vectors::{lengths, zip_entries};
 
 /// The seeded generator behind every random choice.
