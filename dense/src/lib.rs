@@ -6,9 +6,11 @@
 //! Large operations split themselves over the rayon pool that they are called from. Where they split
 //! depends on the sizes alone, so the bits of a result do not depend on the scheduling.
 
+mod entry;
 mod halt;
 mod interpolative;
 mod kernels;
+mod lanes;
 mod loops;
 mod lu;
 mod matrix;
@@ -19,6 +21,8 @@ mod square;
 mod thread;
 mod vectors;
 
+pub use entry::Entry;
+pub use lanes::Lanes;
 pub use faer::reborrow::{Reborrow, ReborrowMut};
 pub use faer::{MatMut, MatRef};
 pub use halt::{Halt, checkpoint, collect, has_room, room, watch, zeros};
@@ -32,7 +36,7 @@ pub use qr::PivotedQr;
 pub use scalar::{Complex, Scalar, dot, norm};
 pub use square::Square;
 pub use thread::prepare_thread;
-pub use vectors::{lengths, zip_entries};
+pub use vectors::{lengths, multiply_entries, multiply_entries_backwards, zip_entries};
 
 /// The seeded generator behind every random choice.
 pub type Random = rand::rngs::Xoshiro256PlusPlus;

@@ -10,6 +10,8 @@ pub trait Loops: Sized {
     fn packed_product(packed: &[Self], x: &[Self], y: &mut [Self]);
     /// Adds multiples of `x` to some columns of `a`. Each term is a column and its factor.
     fn add_to_columns(a: &mut [Self], terms: &[(usize, f64)], x: &[Self]);
+    /// Multiplies each entry of `y` by that of `x`, or by that of `x` read backwards.
+    fn multiply_entries(y: &mut [Self], x: &[Self], backwards: bool);
     /// The sum of the squared moduli, which is formed in double precision.
     fn sum_of_squares(x: &[Self]) -> f64;
 }
@@ -61,16 +63,17 @@ macro_rules! loops {
                         let (column, factor, whole) =
                             (&packed[j * (j + 1) / 2..], simd.$splat(value), j / width);
                         let (lanes, rest) = S::$lanes(column);
-                        // The last vector runs on into the next column, where it is masked.
-                        let last = lanes.get(whole).copied().unwrap_or_else(|| simd.$load(rest));
-                        let last = first::<$scalar, _>(last, j % width);
-                        by_columns[whole] = simd.$mul_add(last, factor, by_columns[whole]);
                         // Two sums take turns, so that neither waits for the other.
-                        let mut sums = [simd.$mul_add(last, padded[whole], zero), zero];
+                        let mut sums = [zero; 2];
                         for ((&a, &x), sum) in lanes[..whole].iter().zip(&*padded).zip(&mut *by_columns) {
                             sums = [sums[1], simd.$mul_add(a, x, sums[0])];
                             *sum = simd.$mul_add(a, factor, *sum);
                         }
+                        // The last vector runs on into the next column, where it is masked.
+                        let last = lanes.get(whole).copied().unwrap_or_else(|| simd.$load(rest));
+                        let last = first::<$scalar, _>(last, j % width);
+                        by_columns[whole] = simd.$mul_add(last, factor, by_columns[whole]);
+                        sums[0] = simd.$mul_add(last, padded[whole], sums[0]);
                         *y += simd.$sum(simd.$add(sums[0], sums[1])) + column[j] * value;
                     }
                     y.iter_mut().zip(cast_slice::<_, $scalar>(by_columns)).for_each(|(y, sum)| *y += sum);
@@ -83,6 +86,20 @@ macro_rules! loops {
                     for &(column, factor) in terms {
                         for (sum, value) in a[column * x.len()..].iter_mut().zip(x) {
                             *sum += value * factor as $part;
+                        }
+                    }
+                })
+            }
+
+            fn multiply_entries(y: &mut [Self], x: &[Self], backwards: bool) {
+                vectorized!(|_simd, y: &'a mut [$scalar], x: &'a [$scalar], backwards: bool| -> () {
+                    if backwards {
+                        for (y, x) in y.iter_mut().zip(x.iter().rev()) {
+                            *y *= x;
+                        }
+                    } else {
+                        for (y, x) in y.iter_mut().zip(x) {
+                            *y *= x;
                         }
                     }
                 })

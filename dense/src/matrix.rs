@@ -4,7 +4,7 @@ use std::ops::{Index, IndexMut, Range};
 
 use faer::{MatMut, MatRef};
 
-use crate::{Random, Scalar, norm, room, zeros};
+use crate::{Entry, Random, Scalar, norm, room, zeros};
 
 #[derive(Debug, PartialEq)]
 pub struct Matrix<T> {
@@ -13,15 +13,9 @@ pub struct Matrix<T> {
     data: Vec<T>,
 }
 
-impl<T: Scalar> Matrix<T> {
+impl<T: Entry> Matrix<T> {
     pub fn zeros(nrows: usize, ncols: usize) -> Self {
         Self { nrows, ncols, data: zeros(nrows.saturating_mul(ncols)) }
-    }
-
-    pub fn identity(n: usize) -> Self {
-        let mut identity = Self::zeros(n, n);
-        identity.data.iter_mut().step_by(n + 1).for_each(|entry| *entry = T::ONE);
-        identity
     }
 
     pub fn from_vec(nrows: usize, ncols: usize, data: Vec<T>) -> Self {
@@ -40,19 +34,8 @@ impl<T: Scalar> Matrix<T> {
         Self::by_columns(nrows, ncols, |j, data| data.extend((0..nrows).map(|i| entry(i, j))))
     }
 
-    pub fn random(nrows: usize, ncols: usize, random: &mut Random) -> Self {
-        Self::from_fn(nrows, ncols, |_, _| T::random(random))
-    }
-
     pub fn copy_of(source: MatRef<T>) -> Self {
         Self::stack(&[source])
-    }
-
-    /// A copy in another precision.
-    pub fn cast<U: Scalar>(source: MatRef<U>) -> Self {
-        Self::by_columns(source.nrows(), source.ncols(), |j, data| {
-            data.extend(column(source, j).iter().map(|value| value.cast::<T>()));
-        })
     }
 
     /// `[a; b; …]`, for at least one block.
@@ -103,7 +86,7 @@ impl<T: Scalar> Matrix<T> {
     pub fn add_block(&mut self, row: usize, col: usize, factor: f64, block: MatRef<T>) {
         for (j, column) in block.col_iter().enumerate() {
             let target = &mut self.col_mut(col + j)[row..row + block.nrows()];
-            target.iter_mut().zip(column.iter()).for_each(|(to, from)| *to += from.times(factor));
+            target.iter_mut().zip(column.iter()).for_each(|(to, from)| *to += from.weighted(factor));
         }
     }
 
@@ -214,23 +197,59 @@ impl<T: Scalar> Matrix<T> {
     /// `self += factor · other`.
     pub fn add_scaled(&mut self, factor: f64, other: &Self) {
         assert_eq!((self.nrows, self.ncols), (other.nrows, other.ncols));
-        self.data.iter_mut().zip(&other.data).for_each(|(value, &term)| *value += term.times(factor));
+        self.data.iter_mut().zip(&other.data).for_each(|(value, &term)| *value += term.weighted(factor));
     }
 
     pub fn scale(&mut self, factor: f64) {
-        self.data.iter_mut().for_each(|value| *value = value.times(factor));
+        self.data.iter_mut().for_each(|value| *value = value.weighted(factor));
     }
 
     pub fn scale_rows(&mut self, factors: &[f64]) {
         for j in 0..self.ncols {
-            self.col_mut(j).iter_mut().zip(factors).for_each(|(value, &factor)| *value = value.times(factor));
+            self.col_mut(j).iter_mut().zip(factors).for_each(|(value, &factor)| *value = value.weighted(factor));
         }
     }
 
     pub fn scale_cols(&mut self, factors: &[f64]) {
         for (j, &factor) in factors.iter().enumerate() {
-            self.col_mut(j).iter_mut().for_each(|value| *value = value.times(factor));
+            self.col_mut(j).iter_mut().for_each(|value| *value = value.weighted(factor));
         }
+    }
+
+    /// Visits each entry above the diagonal with its image below, in bands that stay in the cache.
+    pub(crate) fn each_pair(&mut self, visit: impl Fn(&mut T, &mut T)) {
+        const BAND: usize = 32;
+        let n = self.nrows;
+        for start in (0..n).step_by(BAND) {
+            for j in start + 1..n {
+                let (before, column) = self.data.split_at_mut(j * n);
+                let row = before[start * n + j..].iter_mut().step_by(n);
+                column[start..j.min(start + BAND)]
+                    .iter_mut()
+                    .zip(row)
+                    .for_each(|(upper, lower)| visit(upper, lower));
+            }
+        }
+    }
+
+}
+
+impl<T: Scalar> Matrix<T> {
+    pub fn identity(n: usize) -> Self {
+        let mut identity = Self::zeros(n, n);
+        identity.data.iter_mut().step_by(n + 1).for_each(|entry| *entry = T::ONE);
+        identity
+    }
+
+    pub fn random(nrows: usize, ncols: usize, random: &mut Random) -> Self {
+        Self::from_fn(nrows, ncols, |_, _| T::random(random))
+    }
+
+    /// A copy in another precision.
+    pub fn cast<U: Scalar>(source: MatRef<U>) -> Self {
+        Self::by_columns(source.nrows(), source.ncols(), |j, data| {
+            data.extend(column(source, j).iter().map(|value| value.cast::<T>()));
+        })
     }
 
     /// Gives the columns unit length, unless they are zero. Returns their old lengths.
@@ -254,22 +273,6 @@ impl<T: Scalar> Matrix<T> {
         self.each_pair(|upper, lower| *upper = *lower);
     }
 
-    /// Visits each entry above the diagonal with its image below, in bands that stay in the cache.
-    fn each_pair(&mut self, visit: impl Fn(&mut T, &mut T)) {
-        const BAND: usize = 32;
-        let n = self.nrows;
-        for start in (0..n).step_by(BAND) {
-            for j in start + 1..n {
-                let (before, column) = self.data.split_at_mut(j * n);
-                let row = before[start * n + j..].iter_mut().step_by(n);
-                column[start..j.min(start + BAND)]
-                    .iter_mut()
-                    .zip(row)
-                    .for_each(|(upper, lower)| visit(upper, lower));
-            }
-        }
-    }
-
     pub fn conjugate(&self) -> Self {
         Self::from_fn(self.nrows, self.ncols, |i, j| self[(i, j)].conj())
     }
@@ -291,6 +294,7 @@ impl<T: Scalar> Matrix<T> {
     pub fn row_norms(&self) -> Vec<f64> {
         Self::copy_of(self.t()).col_norms()
     }
+
 }
 
 /// The reciprocal of each size, or zero where it has none.
@@ -316,7 +320,7 @@ pub fn columns<T>(x: MatMut<'_, T>) -> impl Iterator<Item = &'_ mut [T]> {
         .map(|column| column.try_as_col_major_mut().expect("columns are contiguous").as_slice_mut())
 }
 
-impl<T: Scalar> Clone for Matrix<T> {
+impl<T: Entry> Clone for Matrix<T> {
     fn clone(&self) -> Self {
         Self::copy_of(self.view())
     }

@@ -1,10 +1,10 @@
-//! Matrix products. The left factor may have another precision than the right, and is then converted to that.
+//! Matrix products. The right factor and the result may have any kind of [`Entry`].
 
 use faer::reborrow::ReborrowMut;
 use faer::{MatMut, MatRef};
 
 use crate::kernels::Update;
-use crate::{Matrix, Scalar, checkpoint};
+use crate::{Entry, Matrix, Scalar, checkpoint};
 
 /// Multiplications below which a task is not worth handing to another thread.
 const GRAIN: usize = 1 << 22;
@@ -23,16 +23,13 @@ pub fn join<A: Send, B: Send>(
     rayon::join(a, b)
 }
 
-fn gemm<A: Scalar, T: Scalar>(c: MatMut<T>, a: MatRef<A>, b: MatRef<T>, update: Update) {
+fn gemm<A: Scalar, T: Entry>(c: MatMut<T>, a: MatRef<A>, b: MatRef<T>, update: Update) {
     let (m, n, k) = (c.nrows(), c.ncols(), a.ncols());
     // A product with few columns waits for memory, and takes as long as one with eight.
-    let work = m * n.max(8) * k;
+    let work = m * (n * T::COUNT).max(8) * k;
     // Thin tiles waste time on packing, so they are cut only while they are very large.
     if work < GRAIN || m.max(n) < 128 || (m.max(n) < 512 && work < 4 * GRAIN) {
-        match same_type(a) {
-            Some(a) => T::gemm(c, a, b, update),
-            None => converting(c, a, b, update),
-        }
+        T::multiply(c, a, b, update);
     } else if m > n {
         let half = (m / 2).next_multiple_of(8);
         let ((c0, c1), (a0, a1)) = (c.split_at_row_mut(half), a.split_at_row(half));
@@ -44,44 +41,19 @@ fn gemm<A: Scalar, T: Scalar>(c: MatMut<T>, a: MatRef<A>, b: MatRef<T>, update: 
     }
 }
 
-/// The view as one of `T`, if that is its type.
-pub(crate) fn same_type<A: Scalar, T: Scalar>(a: MatRef<'_, A>) -> Option<MatRef<'_, T>> {
-    // SAFETY: the two types are one.
-    (std::any::TypeId::of::<A>() == std::any::TypeId::of::<T>()).then(|| unsafe {
-        MatRef::from_raw_parts(a.as_ptr().cast(), a.nrows(), a.ncols(), a.row_stride(), a.col_stride())
-    })
-}
-
-/// Converts `a` in panels that stay in the cache.
-fn converting<A: Scalar, T: Scalar>(mut c: MatMut<T>, a: MatRef<A>, b: MatRef<T>, mut update: Update) {
-    let by_rows = a.row_stride() != 1;
-    let stored = if by_rows { a.transpose() } else { a };
-    let width = if b.ncols() < 4 { 8 } else { 64 }.max(2048 / stored.nrows().max(1));
-    for start in (0..stored.ncols().max(1)).step_by(width) {
-        let count = width.min(stored.ncols() - start);
-        let panel = Matrix::<T>::cast(stored.subcols(start, count));
-        if by_rows {
-            T::gemm(c.rb_mut().subrows_mut(start, count), panel.t(), b, update);
-        } else {
-            T::gemm(c.rb_mut(), panel.view(), b.subrows(start, count), update);
-            update.overwrite = false;
-        }
-    }
-}
-
-fn product<A: Scalar, T: Scalar>(a: MatRef<A>, b: MatRef<T>, conjugate_left: bool) -> Matrix<T> {
+fn product<A: Scalar, T: Entry>(a: MatRef<A>, b: MatRef<T>, conjugate_left: bool) -> Matrix<T> {
     let mut c = Matrix::zeros(a.nrows(), b.ncols());
     gemm(c.view_mut(), a, b, Update { sign: 1.0, overwrite: true, conjugate_left });
     c
 }
 
 /// `a b`.
-pub fn mul<A: Scalar, T: Scalar>(a: MatRef<A>, b: MatRef<T>) -> Matrix<T> {
+pub fn mul<A: Scalar, T: Entry>(a: MatRef<A>, b: MatRef<T>) -> Matrix<T> {
     product(a, b, false)
 }
 
 /// `diag(a₀, a₁) b`.
-pub fn block_diagonal_mul<A: Scalar, T: Scalar>([a0, a1]: [MatRef<A>; 2], b: MatRef<T>) -> Matrix<T> {
+pub fn block_diagonal_mul<A: Scalar, T: Entry>([a0, a1]: [MatRef<A>; 2], b: MatRef<T>) -> Matrix<T> {
     let mut c = Matrix::zeros(a0.nrows() + a1.nrows(), b.ncols());
     let ((c0, c1), (b0, b1)) = (c.view_mut().split_at_row_mut(a0.nrows()), b.split_at_row(a0.ncols()));
     add_mul(c0, a0, b0);
@@ -95,12 +67,12 @@ pub fn adjoint_mul<T: Scalar>(a: MatRef<T>, b: MatRef<T>) -> Matrix<T> {
 }
 
 /// `c += a b`.
-pub fn add_mul<A: Scalar, T: Scalar>(c: MatMut<T>, a: MatRef<A>, b: MatRef<T>) {
+pub fn add_mul<A: Scalar, T: Entry>(c: MatMut<T>, a: MatRef<A>, b: MatRef<T>) {
     gemm(c, a, b, Update { sign: 1.0, overwrite: false, conjugate_left: false });
 }
 
 /// `c -= a b`.
-pub fn sub_mul<A: Scalar, T: Scalar>(c: MatMut<T>, a: MatRef<A>, b: MatRef<T>) {
+pub fn sub_mul<A: Scalar, T: Entry>(c: MatMut<T>, a: MatRef<A>, b: MatRef<T>) {
     gemm(c, a, b, Update { sign: -1.0, overwrite: false, conjugate_left: false });
 }
 

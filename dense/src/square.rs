@@ -2,14 +2,9 @@
 
 use std::borrow::Cow;
 
-use faer::reborrow::ReborrowMut;
 use faer::{MatMut, MatRef};
 
-use crate::product::same_type;
-use crate::{Matrix, Scalar, add_mul, column};
-
-/// Right-hand sides from which unpacking the matrix is faster than one packed product each.
-const UNPACK_FROM: usize = 5;
+use crate::{Entry, Matrix, Scalar, add_mul};
 
 #[derive(Clone, Debug)]
 pub enum Square<T: Scalar> {
@@ -51,38 +46,23 @@ impl<T: Scalar> Square<T> {
     pub fn full(&self) -> Cow<'_, Matrix<T>> {
         match self {
             Self::Full(matrix) => Cow::Borrowed(matrix),
-            Self::Packed(n, packed) => {
-                let mut matrix = Matrix::zeros(*n, *n);
-                for i in 0..*n {
-                    let row = matrix.as_mut_slice()[i..].iter_mut().step_by(*n);
-                    row.zip(&packed.col(0)[i * (i + 1) / 2..][..=i]).for_each(|(to, from)| *to = *from);
-                }
-                matrix.mirror();
-                Cow::Owned(matrix)
-            }
+            Self::Packed(n, packed) => Cow::Owned(unpack(*n, packed)),
         }
     }
 
     /// `y += A x`, or `y += Aᵀ x`.
-    pub fn add_product<V: Scalar>(&self, mut y: MatMut<V>, x: MatRef<V>, transposed: bool) {
-        match (self, y.rb_mut().try_as_col_major_mut(), x.try_as_col_major()) {
-            (Self::Full(matrix), ..) => add_mul(y, matrix.oriented(transposed), x),
-            (Self::Packed(_, packed), Some(mut y), Some(x)) if x.ncols() < UNPACK_FROM => {
-                let mut apply = |packed: MatRef<V>| {
-                    for j in 0..x.ncols() {
-                        V::packed_product(
-                            column(packed, 0),
-                            x.col(j).as_slice(),
-                            y.rb_mut().col_mut(j).as_slice_mut(),
-                        );
-                    }
-                };
-                match same_type(packed.view()) {
-                    Some(packed) => apply(packed),
-                    None => apply(Matrix::cast(packed.view()).view()),
-                }
-            }
-            _ => add_mul(y, self.full().view(), x),
+    pub fn add_product<V: Entry>(&self, y: MatMut<V>, x: MatRef<V>, transposed: bool) {
+        match self {
+            Self::Full(matrix) => add_mul(y, matrix.oriented(transposed), x),
+            Self::Packed(_, packed) => V::multiply_packed(y, packed, x),
         }
     }
+}
+
+/// The symmetric matrix of order `n` whose columns down to the diagonal are `packed`.
+pub(crate) fn unpack<T: Scalar>(n: usize, packed: &Matrix<T>) -> Matrix<T> {
+    let mut matrix = Matrix::zeros(n, n);
+    (0..n).for_each(|j| matrix.col_mut(j)[..=j].copy_from_slice(&packed.col(0)[j * (j + 1) / 2..][..=j]));
+    matrix.each_pair(|upper, lower| *lower = *upper);
+    matrix
 }

@@ -50,3 +50,13 @@ pub fn lengths<T: Scalar>(x: MatRef<T>) -> Vec<f64> {
     }
     (0..x.ncols()).map(|j| length(column(x, j))).collect()
 }
+
+/// Multiplies each entry of `y` by that of `x`.
+pub fn multiply_entries<T: Scalar>(y: &mut [T], x: &[T]) {
+    T::multiply_entries(y, x, false);
+}
+
+/// The same, with `x` read from its end.
+pub fn multiply_entries_backwards<T: Scalar>(y: &mut [T], x: &[T]) {
+    T::multiply_entries(y, x, true);
+}

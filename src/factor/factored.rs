@@ -37,13 +37,6 @@ impl<T: Scalar> Product<T> {
             Self::Compressed(matrix) => &**matrix,
         }
     }
-
-    pub fn bytes(&self) -> usize {
-        match self {
-            Self::Fft(matrix) => matrix.convolution.bytes(),
-            Self::Compressed(matrix) => matrix.bytes(),
-        }
-    }
 }
 
 impl<T: Scalar> Operator<T> for Product<T> {
@@ -94,19 +87,20 @@ impl<T: Scalar> Factored<T> {
     /// All the memory that applying it needs.
     pub fn bytes(&self) -> usize {
         let Self { inverse, matrix, refinement, .. } = self;
-        let coefficients = match (inverse, matrix) {
-            (Inverse::Single { .. }, Product::Fft(matrix)) => matrix.coefficients.bytes(),
-            _ => 0,
+        let product = match (inverse, matrix) {
+            _ if refinement.passes == 1 => 0,
+            (Inverse::Single { .. }, Product::Fft(matrix)) => matrix.convolution.spectrum_bytes() + matrix.coefficients.bytes(),
+            (_, Product::Fft(matrix)) => matrix.convolution.spectrum_bytes(),
+            (_, Product::Compressed(matrix)) => matrix.bytes(),
         };
-        inverse.bytes() + if refinement.passes > 1 { matrix.bytes() + coefficients } else { 0 }
+        inverse.bytes() + product
     }
 
-    /// Lets `work` have the columns of `x` in even groups.
+    /// Lets `work` have the columns of `x` in groups.
     pub fn in_groups(&self, mut x: MatMut<T>, mut work: impl FnMut(MatMut<T>)) {
-        let (count, groups) = (x.ncols(), x.ncols().div_ceil(self.refinement.columns));
-        for group in 0..groups {
-            let (start, end) = (group * count / groups, (group + 1) * count / groups);
-            work(x.rb_mut().subcols_mut(start, end - start));
+        let (count, width) = (x.ncols(), self.refinement.columns);
+        for start in (0..count).step_by(width) {
+            work(x.rb_mut().subcols_mut(start, width.min(count - start)));
         }
     }
 

@@ -1,6 +1,6 @@
 //! An approximate inverse, and one pass of it.
 
-use dense::{LogDet, MatMut, MatRef, Matrix, Reborrow, Scalar, zip_entries};
+use dense::{Entry, Lanes, LogDet, MatMut, Matrix, Reborrow, Scalar, zip_entries};
 
 use super::forms::{Node, Stage};
 use super::recursion::Hierarchy;
@@ -53,26 +53,36 @@ impl<T: Scalar> Inverse<T> {
 
     /// Adds the solution for each column of `f` to `x`, in the precision of the blocks. That is fastest, but it
     /// is linear only to that precision. `f` is overwritten.
-    pub fn add_solution(&self, x: MatMut<T>, mut f: MatMut<T>, transposed: bool) {
+    pub fn add_solution(&self, mut x: MatMut<T>, mut f: MatMut<T>, transposed: bool) {
         let Self::Single { hierarchy, unit } = self else {
             self.multiply(f.as_mut(), transposed);
             return zip_entries(x, f.rb(), &|_, x, change| *x += change);
         };
-        let (mut narrow, sizes) = narrowed(f.rb());
-        hierarchy.multiply(narrow.view_mut(), transposed);
-        let sizes: Vec<f64> = sizes.iter().map(|size| size / unit).collect();
-        zip_entries(x, narrow.view(), &|j, x, change| *x += change.cast::<T>().times(sizes[j]));
+        // Each column gets entries of about unit size.
+        let root = (f.nrows() as f64).sqrt();
+        let sizes: Vec<f64> = dense::lengths(f.rb()).iter().map(|length| (length / root).max(f64::MIN_POSITIVE)).collect();
+        let (inward, outward) = (dense::reciprocals(&sizes), sizes.iter().map(|size| size / unit).collect::<Vec<_>>());
+        for start in (0..f.ncols()).step_by(Lanes::<T>::COUNT) {
+            let count = Lanes::<T>::COUNT.min(f.ncols() - start);
+            let (x, f) = (x.as_mut().subcols_mut(start, count), f.rb().subcols(start, count));
+            let (inward, outward) = (&inward[start..][..count], &outward[start..][..count]);
+            if fills_lanes::<T>(count) {
+                let mut lanes = Lanes::pack(f, inward);
+                hierarchy.sweep(lanes.view_mut(), transposed);
+                Lanes::add_to(&mut lanes, x, outward);
+            } else {
+                let mut narrow = Matrix::<T::Single>::zeros(f.nrows(), count);
+                zip_entries(narrow.view_mut(), f, &|j, narrow, value| *narrow = value.times(inward[j]).cast());
+                hierarchy.sweep(narrow.view_mut(), transposed);
+                zip_entries(x, narrow.view(), &|j, x, change| *x += change.cast::<T>().times(outward[j]));
+            }
+        }
     }
 }
 
-/// The columns in single precision, with entries of about unit size, and what each was divided by.
-fn narrowed<T: Scalar>(f: MatRef<T>) -> (Matrix<T::Single>, Vec<f64>) {
-    let root = (f.nrows() as f64).sqrt();
-    let sizes: Vec<f64> =
-        dense::lengths(f).iter().map(|length| (length / root).max(f64::MIN_POSITIVE)).collect();
-    let (mut narrow, factors) = (Matrix::zeros(f.nrows(), f.ncols()), dense::reciprocals(&sizes));
-    zip_entries(narrow.view_mut(), f, &|j, narrow, value| *narrow = value.times(factors[j]).cast());
-    (narrow, sizes)
+/// Whether this many columns go faster in lanes, though the others stay empty.
+fn fills_lanes<T: Scalar>(columns: usize) -> bool {
+    4 * columns > Lanes::<T>::COUNT
 }
 
 /// One pass in double arithmetic, whatever the blocks are.

@@ -1,6 +1,6 @@
 //! The product of an HSS matrix with vectors: one pass up the tree, and one down.
 
-use dense::{MatMut, MatRef, Matrix, ReborrowMut, Scalar, add_mul, join, mul};
+use dense::{Entry, MatMut, MatRef, Matrix, ReborrowMut, Scalar, add_mul, join, mul};
 
 use super::{Body, Hss};
 
@@ -15,18 +15,18 @@ struct Moments<T> {
 
 impl<T: Scalar> Hss<T> {
     /// `A x`, or `Aᵀ x`.
-    pub fn apply<V: Scalar>(&self, x: MatRef<V>, transposed: bool) -> Matrix<V> {
+    pub fn apply<V: Entry>(&self, x: MatRef<V>, transposed: bool) -> Matrix<V> {
         let mut y = Matrix::zeros(x.nrows(), x.ncols());
         self.add_product(y.view_mut(), x, transposed);
         y
     }
 
     /// `y += A x`, or `y += Aᵀ x`.
-    pub fn add_product<V: Scalar>(&self, y: MatMut<V>, x: MatRef<V>, transposed: bool) {
+    pub fn add_product<V: Entry>(&self, y: MatMut<V>, x: MatRef<V>, transposed: bool) {
         self.descend(self.ascend(x).as_deref(), None, x, y, transposed);
     }
 
-    fn ascend<V: Scalar>(&self, x: MatRef<V>) -> Option<Box<Moments<V>>> {
+    fn ascend<V: Entry>(&self, x: MatRef<V>) -> Option<Box<Moments<V>>> {
         let Body::Branch(branch) = &self.body else { return None };
         let climb = |half: &Self, x: MatRef<V>| {
             let below = half.ascend(x);
@@ -39,7 +39,7 @@ impl<T: Scalar> Hss<T> {
     }
 
     /// `outer` holds the coefficients, in this node's basis, of what the rest of the matrix contributes.
-    fn descend<V: Scalar>(
+    fn descend<V: Entry>(
         &self,
         moments: Option<&Moments<V>>,
         outer: Option<MatRef<V>>,
@@ -84,6 +84,6 @@ impl<T: Scalar> Hss<T> {
     }
 }
 
-fn work<T>(x: MatRef<T>) -> usize {
-    WORK_PER_ROW * x.nrows() * x.ncols().max(8)
+fn work<V: Entry>(x: MatRef<V>) -> usize {
+    WORK_PER_ROW * x.nrows() * (x.ncols() * V::COUNT).max(8)
 }

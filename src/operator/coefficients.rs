@@ -24,6 +24,21 @@ impl<T: Scalar> Coefficient<T> {
         self.0[index.min(self.0.len() - 1)]
     }
 
+    /// Multiplies the values of the unknowns from `start` on by their coefficients.
+    pub fn multiply(&self, start: usize, values: &mut [T]) {
+        match self.0[..] {
+            [constant] if constant == T::ONE => {}
+            [constant] => values.iter_mut().for_each(|value| *value *= constant),
+            _ => dense::multiply_entries(values, &self.0[start..]),
+        }
+    }
+
+    /// The same for the first of `values`, into `product`.
+    pub fn write_product(&self, start: usize, values: &[T], product: &mut [T]) {
+        product.copy_from_slice(&values[..product.len()]);
+        self.multiply(start, product);
+    }
+
     pub fn is_constant(&self) -> bool {
         self.0.len() == 1
     }

@@ -5,19 +5,24 @@ mod convolution;
 mod entries;
 mod fft;
 mod field;
+mod fold;
 mod green;
+mod grid_matrix;
 mod quadrature;
 mod source;
 mod spot_check;
 mod stencil;
 mod table;
+mod transform;
 
 use dense::{MatMut, MatRef, Matrix, Reborrow, ReborrowMut, Scalar, zip_entries};
 
 pub use coefficients::{Coefficient, Coefficients};
-pub use convolution::{Convolution, GridMatrix};
+pub use convolution::Convolution;
+pub use grid_matrix::GridMatrix;
 pub use entries::Entries;
 pub use field::evaluate;
+pub use fold::Fold;
 pub use green::{Family, Green};
 pub use source::{BlockFn, Callback, Flags, Proxy, ProxyFn, Source};
 pub use spot_check::{check_invariance, check_symmetry};

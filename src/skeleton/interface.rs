@@ -1,6 +1,6 @@
 //! How the two halves of a box see each other.
 
-use dense::{MatRef, Matrix, Scalar, mul};
+use dense::{Entry, MatRef, Matrix, Scalar, mul};
 
 use super::Interpolation;
 use crate::hss1d::{Body, Hss};
@@ -26,13 +26,13 @@ impl<T: Scalar> Interface<T> {
     }
 
     /// `Pᵀ g`, for charges on both skeletons.
-    pub fn collect<V: Scalar>(&self, charges: MatRef<V>) -> Matrix<V> {
+    pub fn collect<V: Entry>(&self, charges: MatRef<V>) -> Matrix<V> {
         let (first, second) = charges.split_at_row(self.sides[0].inputs);
         Matrix::stack(&[self.sides[0].restrict(first).view(), self.sides[1].restrict(second).view()])
     }
 
     /// `field += P y`.
-    pub fn add_spread<V: Scalar>(&self, field: &mut Matrix<V>, y: MatRef<V>) {
+    pub fn add_spread<V: Entry>(&self, field: &mut Matrix<V>, y: MatRef<V>) {
         let (first, second) = y.split_at_row(self.sides[0].outputs());
         self.sides[0].add_extension(field, 0, first);
         self.sides[1].add_extension(field, self.sides[0].inputs, second);
@@ -56,7 +56,7 @@ impl<T: Scalar> Interface<T> {
     }
 
     /// `Z x` or `Zᵀ x`, for a `Z` in the order of the sibling block.
-    pub fn exchange<V: Scalar>(&self, z: &Hss<T>, x: MatRef<V>, transposed: bool) -> Matrix<V> {
+    pub fn exchange<V: Entry>(&self, z: &Hss<T>, x: MatRef<V>, transposed: bool) -> Matrix<V> {
         let Some(order) = &self.order else { return z.apply(x, transposed) };
         Matrix::scatter_rows(
             x.nrows(),

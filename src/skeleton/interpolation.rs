@@ -1,6 +1,6 @@
 //! Interpolation: moving the charges of some points onto others that make the same field in a region.
 
-use dense::{Interpolative, MatRef, Matrix, Scalar, add_mul, add_square_mul, mul, sub_mul};
+use dense::{Entry, Interpolative, MatRef, Matrix, Scalar, add_mul, add_square_mul, mul, sub_mul};
 
 /// How far the error at fresh points may exceed the threshold.
 const SLACK: f64 = 5.0;
@@ -121,7 +121,7 @@ impl<T: Scalar> Interpolation<T> {
     }
 
     /// `R x`.
-    pub fn restrict<V: Scalar>(&self, x: MatRef<V>) -> Matrix<V> {
+    pub fn restrict<V: Entry>(&self, x: MatRef<V>) -> Matrix<V> {
         let mut out = Matrix::gather_rows(x, &self.kept);
         out.scale_rows(&self.scale);
         let mut dropped = Matrix::gather_rows(x, &self.dropped);
@@ -133,7 +133,7 @@ impl<T: Scalar> Interpolation<T> {
     }
 
     /// Adds `Rᵀ v` to the rows of `out` from `start` on.
-    pub fn add_extension<V: Scalar>(&self, out: &mut Matrix<V>, start: usize, v: MatRef<V>) {
+    pub fn add_extension<V: Entry>(&self, out: &mut Matrix<V>, start: usize, v: MatRef<V>) {
         let mut dropped = mul(self.shares.t(), v.subrows(self.passed(), self.shares.nrows()));
         if let Some(moments) = &self.moments {
             dropped = mul(moments.t(), dropped.view());
@@ -141,14 +141,14 @@ impl<T: Scalar> Interpolation<T> {
         for j in 0..v.ncols() {
             let out = &mut out.col_mut(j)[start..];
             for ((&i, &scale), value) in self.kept.iter().zip(&self.scale).zip(dense::column(v, j)) {
-                out[i] += value.times(scale);
+                out[i] += value.weighted(scale);
             }
             self.dropped.iter().zip(dropped.col(j)).for_each(|(&i, &value)| out[i] += value);
         }
     }
 
     /// `Rᵀ v`.
-    pub fn extend<V: Scalar>(&self, v: MatRef<V>) -> Matrix<V> {
+    pub fn extend<V: Entry>(&self, v: MatRef<V>) -> Matrix<V> {
         let mut out = Matrix::zeros(self.inputs, v.ncols());
         self.add_extension(&mut out, 0, v);
         out

@@ -156,14 +156,7 @@ impl<T: Scalar> Solver<T> {
     /// Replaces each density `x` by its field `K c x` on the grid, with the quadrature's corrections.
     pub fn evaluate_on_grid(&self, matrix: &GridMatrix<T>, mut x: MatMut<T>) -> Result<()> {
         self.run(|_| {
-            for x in dense::columns(x.rb_mut()) {
-                matrix.convolution.convolve(
-                    x,
-                    false,
-                    |j, x| matrix.coefficients.c.at(j) * x,
-                    |_, _, field| field,
-                );
-            }
+            matrix.field(x.rb_mut());
             check_finite(x.rb())
         })
     }

@@ -8,52 +8,65 @@ use dense::{Matrix, Scalar, zip_entries};
 
 use super::or_infinite;
 use crate::factor::Inverse;
-use crate::operator::{GridMatrix, Operator};
+use crate::operator::Operator;
 
 /// The real numbers for each unknown in all probes. With four, the chance that they all but miss a mode, and
 /// show a thirtieth of its error, is two in a million.
 const DEGREES: usize = 4;
+/// A product of two bounds is the less certain by this factor, since the same probes may have misled both.
+const DOUBT: f64 = 30.0;
+
+/// What some passes leave, for every vector.
+#[derive(Clone, Copy)]
+pub struct Bound {
+    pub passes: usize,
+    /// On the norm of `Eᵈ`.
+    pub error: f64,
+    /// On that of `A Eᵈ`.
+    pub residual: f64,
+}
 
 pub struct Contraction<'a, T: Scalar> {
-    matrix: &'a GridMatrix<T>,
+    matrix: &'a dyn Operator<T>,
     inverse: &'a Inverse<T>,
     errors: Matrix<T>,
     residuals: Matrix<T>,
-    pub passes: usize,
-    /// An estimate of the Frobenius norm of `Eᵈ`.
-    pub error: f64,
-    /// The same for `A Eᵈ`.
-    pub residual: f64,
-    /// The share of the residual that the last pass left.
-    pub rate: f64,
+    /// For each number of passes so far, from none on.
+    pub bounds: Vec<Bound>,
 }
 
 impl<'a, T: Scalar> Contraction<'a, T> {
     /// How many vectors it takes through each pass.
     pub const PROBES: usize = if T::IS_COMPLEX { DEGREES / 2 } else { DEGREES };
 
-    pub fn new(matrix: &'a GridMatrix<T>, inverse: &'a Inverse<T>, unknowns: usize) -> Self {
+    pub fn new(matrix: &'a dyn Operator<T>, inverse: &'a Inverse<T>, unknowns: usize) -> Self {
         let errors = Matrix::random(unknowns, Self::PROBES, &mut dense::random(13));
-        let residuals = Matrix::zeros(unknowns, Self::PROBES);
-        let mut this =
-            Self { matrix, inverse, errors, residuals, passes: 0, error: 0.0, residual: 0.0, rate: 0.0 };
+        let mut this = Self { matrix, inverse, errors, residuals: Matrix::zeros(unknowns, Self::PROBES), bounds: vec![] };
         this.measure();
         this
     }
 
-    pub fn pass(&mut self) {
-        let before = self.residual;
+    /// Makes one more pass, and returns the bounds before and after it.
+    pub fn pass(&mut self) -> [Bound; 2] {
         self.inverse.add_solution(self.errors.view_mut(), self.residuals.view_mut(), false);
         self.measure();
-        (self.passes, self.rate) = (self.passes + 1, or_infinite(self.residual / before));
+        [2, 1].map(|back| self.bounds[self.bounds.len() - back])
+    }
+
+    /// Bounds for up to twice the passes so far, in ascending order: `‖A Eⁱ⁺ʲ‖ ≤ ‖A Eⁱ‖ ‖Eʲ‖`.
+    pub fn beyond(&self) -> impl Iterator<Item = Bound> {
+        let last = self.bounds[self.bounds.len() - 1];
+        self.bounds.iter().map(move |more| Bound {
+            passes: last.passes + more.passes,
+            error: DOUBT * last.error * more.error,
+            residual: DOUBT * last.residual * more.error,
+        })
     }
 
     fn measure(&mut self) {
         zip_entries(self.residuals.view_mut(), self.errors.view(), &|_, residual, error| *residual = -error);
         self.matrix.multiply(self.residuals.view_mut(), false);
-        let mean = |x: &Matrix<T>| {
-            or_infinite(dense::norm(&dense::lengths(x.view())) / (Self::PROBES as f64).sqrt())
-        };
-        (self.error, self.residual) = (mean(&self.errors), mean(&self.residuals));
+        let mean = |x: &Matrix<T>| or_infinite(dense::norm(&dense::lengths(x.view())) / (Self::PROBES as f64).sqrt());
+        self.bounds.push(Bound { passes: self.bounds.len(), error: mean(&self.errors), residual: mean(&self.residuals) });
     }
 }

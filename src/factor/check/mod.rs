@@ -6,7 +6,7 @@ mod sampled_rows;
 
 use dense::{Matrix, Scalar};
 
-pub use contraction::Contraction;
+pub use contraction::{Bound, Contraction};
 pub use probes::Probes;
 pub use sampled_rows::SampledRows;
 

@@ -3,7 +3,7 @@
 
 use std::ops::Range;
 
-use dense::{MatMut, MatRef, Matrix, Scalar};
+use dense::{Entry, MatMut, MatRef, Matrix, Scalar};
 
 use crate::operator::{Coefficient, Coefficients};
 use crate::skeleton::{Interface, Shape};
@@ -48,7 +48,7 @@ impl<'a, T: Scalar, F> Batch<'a, T, F> {
     }
 
     /// Calls `visit` with each node, its columns of `x` and its columns of `y`.
-    pub(super) fn each<V: Scalar>(
+    pub(super) fn each<V: Entry>(
         &self,
         x: MatRef<V>,
         y: &mut Matrix<V>,
@@ -61,7 +61,7 @@ impl<'a, T: Scalar, F> Batch<'a, T, F> {
     }
 
     /// The same for a new `y` of zeros, in the size of `x`.
-    pub(super) fn map<V: Scalar>(&self, x: MatRef<V>, visit: impl Fn(&F, MatRef<V>, MatMut<V>)) -> Matrix<V> {
+    pub(super) fn map<V: Entry>(&self, x: MatRef<V>, visit: impl Fn(&F, MatRef<V>, MatMut<V>)) -> Matrix<V> {
         let mut y = Matrix::zeros(x.nrows(), x.ncols());
         self.each(x, &mut y, visit);
         y
@@ -81,15 +81,19 @@ pub struct Leaves<'a, T> {
 
 impl<T: Scalar> Leaves<'_, T> {
     /// Multiplies each value by the coefficient at its point.
-    pub(super) fn scale<V: Scalar>(&self, values: &mut Matrix<V>, coefficient: &Coefficient<T>) {
+    pub(super) fn scale<V: Entry>(&self, values: &mut Matrix<V>, coefficient: &Coefficient<T>) {
         if let [constant] = coefficient.0[..] {
-            return values.as_mut_slice().iter_mut().for_each(|value| *value *= constant.cast());
+            let values = if constant == T::ONE { &mut [] } else { values.as_mut_slice() };
+            return values.iter_mut().for_each(|value| *value = value.scaled(constant));
         }
         let width = values.ncols() / self.corners.len();
-        for j in 0..values.ncols() {
-            let factors = coefficient.0[self.corners[j / width]..].chunks(self.stride);
-            for (row, factors) in values.col_mut(j).chunks_mut(self.row).zip(factors) {
-                row.iter_mut().zip(factors).for_each(|(value, &factor)| *value *= factor.cast());
+        let (points, mut factors) = (values.nrows(), Vec::new());
+        for (values, &corner) in values.as_mut_slice().chunks_mut(points * width).zip(&self.corners) {
+            factors.clear();
+            let rows = coefficient.0[corner..].chunks(self.stride).take(points / self.row);
+            rows.for_each(|row| factors.extend_from_slice(&row[..self.row]));
+            for column in values.chunks_mut(points) {
+                column.iter_mut().zip(&factors).for_each(|(value, &factor)| *value = value.scaled(factor));
             }
         }
     }
@@ -103,7 +107,7 @@ pub struct Saved<T> {
     pub(super) amplitudes: Matrix<T>,
 }
 
-impl<T: Scalar> Saved<T> {
+impl<T: Entry> Saved<T> {
     pub(super) fn field(field: Matrix<T>) -> Self {
         Self { field, amplitudes: Matrix::zeros(0, 0) }
     }
@@ -117,16 +121,16 @@ pub trait Passes<T: Scalar>: Sized + Sync {
     }
 
     /// The outgoing charges of leaves, from the values `f` on their points.
-    fn leaf_up<V: Scalar>(batch: &Batch<T, Self>, leaves: &Leaves<T>, f: Matrix<V>) -> Matrix<V>;
+    fn leaf_up<V: Entry>(batch: &Batch<T, Self>, leaves: &Leaves<T>, f: Matrix<V>) -> Matrix<V>;
     /// The result in leaves, from `f` and the incoming field `v`.
-    fn leaf_down<V: Scalar>(
+    fn leaf_down<V: Entry>(
         batch: &Batch<T, Self>,
         leaves: &Leaves<T>,
         f: Matrix<V>,
         v: MatRef<V>,
     ) -> Matrix<V>;
     /// The outgoing charges of boxes, from those of their halves.
-    fn up<V: Scalar>(batch: &Batch<T, Self>, charges: Matrix<V>) -> (Matrix<V>, Saved<V>);
+    fn up<V: Entry>(batch: &Batch<T, Self>, charges: Matrix<V>) -> (Matrix<V>, Saved<V>);
     /// The incoming fields of the halves, from the incoming field `v` of the boxes.
-    fn down<V: Scalar>(batch: &Batch<T, Self>, saved: Saved<V>, v: MatRef<V>) -> Matrix<V>;
+    fn down<V: Entry>(batch: &Batch<T, Self>, saved: Saved<V>, v: MatRef<V>) -> Matrix<V>;
 }

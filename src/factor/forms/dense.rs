@@ -1,6 +1,6 @@
 //! The dense form, for small boxes. It truncates nothing, and never forms `W`.
 
-use dense::{MatRef, Matrix, Scalar, Square, add_square_mul, block_diagonal_mul, mul, sub_mul};
+use dense::{Entry, MatRef, Matrix, Scalar, Square, add_square_mul, block_diagonal_mul, mul, sub_mul};
 
 use super::{Batch, BothWays, Eliminated, Kept, Saved, Step};
 use crate::hss1d::{Hss, dense_resolvent};
@@ -71,7 +71,7 @@ impl<T: Scalar> DenseMerge<T> {
         step.outward.project(&both, step.symmetric)
     }
 
-    pub(super) fn up<V: Scalar>(batch: &Batch<T, Self>, mut charges: Matrix<V>) -> (Matrix<V>, Saved<V>) {
+    pub(super) fn up<V: Entry>(batch: &Batch<T, Self>, mut charges: Matrix<V>) -> (Matrix<V>, Saved<V>) {
         let (sources, transposed) = (batch.interface().collect(charges.view()), batch.transposed);
         let mut field = Matrix::zeros(sources.nrows(), sources.ncols());
         batch.each(sources.view(), &mut field, |node, x, y| node.resolvent.add_product(y, x, transposed));
@@ -84,7 +84,7 @@ impl<T: Scalar> DenseMerge<T> {
         (batch.shape.interpolation.restrict(charges.view()), Saved::field(field))
     }
 
-    pub(super) fn down<V: Scalar>(
+    pub(super) fn down<V: Entry>(
         batch: &Batch<T, Self>,
         Saved { mut field, .. }: Saved<V>,
         v: MatRef<V>,

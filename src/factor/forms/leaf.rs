@@ -1,6 +1,6 @@
 //! A box with no halves keeps the inverse of its block of `A`.
 
-use dense::{Complex, LogDet, MatRef, Matrix, Scalar, Square};
+use dense::{Entry, Complex, LogDet, MatRef, Matrix, Scalar, Square};
 
 use super::{Batch, Kept, Leaves, Step};
 
@@ -80,13 +80,13 @@ impl<T: Scalar> Leaf<T> {
         std::mem::discriminant(self) == std::mem::discriminant(other)
     }
 
-    pub(super) fn up<V: Scalar>(batch: &Batch<T, Self>, leaves: &Leaves<T>, f: Matrix<V>) -> Matrix<V> {
+    pub(super) fn up<V: Entry>(batch: &Batch<T, Self>, leaves: &Leaves<T>, f: Matrix<V>) -> Matrix<V> {
         let mut x = Self::solve(batch, leaves, &f);
         leaves.scale(&mut x, leaves.coefficients.sides(batch.transposed).1);
         batch.shape.interpolation.restrict(x.view())
     }
 
-    pub(super) fn down<V: Scalar>(
+    pub(super) fn down<V: Entry>(
         batch: &Batch<T, Self>,
         leaves: &Leaves<T>,
         mut f: Matrix<V>,
@@ -98,7 +98,7 @@ impl<T: Scalar> Leaf<T> {
         Self::solve(batch, leaves, &f)
     }
 
-    fn solve<V: Scalar>(batch: &Batch<T, Self>, leaves: &Leaves<T>, f: &Matrix<V>) -> Matrix<V> {
+    fn solve<V: Entry>(batch: &Batch<T, Self>, leaves: &Leaves<T>, f: &Matrix<V>) -> Matrix<V> {
         let product = |f: &Matrix<V>| {
             batch.map(f.view(), |(Self::Inverse(block) | Self::Scaled { core: block, .. }), f, x| {
                 block.add_product(x, f, batch.transposed);
@@ -118,7 +118,7 @@ impl<T: Scalar> Leaf<T> {
                     .iter_mut()
                     .zip(f.col(j))
                     .zip(diagonal)
-                    .for_each(|((x, &f), entry)| *x += f * entry.cast());
+                    .for_each(|((x, f), &entry)| *x += f.scaled(entry));
             }
         }
         x

@@ -21,7 +21,7 @@ mod product;
 mod scattering;
 mod step;
 
-use ::dense::{MatRef, Matrix, Scalar};
+use ::dense::{Entry, MatRef, Matrix, Scalar};
 
 pub use self::dense::DenseMerge;
 pub use batch::{Batch, BothWays, Leaves, Passes, Saved};
@@ -94,11 +94,11 @@ impl<T: Scalar> Passes<T> for Node<T> {
         }
     }
 
-    fn leaf_up<V: Scalar>(batch: &Batch<T, Self>, leaves: &Leaves<T>, f: Matrix<V>) -> Matrix<V> {
+    fn leaf_up<V: Entry>(batch: &Batch<T, Self>, leaves: &Leaves<T>, f: Matrix<V>) -> Matrix<V> {
         by_form!(batch, Leaf, Leaf, up(leaves, f))
     }
 
-    fn leaf_down<V: Scalar>(
+    fn leaf_down<V: Entry>(
         batch: &Batch<T, Self>,
         leaves: &Leaves<T>,
         f: Matrix<V>,
@@ -107,11 +107,11 @@ impl<T: Scalar> Passes<T> for Node<T> {
         by_form!(batch, Leaf, Leaf, down(leaves, f, v))
     }
 
-    fn up<V: Scalar>(batch: &Batch<T, Self>, charges: Matrix<V>) -> (Matrix<V>, Saved<V>) {
+    fn up<V: Entry>(batch: &Batch<T, Self>, charges: Matrix<V>) -> (Matrix<V>, Saved<V>) {
         by_form!(batch, up(charges))
     }
 
-    fn down<V: Scalar>(batch: &Batch<T, Self>, saved: Saved<V>, v: MatRef<V>) -> Matrix<V> {
+    fn down<V: Entry>(batch: &Batch<T, Self>, saved: Saved<V>, v: MatRef<V>) -> Matrix<V> {
         by_form!(batch, down(saved, v))
     }
 }

@@ -1,7 +1,7 @@
 //! A box of the compressed matrix. Its passes are those of a factor, with `G` for `Z` and no `W`. A leaf gives
 //! `g = R c x`, and then `a x + b (K c x + Rᵀv)`.
 
-use dense::{MatRef, Matrix, Scalar};
+use dense::{Entry, MatRef, Matrix, Scalar};
 
 use super::{Batch, Kept, Leaves, Passes, Saved};
 use crate::hss1d::Hss;
@@ -23,12 +23,12 @@ impl<T: Scalar> Kept for KernelBlock<T> {
 }
 
 impl<T: Scalar> Passes<T> for KernelBlock<T> {
-    fn leaf_up<V: Scalar>(batch: &Batch<T, Self>, leaves: &Leaves<T>, mut x: Matrix<V>) -> Matrix<V> {
+    fn leaf_up<V: Entry>(batch: &Batch<T, Self>, leaves: &Leaves<T>, mut x: Matrix<V>) -> Matrix<V> {
         leaves.scale(&mut x, leaves.coefficients.sides(batch.transposed).1);
         batch.shape.interpolation.restrict(x.view())
     }
 
-    fn leaf_down<V: Scalar>(
+    fn leaf_down<V: Entry>(
         batch: &Batch<T, Self>,
         leaves: &Leaves<T>,
         mut x: Matrix<V>,
@@ -47,7 +47,7 @@ impl<T: Scalar> Passes<T> for KernelBlock<T> {
         x
     }
 
-    fn up<V: Scalar>(batch: &Batch<T, Self>, charges: Matrix<V>) -> (Matrix<V>, Saved<V>) {
+    fn up<V: Entry>(batch: &Batch<T, Self>, charges: Matrix<V>) -> (Matrix<V>, Saved<V>) {
         let interface = batch.interface();
         let field = batch.map(interface.collect(charges.view()).view(), |block, x, y| {
             interface.exchange(&block.0, x, batch.transposed).copy_into(y);
@@ -55,7 +55,7 @@ impl<T: Scalar> Passes<T> for KernelBlock<T> {
         (batch.shape.interpolation.restrict(charges.view()), Saved::field(field))
     }
 
-    fn down<V: Scalar>(batch: &Batch<T, Self>, saved: Saved<V>, v: MatRef<V>) -> Matrix<V> {
+    fn down<V: Entry>(batch: &Batch<T, Self>, saved: Saved<V>, v: MatRef<V>) -> Matrix<V> {
         let mut incoming = batch.shape.interpolation.extend(v);
         batch.interface().add_spread(&mut incoming, saved.field.view());
         incoming

@@ -15,9 +15,10 @@ use crate::runtime::Job;
 use crate::skeleton::{Block, Interface, Shape, Sink, along_strip};
 use crate::tree::Boxes;
 
-/// The threshold of `Z W` bounds a Frobenius norm, far above its error on any one field.
-const TRANSFER_SLACK: f64 = 4.0;
-/// So does that of `S` in low rank.
+/// The threshold of `Z W` bounds a Frobenius norm, far above its error on any one field. In a coarse factor
+/// it may be looser still: a wave gathers the errors of skeletons, which are alike in all boxes, but not these.
+const TRANSFER_SLACK: [f64; 2] = [4.0, 32.0];
+/// That of `S` in low rank bounds a Frobenius norm too.
 const MODES_SLACK: f64 = 3.0;
 /// The progress of the call when the climb is over.
 const CLIMBED: f64 = 0.9;
@@ -43,6 +44,8 @@ pub struct Layout<'a, T> {
     pub purpose: Purpose,
     /// The error allowed in `K`.
     pub threshold: f64,
+    /// Whether passes will refine the factor.
+    pub coarse: bool,
     /// About the share of the call's time that the skeletons take.
     pub progress: f64,
 }
@@ -68,6 +71,7 @@ pub struct Skeletons<T: Scalar> {
     symmetric: bool,
     recursion: Recursion,
     threshold: f64,
+    coarse: bool,
     progress: f64,
     /// The memory that the factorization is expected to take on top of what is charged.
     pub expected: usize,
@@ -77,7 +81,7 @@ impl<T: Scalar> Layout<'_, T> {
     /// Takes in what `skeletonize` finds. The memory is counted level by level, so a job that cannot fit is
     /// refused early.
     pub fn gather(self, skeletonize: impl FnOnce(Sink<T>) -> Result<()>) -> Result<Skeletons<T>> {
-        let Self { job, boxes, order, coefficients, symmetric, recursion, purpose, threshold, progress } =
+        let Self { job, boxes, order, coefficients, symmetric, recursion, purpose, threshold, coarse, progress } =
             self;
         let classes = if purpose == Purpose::Compress { vec![] } else { classify(boxes, &coefficients) };
         let mut copies = dense::zeros::<usize>(boxes.kinds.len());
@@ -103,7 +107,7 @@ impl<T: Scalar> Layout<'_, T> {
         let boxes = Boxes { size: boxes.size, kinds: dense::collect(boxes.kinds.iter().cloned()) };
         let order = order.map(|order| dense::collect(order.iter().copied()));
         let frame = Arc::new(Frame { boxes, order, shapes, coefficients });
-        Ok(Skeletons { frame, blocks, classes, symmetric, recursion, threshold, progress, expected })
+        Ok(Skeletons { frame, blocks, classes, symmetric, recursion, threshold, coarse, progress, expected })
     }
 }
 
@@ -159,7 +163,7 @@ impl<T: Scalar> Skeletons<T> {
     fn thresholds(&self, shape: &Shape<T>, block: &Block<T>) -> Thresholds {
         Thresholds {
             resolvent: along_strip(self.threshold, shape.interface.as_ref().map_or(0, Interface::points)),
-            transfer: self.threshold * TRANSFER_SLACK,
+            transfer: self.threshold * TRANSFER_SLACK[usize::from(self.coarse)],
             scattering: self.threshold / block.gain / 2.0,
             modes: self.threshold * MODES_SLACK,
         }

@@ -158,6 +158,7 @@ impl<'a, T: Scalar> GeneralPath<'a, T> {
             recursion: attempt.recursion,
             purpose,
             threshold: kernel_threshold(allowed, &coefficients),
+            coarse: false,
             progress: 0.7,
         };
         layout.gather(|sink| {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use dense::{MatMut, Matrix, Reborrow, ReborrowMut, Scalar};
+use dense::{Entry, MatMut, Matrix, Reborrow, ReborrowMut, Scalar};
 
 use crate::operator::Coefficients;
 use crate::skeleton::Shape;
@@ -36,7 +36,7 @@ impl<T: Scalar> Frame<T> {
     }
 
     /// Lets `sweep` work on a few columns of `x` at a time, with their rows by place.
-    pub(super) fn by_place<V: Scalar>(&self, mut x: MatMut<V>, sweep: impl Fn(MatMut<V>)) {
+    pub(super) fn by_place<V: Entry>(&self, mut x: MatMut<V>, sweep: impl Fn(MatMut<V>)) {
         for start in (0..x.ncols()).step_by(COLUMNS) {
             let width = COLUMNS.min(x.ncols() - start);
             let x = x.rb_mut().subcols_mut(start, width);

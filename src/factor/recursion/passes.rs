@@ -2,7 +2,7 @@
 
 use std::sync::{Mutex, PoisonError};
 
-use dense::{MatMut, MatRef, Matrix, ReborrowMut, Scalar, join};
+use dense::{Entry, MatMut, MatRef, Matrix, ReborrowMut, Scalar, join};
 
 use super::{Frame, Hierarchy};
 use crate::factor::forms::{Batch, Leaves, Passes, Saved};
@@ -34,6 +34,13 @@ struct Pass<'a, T: Scalar, N, V> {
 
 impl<T: Scalar, N: Passes<T>, V: Scalar> Operator<V> for Hierarchy<T, N> {
     fn multiply(&self, x: MatMut<V>, transposed: bool) {
+        self.sweep(x, transposed);
+    }
+}
+
+impl<T: Scalar, N> Hierarchy<T, N> {
+    /// Replaces each column of `x` by its product with the hierarchy, or with the transpose.
+    pub fn sweep<V: Entry>(&self, x: MatMut<V>, transposed: bool) where N: Passes<T> {
         self.frame.by_place(x, |mut x| {
             let (width, mut rows) = (x.ncols(), dense::room(self.frame.boxes.size[1]));
             while x.nrows() > 0 {
@@ -49,7 +56,7 @@ impl<T: Scalar, N: Passes<T>, V: Scalar> Operator<V> for Hierarchy<T, N> {
     }
 }
 
-impl<T: Scalar, N: Passes<T>, V: Scalar> Pass<'_, T, N, V> {
+impl<T: Scalar, N: Passes<T>, V: Entry> Pass<'_, T, N, V> {
     fn up(&self, places: &[Place]) -> (Matrix<V>, Trace<V>) {
         if self.by_form(places).nth(1).is_some() {
             let (charges, traces): (Vec<_>, _) = self.by_form(places).map(|run| self.up(run)).unzip();
@@ -114,7 +121,7 @@ impl<T: Scalar, N: Passes<T>, V: Scalar> Pass<'_, T, N, V> {
     }
 
     fn values(&self, places: &[Place]) -> usize {
-        self.frame.boxes.kinds[self.kind(places)].area() * places.len() * self.width
+        self.frame.boxes.kinds[self.kind(places)].area() * places.len() * self.width * V::COUNT
     }
 
     fn work(&self, places: &[Place]) -> usize {

@@ -142,7 +142,8 @@ impl<T: Scalar> Builder<'_, T> {
         let probes = if weights.is_some() || form == Form::Dense || outside.is_empty() {
             Matrix::zeros(count, 0)
         } else {
-            self.sampler.fields(&both.sites, &outside, period, shape.probes_needed())
+            // True fields on the halves would also hold what the skeleton misses, and raise the rank.
+            shape.interpolation.extend(self.sampler.fields(&skeleton.sites, &outside, period, shape.probes_needed()).view())
         };
 
         // An error in S reaches the residual through the kernel twice: once at the kernel's full norm, and

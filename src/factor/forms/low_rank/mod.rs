@@ -7,7 +7,7 @@ mod compressed;
 mod projection;
 mod weak;
 
-use dense::{LogDet, MatRef, Matrix, Scalar, block_diagonal_mul, mul, sub_mul};
+use dense::{Entry, LogDet, MatRef, Matrix, Scalar, block_diagonal_mul, mul, sub_mul};
 
 use super::dense::responses;
 use super::{Batch, BothWays, Eliminated, Kept, Ranks, Saved, Step};
@@ -91,7 +91,7 @@ impl<T: Scalar> LowRankMerge<T> {
         Eliminated { node: self, det, remainder }
     }
 
-    pub(super) fn up<V: Scalar>(batch: &Batch<T, Self>, charges: Matrix<V>) -> (Matrix<V>, Saved<V>) {
+    pub(super) fn up<V: Entry>(batch: &Batch<T, Self>, charges: Matrix<V>) -> (Matrix<V>, Saved<V>) {
         let (interface, transposed) = (batch.interface(), batch.transposed);
         let sources = interface.collect(charges.view());
         let field = batch.map(sources.view(), |node, x, y| {
@@ -105,7 +105,7 @@ impl<T: Scalar> LowRankMerge<T> {
         (outgoing, Saved::field(field))
     }
 
-    pub(super) fn down<V: Scalar>(
+    pub(super) fn down<V: Entry>(
         batch: &Batch<T, Self>,
         Saved { mut field, .. }: Saved<V>,
         v: MatRef<V>,

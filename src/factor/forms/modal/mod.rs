@@ -9,7 +9,7 @@ mod modes;
 
 use std::sync::Arc;
 
-use dense::{LogDet, MatRef, Matrix, Scalar, Square, mul};
+use dense::{Entry, LogDet, MatRef, Matrix, Scalar, Square, mul};
 
 pub use basis::{JointBasis, Responses};
 pub use modes::{Coupling, Modes};
@@ -37,7 +37,7 @@ impl<T: Scalar> ModalMerge<T> {
         Some((Self { modes: modes.clone(), response: step.stored(x) }, det))
     }
 
-    pub(super) fn up<V: Scalar>(batch: &Batch<T, Self>, mut charges: Matrix<V>) -> (Matrix<V>, Saved<V>) {
+    pub(super) fn up<V: Entry>(batch: &Batch<T, Self>, mut charges: Matrix<V>) -> (Matrix<V>, Saved<V>) {
         let (modes, interface) = (&batch.runs[0].0.modes, batch.interface());
         let sources = interface.collect(charges.view());
         let amplitudes = Self::respond(batch, &modes.excited_within(sources.view(), batch.transposed));
@@ -46,7 +46,7 @@ impl<T: Scalar> ModalMerge<T> {
         (batch.shape.interpolation.restrict(charges.view()), Saved { field, amplitudes })
     }
 
-    pub(super) fn down<V: Scalar>(batch: &Batch<T, Self>, saved: Saved<V>, v: MatRef<V>) -> Matrix<V> {
+    pub(super) fn down<V: Entry>(batch: &Batch<T, Self>, saved: Saved<V>, v: MatRef<V>) -> Matrix<V> {
         let (modes, Saved { mut field, mut amplitudes }) = (&batch.runs[0].0.modes, saved);
         let mut incoming = batch.shape.interpolation.extend(v);
         amplitudes.add_scaled(1.0, &Self::respond(batch, &modes.excited_by(incoming.view())));
@@ -55,7 +55,7 @@ impl<T: Scalar> ModalMerge<T> {
         incoming
     }
 
-    fn respond<V: Scalar>(batch: &Batch<T, Self>, excited: &Matrix<V>) -> Matrix<V> {
+    fn respond<V: Entry>(batch: &Batch<T, Self>, excited: &Matrix<V>) -> Matrix<V> {
         batch.map(excited.view(), |node, x, y| node.response.add_product(y, x, batch.transposed))
     }
 }

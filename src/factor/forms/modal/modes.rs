@@ -1,6 +1,6 @@
 //! What the modal boxes of one kind share.
 
-use dense::{MatMut, MatRef, Matrix, Scalar, add_mul, block_diagonal_mul, mul, sub_mul};
+use dense::{Entry, MatMut, MatRef, Matrix, Scalar, add_mul, block_diagonal_mul, mul, sub_mul};
 
 use crate::factor::forms::BothWays;
 use crate::hss1d::{Body, Hss};
@@ -65,7 +65,7 @@ impl<T: Scalar> Modes<T> {
     }
 
     /// `G x`.
-    pub fn exchange<V: Scalar>(&self, interface: &Interface<T>, x: MatRef<V>, transposed: bool) -> Matrix<V> {
+    pub fn exchange<V: Entry>(&self, interface: &Interface<T>, x: MatRef<V>, transposed: bool) -> Matrix<V> {
         match &self.coupling {
             Coupling::Dense(upper) => {
                 antidiagonal_mul([upper.get(transposed).view(), upper.get(!transposed).t()], x)
@@ -75,18 +75,18 @@ impl<T: Scalar> Modes<T> {
     }
 
     /// `VᵀG x`: the modes that charges on the interface excite.
-    pub fn excited_within<V: Scalar>(&self, x: MatRef<V>, transposed: bool) -> Matrix<V> {
+    pub fn excited_within<V: Entry>(&self, x: MatRef<V>, transposed: bool) -> Matrix<V> {
         let [upper, lower] = self.fields.get(!transposed);
         antidiagonal_mul([lower.t(), upper.t()], x)
     }
 
     /// `Uᵀ v`: the modes that a field on both skeletons excites.
-    pub fn excited_by<V: Scalar>(&self, v: MatRef<V>) -> Matrix<V> {
+    pub fn excited_by<V: Entry>(&self, v: MatRef<V>) -> Matrix<V> {
         block_diagonal_mul(self.bases.each_ref().map(Matrix::t), v)
     }
 
     /// `charges −= U c`.
-    pub fn remove_charges<V: Scalar>(&self, charges: MatMut<V>, c: MatRef<V>) {
+    pub fn remove_charges<V: Entry>(&self, charges: MatMut<V>, c: MatRef<V>) {
         let [u0, u1] = &self.bases;
         let ((g0, g1), (c0, c1)) = (charges.split_at_row_mut(u0.nrows()), c.split_at_row(u0.ncols()));
         sub_mul(g0, u0.view(), c0);
@@ -94,13 +94,13 @@ impl<T: Scalar> Modes<T> {
     }
 
     /// `G V c`.
-    pub fn field<V: Scalar>(&self, c: MatRef<V>, transposed: bool) -> Matrix<V> {
+    pub fn field<V: Entry>(&self, c: MatRef<V>, transposed: bool) -> Matrix<V> {
         antidiagonal_mul(self.fields.get(transposed).each_ref().map(Matrix::view), c)
     }
 }
 
 /// `[0 upper; lower 0] x`.
-fn antidiagonal_mul<T: Scalar, V: Scalar>([upper, lower]: [MatRef<T>; 2], x: MatRef<V>) -> Matrix<V> {
+fn antidiagonal_mul<T: Scalar, V: Entry>([upper, lower]: [MatRef<T>; 2], x: MatRef<V>) -> Matrix<V> {
     let mut y = Matrix::zeros(upper.nrows() + lower.nrows(), x.ncols());
     let ((y0, y1), (x0, x1)) = (y.view_mut().split_at_row_mut(upper.nrows()), x.split_at_row(lower.ncols()));
     add_mul(y0, upper, x1);

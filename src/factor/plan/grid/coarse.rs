@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
-use dense::Scalar;
+use dense::{Entry, Lanes, Scalar};
 
 use super::GridPath;
-use super::design::{COLUMNS, Design, Forecast};
+use super::design::{Design, Forecast};
 use crate::error::{Kind, Result};
-use crate::factor::check::Contraction;
+use crate::factor::check::{self, Bound, Contraction};
 use crate::factor::plan::attempt::Recursion;
 use crate::factor::plan::build::{Purpose, Skeletons, unless_singular};
 use crate::factor::{Factored, Inverse, MOST_PASSES, Product, Refinement};
@@ -25,17 +25,22 @@ const SETTLED: usize = 3;
 const TRIES: usize = 3;
 /// Values of `b` and `c` that change the matrix by less than this share of the threshold count as zeros.
 const NEGLIGIBLE: f64 = 0.05;
+/// A factor at the tolerance that takes fewer seconds than this is not worth weighing against others.
+const INSTANT: f64 = 0.3;
 /// Times are weighed by this power of the memory: ten times as much must buy twice the speed.
 const THRIFT: f64 = 0.3;
 /// The vectors that the passes hold for each right-hand side.
 const VECTORS: usize = 4;
-/// The passes may hold as much memory as the factor, or this much.
+/// The passes may hold twice the memory of the factor, or this much.
 const WORK_SPACE: usize = 256 << 20;
 
 impl<T: Scalar> GridPath<'_, T> {
     /// The cheapest factor within the memory limit, unless that is the `direct` one. If none is expected to fit,
     /// it is the smallest.
     pub(super) fn cheapest(&self, direct: &Forecast, below: impl Fn(&Forecast) -> bool) -> Option<Forecast> {
+        if direct.seconds < INSTANT && self.expected_peak(direct) <= self.limit as f64 {
+            return None;
+        }
         let excess = |forecast: &Forecast| (self.expected_peak(forecast) - self.limit as f64).max(0.0);
         let rank = |forecast: &Forecast| {
             (excess(forecast), forecast.seconds * self.expected_peak(forecast).powf(THRIFT))
@@ -93,10 +98,27 @@ impl<T: Scalar> GridPath<'_, T> {
             self.matrix.coefficients.all().map(|values| values.largest().max(f64::MIN_POSITIVE));
         let (unit, negligible) =
             (a / b / c, NEGLIGIBLE * design.threshold * self.model.strength * self.smallest / self.integral);
-        let coefficients = Arc::new(self.matrix.coefficients.cast(units, negligible.min(NEGLIGIBLE)));
+        let coefficients = Arc::new(self.factored_matrix(design).1.cast(units, negligible.min(NEGLIGIBLE)));
         self.job.budget.charge(coefficients.bytes(), "the coefficients")?;
         let relay = |shape: Shape<T>, block: Block<T>| (shape.cast(), block.cast(unit));
         self.gather(design, Recursion::Scattering, purpose, coefficients, unit, &relay)
+    }
+
+    /// What to build in place of a factor whose passes leave `rate` each, and would take `seconds` in all: nothing,
+    /// another coarse one, or else the `direct` one.
+    fn better(&mut self, forecast: &Forecast, rate: f64, seconds: f64, direct: &Forecast) -> Option<Option<Forecast>> {
+        if seconds <= forecast.factor_seconds {
+            return None;
+        }
+        let threshold = forecast.design.threshold;
+        let expected = std::mem::replace(&mut self.model.sensitivity, rate.min(1e3) / threshold);
+        // The fold may be to blame, if the medium magnifies errors more than was expected.
+        let surprise = (self.model.sensitivity / expected).max(1.0);
+        self.model.fold.iter_mut().for_each(|(_, floor)| *floor *= surprise);
+        let finer = self.cheapest(direct, |other| other.design.threshold < threshold / 3.0);
+        let other = finer.as_ref().unwrap_or(direct);
+        let pays = self.expected_peak(other) <= self.limit as f64 && 1.5 * other.seconds < seconds;
+        (pays || seconds.is_infinite()).then_some(finer)
     }
 
     /// Adds passes until the tolerance is met. It gives up only if they converge so slowly that another factor
@@ -108,40 +130,38 @@ impl<T: Scalar> GridPath<'_, T> {
         direct: &Forecast,
     ) -> Result<std::result::Result<Factored<T>, Option<Forecast>>> {
         let (goal, unknowns) = (ACCEPTED * self.model.tolerance * self.scale, self.grid.unknowns());
+        // By how much a bound is too large.
+        let excess = |bound: &Bound| (bound.residual / goal).max(bound.error / REGULAR);
         let matrix = self.matrix.clone();
         let mut check = Contraction::new(&matrix, &inverse, unknowns);
-        while check.passes == 0 || check.residual > goal || check.error > REGULAR {
-            let before = check.error;
-            check.pass();
-            let rate = if check.residual > goal { check.rate } else { check.error / before };
-            let left = ((goal / check.residual).min(REGULAR / check.error).ln() / rate.min(1.0 - 1e-9).ln())
-                .max(0.0);
-            let passes = check.passes as f64 + left;
-            self.job.report(0.9 + 0.09 * check.passes as f64 / passes);
-            if check.passes < SETTLED && check.residual.is_finite() || left == 0.0 {
-                continue;
+        let bound = loop {
+            let [before, bound] = check.pass();
+            if excess(&bound) <= 1.0 {
+                break bound;
             }
-            // A diverging pass shows only that the factor is far too coarse.
-            let planned = self.model.sensitivity;
-            self.model.sensitivity =
-                if rate < 1.0 { 2.0 } else { 10.0 } * rate.min(1e3) / forecast.design.threshold;
-            let hopeless = passes > MOST_PASSES as f64 || passes.is_nan();
-            if hopeless || passes * forecast.pass_seconds > forecast.factor_seconds {
-                let finer =
-                    self.cheapest(direct, |other| other.design.threshold < forecast.design.threshold / 3.0);
-                let other = finer.as_ref().unwrap_or(direct);
-                let fits = self.expected_peak(other) <= self.limit as f64;
-                if hopeless || (fits && 1.5 * other.seconds < passes * forecast.pass_seconds) {
-                    return Ok(Err(finer));
+            let rate = check::or_infinite(excess(&bound) / excess(&before));
+            let left = (excess(&bound).ln() / -rate.min(1.0 - 1e-9).ln()).ceil();
+            let passes = bound.passes as f64 + left;
+            self.job.report(0.9 + 0.09 * bound.passes as f64 / passes);
+            // With few solves, a pass too many in each costs less than the rest of the check.
+            let serves = |bound: &Bound| excess(bound) <= 1.0 && bound.passes <= MOST_PASSES;
+            let pays = |bound: &Bound| (bound.passes as f64 - passes) * forecast.pass_seconds < left * forecast.check_seconds;
+            if let Some(bound) = check.beyond().find(serves).filter(pays) {
+                break bound;
+            }
+            if bound.passes >= SETTLED || rate.is_infinite() {
+                let seconds = if passes <= MOST_PASSES as f64 { passes * forecast.pass_seconds } else { f64::INFINITY };
+                if let Some(better) = self.better(forecast, rate, seconds, direct) {
+                    return Ok(Err(better));
                 }
             }
-            self.model.sensitivity = planned;
-        }
-        let room = inverse.bytes().max(WORK_SPACE).min(self.limit.saturating_sub(self.job.budget.used()));
-        let columns = (room / (VECTORS * unknowns * size_of::<T>())).clamp(1, COLUMNS);
+        };
+        let passes = bound.passes;
+        let room = (2 * inverse.bytes()).max(WORK_SPACE).min(self.limit.saturating_sub(self.job.budget.used()));
+        let columns = (room / (VECTORS * unknowns * size_of::<T>())).clamp(1, Lanes::<T>::COUNT);
         let refinement =
-            Refinement { passes: check.passes, coarse: true, narrow: check.error <= LINEAR, columns };
-        let error_estimate = check.residual / self.norm;
+            Refinement { passes, coarse: true, narrow: bound.error <= LINEAR, columns };
+        let error_estimate = bound.residual / self.norm;
         Ok(Ok(Factored {
             refinement,
             error_estimate,

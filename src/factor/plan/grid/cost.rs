@@ -18,7 +18,7 @@ const MOVE: f64 = 1.2e-9;
 /// The seconds that a box takes however small it is: to be factored, and in a pass.
 const BOX: [f64; 2] = [1.5e-5, 6e-7];
 /// The seconds of a real FFT product for each unknown and each doubling of their number.
-const FFT: f64 = 1.7e-9;
+const FFT: f64 = 2.2e-9;
 /// The multiplications of HSS arithmetic for each row and each square of the rank: to merge two scattering
 /// matrices, and to find `Z`.
 const HSS: [f64; 2] = [150.0, 800.0];

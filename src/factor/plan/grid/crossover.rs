@@ -42,18 +42,14 @@ pub struct Outlook {
 
 impl Outlook {
     pub fn new(pilot: &Pilot, threshold: f64) -> Self {
-        // Larger boxes carry larger charges than the pilot, and need a digit more.
-        Self {
-            layers: pilot.layers(threshold / 2.0),
-            digits: pilot.digits(threshold) + 1.0,
-            oscillation: pilot.oscillation,
-        }
+        // Larger boxes carry larger charges than the pilot, and have longer skeletons for their size.
+        Self { layers: 1.1 * pilot.layers(threshold / 2.0), digits: pilot.digits(threshold), oscillation: pilot.oscillation }
     }
 
     /// The rank of a strip of skeleton points, as seen from a region that touches its ends. Each octave of
-    /// distances adds a point for each digit, and waves add two for each wavelength.
+    /// distances adds a point for each digit, and waves add two for each wavelength on either side.
     pub fn rank(&self, points: f64) -> f64 {
-        let waves = 1.3 * self.oscillation * points / self.layers.max(0.5);
+        let waves = 1.9 * self.oscillation * points / self.layers.max(0.5);
         (self.digits * (points / 8.0).max(2.0).log2() * 1.2 + waves).min(points)
     }
 
@@ -65,7 +61,7 @@ impl Outlook {
 
     /// Whether skeletons can be chosen from Gram matrices.
     pub fn is_coarse(&self) -> bool {
-        self.digits < 6.0
+        self.digits < 7.0
     }
 }
 
@@ -156,7 +152,7 @@ impl Policy for Forms {
     }
 
     fn condensed(&self, points: usize) -> usize {
-        (1.3 * self.outlook.rank(points as f64)) as usize + 8
+        self.outlook.rank(points as f64) as usize + 24
     }
 
     fn bounds_charges(&self) -> bool {

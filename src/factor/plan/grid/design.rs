@@ -14,17 +14,23 @@ const LEAVES: [usize; 3] = [80, 40, 20];
 /// The share of the error that a pass leaves is never planned to be above this.
 const SLOWEST: f64 = 0.4;
 /// The thresholds that are weighed lie this factor apart.
-const STEP: f64 = 1.8;
-/// Rounding in the blocks acts like a threshold of this many rounding units.
-const ROUNDING: f64 = 300.0;
+const STEP: f64 = 1.6;
+/// A wide correction that is not folded makes the errors of skeletons alike, and this much worse.
+const UNFOLDED: f64 = 2.5;
+/// Rounding in the blocks acts like a threshold of this many rounding units of a column of `K`.
+const ROUNDING: f64 = 100.0;
 /// The right-hand sides that go through the passes together, if memory allows.
-pub const COLUMNS: usize = 32;
+const COLUMNS: usize = 16;
 
 /// All that is settled about a factor before its skeletons are found.
 #[derive(Clone, Copy, PartialEq)]
 pub struct Design {
     /// The error allowed in `K`.
     pub threshold: f64,
+    /// Whether the matrix is the [`Fold`](crate::operator::Fold) of the true one.
+    pub folded: bool,
+    /// Whether it needs more than one pass.
+    pub coarse: bool,
     pub cuts: Cuts,
     pub forms: Forms,
 }
@@ -36,6 +42,8 @@ pub struct Forecast {
     pub factor_seconds: f64,
     /// One pass for every right-hand side that is expected.
     pub pass_seconds: f64,
+    /// One pass of the self-check.
+    pub check_seconds: f64,
     /// With all passes and the self-check.
     pub seconds: f64,
     pub bytes: f64,
@@ -45,6 +53,8 @@ pub struct Forecast {
 pub struct Model {
     pub grid: Grid,
     pub pilot: Pilot,
+    /// The same for the folded matrix, and the share of the error that a pass leaves for the fold alone.
+    pub fold: Option<(Pilot, f64)>,
     pub tolerance: f64,
     pub solves: usize,
     /// Whether all boxes of a kind have one factor.
@@ -52,6 +62,8 @@ pub struct Model {
     pub symmetric: bool,
     /// A bound on `|b c / a|`.
     pub strength: f64,
+    /// Of `K`.
+    pub column_norm: f64,
     /// The share of the error that a pass is expected to leave, over the threshold.
     pub sensitivity: f64,
     /// Whether the coefficients fit the range of single precision.
@@ -61,7 +73,7 @@ pub struct Model {
 impl Model {
     /// The cheapest factor that needs one pass.
     pub fn direct<T: Scalar>(&self, threshold: f64, repertoire: Repertoire) -> Forecast {
-        self.forecast::<T>(threshold, false, LEAVES[0], repertoire, None)
+        self.forecast::<T>(threshold, [false; 2], LEAVES[0], repertoire, None)
     }
 
     /// The factors that reach the tolerance in a few passes, from the coarsest on.
@@ -69,13 +81,13 @@ impl Model {
         let rates = std::iter::successors(Some(SLOWEST), |rate| Some(rate / STEP));
         let mut forecasts = vec![];
         for rate in rates.take_while(|&rate| rate > self.tolerance / STEP && self.sensitivity.is_normal()) {
-            let threshold = rate / self.sensitivity;
-            let single = self.fits_single && threshold * self.strength >= ROUNDING * T::Single::EPSILON;
-            let passes = (self.tolerance.ln() / rate.ln()).max(1.0) + 0.5;
+            let passes = (self.tolerance.ln() / rate.ln()).max(1.0);
+            let folded = self.fold.as_ref().is_some_and(|&(_, floor)| floor <= rate);
+            let threshold = rate / self.sensitivity / if self.fold.is_some() && !folded { UNFOLDED } else { 1.0 };
+            let single = self.fits_single && threshold >= ROUNDING * T::Single::EPSILON * self.column_norm;
             if passes < MOST_PASSES as f64 / 2.0 {
-                let each = LEAVES
-                    .map(|leaf| self.forecast::<T>(threshold, single, leaf, Repertoire::Dense, Some(passes)));
-                forecasts.extend(each);
+                let forecast = |leaf| self.forecast::<T>(threshold, [single, folded], leaf, Repertoire::Dense, Some(passes));
+                forecasts.extend(LEAVES.map(forecast));
             }
         }
         forecasts
@@ -85,31 +97,37 @@ impl Model {
     fn forecast<T: Scalar>(
         &self,
         threshold: f64,
-        single: bool,
+        [single, folded]: [bool; 2],
         leaf: usize,
         repertoire: Repertoire,
         passes: Option<f64>,
     ) -> Forecast {
         let (unknowns, solves, double) = (self.grid.unknowns() as f64, self.solves as f64, Number::of::<T>());
         let number = if single { Number::of::<T::Single>() } else { double };
+        let pilot = self.fold.as_ref().filter(|_| folded).map_or(&self.pilot, |(pilot, _)| pilot);
         let (outlook, unlike) =
-            (Outlook::new(&self.pilot, threshold), if self.constant { 0.0 } else { unknowns });
+            (Outlook::new(pilot, threshold), if self.constant { 0.0 } else { unknowns });
         let forms = Forms::new(repertoire, outlook, number, unlike, solves * passes.unwrap_or(1.0));
-        let design = Design { threshold, cuts: Cuts { leaf, skew: false, alike: self.constant }, forms };
+        let design = Design { threshold, folded, coarse: passes.is_some(), cuts: Cuts { leaf, skew: false, alike: self.constant }, forms };
         let (work, skeleton_seconds) = self.work(&design, double);
         let pass = |columns: f64| work.pass_seconds(number, columns) + columns * double.fft_seconds(unknowns);
         let together = solves.min(COLUMNS as f64);
         let ways = if self.symmetric { 1.0 } else { 2.0 };
         let (factor_seconds, pass_seconds) =
             (ways * (skeleton_seconds + work.factor_seconds(number)), pass(together) * solves / together);
+        let check_seconds = pass(Contraction::<T>::PROBES as f64);
         let refining = match passes {
-            Some(passes) => passes * pass_seconds + (passes + 1.0) * pass(Contraction::<T>::PROBES as f64),
+            // The check may stop halfway, at the price of two more passes.
+            Some(passes) => {
+                (passes + 1.0) * (pass_seconds + check_seconds) + (2.0 * pass_seconds - passes / 2.0 * check_seconds).min(0.0)
+            }
             None => pass_seconds + 5.0 * pass(1.0),
         };
         Forecast {
             design,
             factor_seconds,
             pass_seconds,
+            check_seconds,
             seconds: factor_seconds + refining,
             bytes: ways * work.kept * number.bytes,
         }

@@ -19,7 +19,7 @@ use super::memory;
 use crate::error::{Result, ensure};
 use crate::factor::check::{self, Probes};
 use crate::factor::{Compressed, Factored};
-use crate::operator::{Coefficients, GridMatrix};
+use crate::operator::{Coefficients, Fold, GridMatrix, Source, Table};
 use crate::runtime::Job;
 use crate::skeleton::grid::{self, Pilot};
 use crate::skeleton::{Block, Shape};
@@ -30,6 +30,10 @@ use design::{Forecast, Model};
 const A_FEW_DOZEN: usize = 48;
 /// Earlier skeletons serve again if their threshold is within these multiples of the one that is wanted.
 const REUSABLE: [f64; 2] = [0.1, 2.0];
+/// An error that is alike at every point does this much more harm than those of skeletons.
+const COHERENT: f64 = 30.0;
+/// Right-hand sides are seldom rough, so that errors in rough fields count by this share.
+const ROUGH: f64 = 0.4;
 /// The ratio of the largest to the smallest `a` that single precision is trusted with.
 const SINGLE_RANGE: f64 = 1e12;
 
@@ -63,6 +67,7 @@ pub struct GridPath<'a, T: Scalar> {
     job: &'a Job<'a>,
     grid: Grid,
     matrix: GridMatrix<T>,
+    fold: Option<Fold<T>>,
     method: Method,
     model: Model,
     /// Whether the user has said how many solves to expect.
@@ -89,19 +94,29 @@ pub struct GridPath<'a, T: Scalar> {
 /// all columns add up in a smooth field as the columns themselves do, by the ratio of that norm to a column's.
 fn sensitivity<T: Scalar>(integral: f64, coefficients: &Coefficients<T>, column_norm: f64) -> f64 {
     let [a, b, c] = coefficients.all().map(|values| values.largest());
-    4.0 + 0.5 * integral / a + 0.15 * (integral / (b * column_norm * c)).max(0.0)
+    3.0 + 0.2 * integral / a + 0.15 * (integral / (b * column_norm * c)).max(0.0)
 }
 
 impl<'a, T: Scalar> GridPath<'a, T> {
-    pub fn new(job: &'a Job<'a>, grid: Grid, matrix: GridMatrix<T>, wishes: Wishes) -> Result<Self> {
+    pub fn new(job: &'a Job<'a>, grid: Grid, matrix: GridMatrix<T>, source: Option<&Source<T>>, wishes: Wishes) -> Result<Self> {
         job.budget.expect(memory::check_bytes::<T>(grid.unknowns()), "the self-check")?;
         let (probes, coefficients, table) =
             (Probes::on_grid(grid.size), &matrix.coefficients, &matrix.convolution.table);
         let (norm, integral) = check::measure(&matrix, &probes);
         ensure!(norm.is_finite(), NotFinite, "the product with the matrix overflows");
         let (smallest, strength) = (coefficients.a.smallest(), coefficients.row_strength());
-        let sensitivity = strength * sensitivity(integral, coefficients, table.column_norm());
+        let column_norm = table.column_norm();
+        let sensitivity = strength * sensitivity(integral, coefficients, column_norm);
+        let fold = match source {
+            Some(Source::Kernel { green: Some(green), stencil: Some(stencil), .. }) if wishes.method == Method::Auto && strength.is_finite() => {
+                Fold::new(&grid, table, green, stencil, coefficients)
+            }
+            _ => None,
+        };
+        job.budget.charge(fold.as_ref().map_or(0, Fold::bytes), "the kernel's table")?;
+        let floor = |[waves, rough]: [f64; 2]| (waves * COHERENT * sensitivity / strength).max(rough * ROUGH);
         let model = Model {
+            fold: fold.as_ref().map(|fold| (Pilot::new(&grid, &fold.table), floor(fold.errors))),
             grid,
             pilot: Pilot::new(&grid, table),
             tolerance: wishes.tolerance,
@@ -109,6 +124,7 @@ impl<'a, T: Scalar> GridPath<'a, T> {
             constant: coefficients.are_constant(),
             symmetric: table.symmetric,
             strength,
+            column_norm,
             sensitivity,
             fits_single: coefficients.a.largest() <= SINGLE_RANGE * smallest,
         };
@@ -119,6 +135,7 @@ impl<'a, T: Scalar> GridPath<'a, T> {
             job,
             grid,
             matrix,
+            fold,
             method,
             model,
             counted_solves: wishes.solves > 0,
@@ -196,7 +213,7 @@ impl<'a, T: Scalar> GridPath<'a, T> {
         self.job.budget.rewind(self.charged);
         let serves = |design: &Design| {
             let [ours, theirs] = [&wanted, design]
-                .map(|design| (design.forms.number, design.cuts.alike, design.forms.crossover.modes > 0));
+                .map(|design| (design.forms.number, design.folded, design.coarse, design.cuts.alike, design.forms.crossover.modes > 0));
             ours == theirs
                 && !design.cuts.skew
                 && (REUSABLE[0]..=REUSABLE[1]).contains(&(design.threshold / wanted.threshold))
@@ -207,8 +224,16 @@ impl<'a, T: Scalar> GridPath<'a, T> {
         design
     }
 
+    /// The kernel and the coefficients that a design factors.
+    fn factored_matrix(&self, design: &Design) -> (&Table<T>, &Arc<Coefficients<T>>) {
+        match &self.fold {
+            Some(fold) if design.folded => (&fold.table, &fold.coefficients),
+            _ => (&self.matrix.convolution.table, &self.matrix.coefficients),
+        }
+    }
+
     fn skeletonize(&self, design: &Design, recursion: Recursion, purpose: Purpose) -> Result<Skeletons<T>> {
-        self.gather(design, recursion, purpose, self.matrix.coefficients.clone(), 1.0, &|shape, block| {
+        self.gather(design, recursion, purpose, self.factored_matrix(design).1.clone(), 1.0, &|shape, block| {
             (shape, block)
         })
     }
@@ -223,7 +248,8 @@ impl<'a, T: Scalar> GridPath<'a, T> {
         unit: f64,
         relay: &dyn Fn(Shape<T>, Block<T>) -> (Shape<S>, Block<S>),
     ) -> Result<Skeletons<S>> {
-        let (boxes, table) = (&Boxes::new(&self.grid, design.cuts), &self.matrix.convolution.table);
+        let (table, _) = self.factored_matrix(design);
+        let boxes = &Boxes::new(&self.grid, design.cuts);
         let layout = Layout {
             job: self.job,
             boxes,
@@ -233,6 +259,7 @@ impl<'a, T: Scalar> GridPath<'a, T> {
             recursion,
             purpose,
             threshold: design.threshold / unit,
+            coarse: design.coarse,
             progress: if purpose == Purpose::Factor { 0.35 } else { 0.7 },
         };
         let (strength, known) =
