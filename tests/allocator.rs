@@ -4,7 +4,7 @@ use std::alloc::{GlobalAlloc, Layout, System};
 use std::path::Path;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use hsssolve::dense::Matrix;
+use hsssolve::dense::{Matrix, Scalar};
 use hsssolve::ffi::constants::*;
 use hsssolve::ffi::hss_estimate_memory;
 
@@ -43,8 +43,7 @@ fn measure(work: impl FnOnce()) -> (f64, f64) {
     (LIVE.load(Relaxed) as f64 - before as f64, (PEAK.load(Relaxed) - before) as f64)
 }
 
-/// The estimate may be `slack` times the peak.
-fn counts_agree(case: &Case<f64>, slack: f64) {
+fn counts_agree<T: Scalar>(case: &Case<T>) {
     let (mut handle, mut estimate) = (Handle::new(case, 1e-10), 0);
     outcome(hss_estimate_memory(handle.get(), Some(&mut estimate))).unwrap();
     // A factored solver also holds the product for refinement, which `hss_apply` builds alone.
@@ -53,13 +52,16 @@ fn counts_agree(case: &Case<f64>, slack: f64) {
     let (kept, peak) = measure(|| handle.factor().unwrap());
     let coefficients: usize = case.coefficients.iter().map(|values| size_of_val(&values[..])).sum();
     let (claimed, found) = (handle.stat(HSS_STAT_FACTOR_BYTES), kept - product + coefficients as f64);
-    if handle.stat(HSS_STAT_PATH) == HSS_PATH_GRID.into() {
+    if handle.stat(HSS_STAT_PASSES) > 1.0 {
+        // The passes need a part of the product too.
+        assert!((found..found + product).contains(&claimed), "{claimed} bytes claimed, and {found} found");
+    } else if handle.stat(HSS_STAT_PATH) == HSS_PATH_GRID.into() {
         assert!((claimed / found - 1.0).abs() < 0.01, "{claimed} bytes claimed, and {found} found");
     } else {
         // The factor and the product share their skeletons.
         assert!((found..kept).contains(&claimed), "{claimed} bytes claimed, of {kept}");
     }
-    assert!((0.8..slack).contains(&(estimate as f64 / peak)), "{estimate} bytes estimated, and {peak} held");
+    assert!((0.8..1.6).contains(&(estimate as f64 / peak)), "{estimate} bytes estimated, and {peak} held");
 }
 
 fn false_lengths_take_no_memory() {
@@ -83,11 +85,10 @@ fn false_lengths_take_no_memory() {
 #[test]
 fn the_counts_are_true() {
     let (left, _) = measure(|| {
-        [rough_laplace(330), constant_laplace(500), curve(30_000)]
+        [rough_laplace(330), variable_laplace(260), constant_laplace(500), curve(30_000)]
             .iter()
-            .for_each(|case| counts_agree(case, 1.6));
-        // The estimate does not count on variable coefficients being smooth.
-        counts_agree(&variable_laplace(260), 3.0);
+            .for_each(counts_agree);
+        counts_agree(&scatterer(250, 20.0));
     });
     assert!(left < 1e5, "{left} bytes leak");
     false_lengths_take_no_memory();

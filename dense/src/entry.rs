@@ -84,7 +84,8 @@ pub(crate) fn prefetch<A>(a: MatRef<A>) {
     const LINE: usize = 64;
     const SMALL: usize = 48 << 10;
     let bytes = a.nrows() * a.ncols() * size_of::<A>();
-    let whole = a.row_stride().max(a.col_stride()) as usize == if a.row_stride() == 1 { a.nrows() } else { a.ncols() };
+    let whole = a.row_stride().max(a.col_stride()) as usize
+        == if a.row_stride() == 1 { a.nrows() } else { a.ncols() };
     for offset in (0..if whole && bytes <= SMALL { bytes } else { 0 }).step_by(LINE) {
         let _address = a.as_ptr().cast::<i8>().wrapping_add(offset);
         // SAFETY: every x86-64 processor has the instruction, and it reads nothing that a program can see.

@@ -27,7 +27,8 @@ impl<T: Scalar> Interpolative<T> {
     pub fn new(mut a: Matrix<T>, thresholds: &[f64]) -> Self {
         let largest = a.col_norms().into_iter().fold(0.0, f64::max);
         let floors: Vec<f64> = thresholds.iter().map(|threshold| (threshold / largest).powi(2)).collect();
-        let coarse = largest.is_normal() && floors.iter().all(|&floor| floor >= ABOVE_ROUNDING[0] * T::EPSILON);
+        let coarse =
+            largest.is_normal() && floors.iter().all(|&floor| floor >= ABOVE_ROUNDING[0] * T::EPSILON);
         // A wide matrix has few pivots for the size of its Gram matrix.
         if coarse && a.ncols() <= 3 * a.nrows() {
             a.scale(1.0 / largest);
@@ -56,7 +57,8 @@ impl<T: Scalar> Interpolative<T> {
         let mut squares: Vec<f64> = (0..n).map(|i| l[(i, i)].to_complex().re).collect();
         let (mut order, mut rank, mut start): (Vec<usize>, _, _) = ((0..n).collect(), 0, 0);
         while rank < n.min(a.nrows()) {
-            let open = (rank..n).filter(|&j| squares[j] > floors[order[j]].max(ABOVE_ROUNDING[1] * T::EPSILON));
+            let open =
+                (rank..n).filter(|&j| squares[j] > floors[order[j]].max(ABOVE_ROUNDING[1] * T::EPSILON));
             let Some(pivot) = open.max_by(|&i, &j| squares[i].total_cmp(&squares[j])) else { break };
             swap_in_lower(&mut l, rank, pivot);
             order.swap(rank, pivot);

@@ -67,7 +67,12 @@ fn split_values<T>(x: MatRef<T>, row: usize) -> (MatRef<T>, MatRef<T>) {
 }
 
 /// Runs `work` on stretches of rows that stay in the cache, in parallel.
-fn by_stretches<L: Send, M: Send>(lanes: &mut [L], x: M, split: fn(M, usize) -> (M, M), work: &(impl Fn(&mut [L], M) + Sync)) {
+fn by_stretches<L: Send, M: Send>(
+    lanes: &mut [L],
+    x: M,
+    split: fn(M, usize) -> (M, M),
+    work: &(impl Fn(&mut [L], M) + Sync),
+) {
     let rows = lanes.len();
     if rows <= 192 {
         return work(lanes, x);
@@ -154,7 +159,13 @@ fn in_single<A: Scalar>(a: MatRef<'_, A>) -> Block<'_> {
     let parts = (size_of::<A>() / size_of::<f32>()) as isize;
     // SAFETY: each entry starts with a float.
     let real = unsafe {
-        MatRef::from_raw_parts(a.as_ptr().cast(), a.nrows(), a.ncols(), parts * a.row_stride(), parts * a.col_stride())
+        MatRef::from_raw_parts(
+            a.as_ptr().cast(),
+            a.nrows(),
+            a.ncols(),
+            parts * a.row_stride(),
+            parts * a.col_stride(),
+        )
     };
     Block { real, complex: A::IS_COMPLEX }
 }
@@ -200,20 +211,28 @@ fn multiply(y: &mut [Halves], a: Block, x: &[Halves], sign: f32) {
 
 /// `a` has `N` rows, and as many columns as `x` has entries.
 #[inline(always)]
-fn add_rows<S: Simd, const N: usize, const COMPLEX: bool>(simd: S, y: &mut [Halves], a: MatRef<f32>, x: &[Halves], sign: f32) {
+fn add_rows<S: Simd, const N: usize, const COMPLEX: bool>(
+    simd: S,
+    y: &mut [Halves],
+    a: MatRef<f32>,
+    x: &[Halves],
+    sign: f32,
+) {
     for part in 0..HALF / S::F32_LANES {
         let mut sums = [[simd.splat_f32s(0.0); 2]; N];
         for (j, [p, q]) in x.iter().enumerate() {
             let (p, q) = (S::as_simd_f32s(p).0[part], S::as_simd_f32s(q).0[part]);
             for (i, [first, second]) in sums.iter_mut().enumerate() {
-                let entry = a.as_ptr().wrapping_offset(i as isize * a.row_stride() + j as isize * a.col_stride());
+                let entry =
+                    a.as_ptr().wrapping_offset(i as isize * a.row_stride() + j as isize * a.col_stride());
                 // SAFETY: the entry lies within `a`.
                 let re = simd.splat_f32s(unsafe { *entry });
                 (*first, *second) = (simd.mul_add_e_f32s(re, p, *first), simd.mul_add_e_f32s(re, q, *second));
                 if COMPLEX {
                     // SAFETY: a complex entry has two floats.
                     let im = simd.splat_f32s(unsafe { *entry.add(1) });
-                    (*first, *second) = (simd.negate_mul_add_e_f32s(im, q, *first), simd.mul_add_e_f32s(im, p, *second));
+                    (*first, *second) =
+                        (simd.negate_mul_add_e_f32s(im, q, *first), simd.mul_add_e_f32s(im, p, *second));
                 }
             }
         }

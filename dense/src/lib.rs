@@ -22,11 +22,11 @@ mod thread;
 mod vectors;
 
 pub use entry::Entry;
-pub use lanes::Lanes;
 pub use faer::reborrow::{Reborrow, ReborrowMut};
 pub use faer::{MatMut, MatRef};
 pub use halt::{Halt, checkpoint, collect, has_room, room, watch, zeros};
 pub use interpolative::Interpolative;
+pub use lanes::Lanes;
 pub use lu::{LogDet, Lu, solve};
 pub use matrix::{Matrix, column, columns, reciprocals};
 pub use product::{

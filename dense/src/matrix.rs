@@ -206,7 +206,10 @@ impl<T: Entry> Matrix<T> {
 
     pub fn scale_rows(&mut self, factors: &[f64]) {
         for j in 0..self.ncols {
-            self.col_mut(j).iter_mut().zip(factors).for_each(|(value, &factor)| *value = value.weighted(factor));
+            self.col_mut(j)
+                .iter_mut()
+                .zip(factors)
+                .for_each(|(value, &factor)| *value = value.weighted(factor));
         }
     }
 
@@ -231,7 +234,6 @@ impl<T: Entry> Matrix<T> {
             }
         }
     }
-
 }
 
 impl<T: Scalar> Matrix<T> {
@@ -294,7 +296,6 @@ impl<T: Scalar> Matrix<T> {
     pub fn row_norms(&self) -> Vec<f64> {
         Self::copy_of(self.t()).col_norms()
     }
-
 }
 
 /// The reciprocal of each size, or zero where it has none.
@@ -310,6 +311,7 @@ fn append<T: Copy>(data: &mut Vec<T>, block: MatRef<T>, j: usize) {
 }
 
 /// One column of a column-major view.
+#[inline]
 pub fn column<T>(x: MatRef<'_, T>, j: usize) -> &[T] {
     if x.nrows() == 0 { &[] } else { x.col(j).try_as_col_major().expect("columns are contiguous").as_slice() }
 }

@@ -89,7 +89,9 @@ impl<T: Scalar> Factored<T> {
         let Self { inverse, matrix, refinement, .. } = self;
         let product = match (inverse, matrix) {
             _ if refinement.passes == 1 => 0,
-            (Inverse::Single { .. }, Product::Fft(matrix)) => matrix.convolution.spectrum_bytes() + matrix.coefficients.bytes(),
+            (Inverse::Single { .. }, Product::Fft(matrix)) => {
+                matrix.convolution.spectrum_bytes() + matrix.coefficients.bytes()
+            }
             (_, Product::Fft(matrix)) => matrix.convolution.spectrum_bytes(),
             (_, Product::Compressed(matrix)) => matrix.bytes(),
         };

@@ -60,8 +60,10 @@ impl<T: Scalar> Inverse<T> {
         };
         // Each column gets entries of about unit size.
         let root = (f.nrows() as f64).sqrt();
-        let sizes: Vec<f64> = dense::lengths(f.rb()).iter().map(|length| (length / root).max(f64::MIN_POSITIVE)).collect();
-        let (inward, outward) = (dense::reciprocals(&sizes), sizes.iter().map(|size| size / unit).collect::<Vec<_>>());
+        let sizes: Vec<f64> =
+            dense::lengths(f.rb()).iter().map(|length| (length / root).max(f64::MIN_POSITIVE)).collect();
+        let (inward, outward) =
+            (dense::reciprocals(&sizes), sizes.iter().map(|size| size / unit).collect::<Vec<_>>());
         for start in (0..f.ncols()).step_by(Lanes::<T>::COUNT) {
             let count = Lanes::<T>::COUNT.min(f.ncols() - start);
             let (x, f) = (x.as_mut().subcols_mut(start, count), f.rb().subcols(start, count));
@@ -72,7 +74,9 @@ impl<T: Scalar> Inverse<T> {
                 Lanes::add_to(&mut lanes, x, outward);
             } else {
                 let mut narrow = Matrix::<T::Single>::zeros(f.nrows(), count);
-                zip_entries(narrow.view_mut(), f, &|j, narrow, value| *narrow = value.times(inward[j]).cast());
+                zip_entries(narrow.view_mut(), f, &|j, narrow, value| {
+                    *narrow = value.times(inward[j]).cast()
+                });
                 hierarchy.sweep(narrow.view_mut(), transposed);
                 zip_entries(x, narrow.view(), &|j, x, change| *x += change.cast::<T>().times(outward[j]));
             }

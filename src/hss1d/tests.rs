@@ -43,7 +43,7 @@ fn products_match_and_ranks_stay_low() {
         hss.seal(drift == 0.0);
         assert!(hss.bytes() < a.bytes() / 2);
         for (columns, transposed) in [(1, false), (2, true), (9, false), (9, true)] {
-            let x = Matrix::random(601, columns, &mut dense::random(1));
+            let x = Matrix::<T>::random(601, columns, &mut dense::random(1));
             assert!(
                 distance(hss.apply(x.view(), transposed), &mul(a.oriented(transposed), x.view())) < 1e-11
             );

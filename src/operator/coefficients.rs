@@ -117,6 +117,20 @@ impl<T: Scalar> Coefficients<T> {
         (0..self.a.0.len().max(self.b.0.len())).map(ratio).fold(0.0, f64::max) * self.c.largest()
     }
 
+    /// Whether `b c / a` is close to linear over `length` points, all along a grid with rows of `stride` points.
+    pub fn are_smooth(&self, stride: usize, length: usize) -> bool {
+        let count = self.all().map(|values| values.0.len()).into_iter().max().unwrap_or(0);
+        let (ratio, allowed) = (
+            |i: usize| self.b.at(i) * self.c.at(i) / self.a.at(i),
+            self.strength() / (length * length) as f64,
+        );
+        let is_straight = |i: usize, step: usize| {
+            (ratio(i - step) + ratio(i + step) - ratio(i).times(2.0)).abs() <= allowed
+        };
+        let mut inner = (stride..count.saturating_sub(stride)).filter(|i| (i + 1) % stride > 1);
+        inner.all(|i| is_straight(i, 1) && is_straight(i, stride))
+    }
+
     pub fn are_constant(&self) -> bool {
         self.all().into_iter().all(Coefficient::is_constant)
     }

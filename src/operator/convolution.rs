@@ -21,7 +21,10 @@ impl<T: Scalar> Convolution<T> {
     pub fn expected_bytes(size: [usize; 2], symmetric: bool) -> usize {
         let padded = Transform::<T>::padded(size).iter().product::<usize>() * size_of::<T>();
         let spectrum = if symmetric && T::IS_COMPLEX { padded / 2 } else { padded };
-        Table::<T>::count(size, symmetric) * size_of::<T>() + spectrum + padded / 2 + Transform::<T>::expected_bytes(size)
+        Table::<T>::count(size, symmetric) * size_of::<T>()
+            + spectrum
+            + padded / 2
+            + Transform::<T>::expected_bytes(size)
     }
 
     pub fn bytes(&self) -> usize {
@@ -40,7 +43,8 @@ impl<T: Scalar> Convolution<T> {
             let signed = if 2 * i < padded[axis] { i as isize } else { i as isize - padded[axis] as isize };
             (signed.unsigned_abs() < table.size[axis]).then_some(signed)
         };
-        let modes = if table.symmetric { (px / 2 + 1).next_multiple_of(STRIP) } else { px }.min(transform.modes());
+        let modes =
+            if table.symmetric { (px / 2 + 1).next_multiple_of(STRIP) } else { px }.min(transform.modes());
         let mut spectrum = Matrix::zeros(py, modes);
         transform.rows_forward(spectrum.as_mut_slice(), py, |y, row| {
             let Some(dy) = offset(1, y) else { return };
@@ -65,8 +69,10 @@ impl<T: Scalar> Convolution<T> {
         let ([nx, ny], transform) = (self.table.size, &self.transform);
         let mut work: Vec<Complex> = dense::zeros(ny * transform.modes());
         for (j, x) in dense::columns(x).enumerate() {
-            transform.rows_forward(&mut work, ny, |y, row| load(j, y * nx, &x[y * nx..][..nx], &mut row[..nx]));
-            transform.filter_columns(&mut work, |mode, column| self.multiply_column(column, mode, transposed));
+            transform
+                .rows_forward(&mut work, ny, |y, row| load(j, y * nx, &x[y * nx..][..nx], &mut row[..nx]));
+            transform
+                .filter_columns(&mut work, |mode, column| self.multiply_column(column, mode, transposed));
             transform.rows_back(&work, x, |y, x, field| store(j, y * nx, x, field));
         }
     }
@@ -76,7 +82,10 @@ impl<T: Scalar> Convolution<T> {
         let mirrored = if self.table.symmetric { mode >= self.spectrum.ncols() } else { transposed };
         match (mirrored, T::IS_COMPLEX) {
             (false, _) => dense::multiply_entries(column, self.spectrum.col(mode)),
-            (true, false) => column.iter_mut().zip(self.spectrum.col(mode)).for_each(|(value, factor)| *value *= factor.conj()),
+            (true, false) => column
+                .iter_mut()
+                .zip(self.spectrum.col(mode))
+                .for_each(|(value, factor)| *value *= factor.conj()),
             (true, true) => {
                 let (px, (zero, others)) = (self.transform.padded[0], column.split_at_mut(1));
                 let factors = self.spectrum.col((px - mode) % px);

@@ -26,28 +26,44 @@ pub struct Fold<T> {
 
 impl<T: Scalar> Fold<T> {
     /// `None` unless the `stencil` of this built-in kernel reaches beyond the diagonal.
-    pub fn new(grid: &Grid, table: &Table<T>, green: &Green, stencil: &Stencil<T>, coefficients: &Coefficients<T>) -> Option<Self> {
+    pub fn new(
+        grid: &Grid,
+        table: &Table<T>,
+        green: &Green,
+        stencil: &Stencil<T>,
+        coefficients: &Coefficients<T>,
+    ) -> Option<Self> {
         let radius = Some(stencil.radius() as isize).filter(|&radius| radius > 0)?;
-        let offsets = || (-radius..=radius).flat_map(|y| (-radius..=radius).map(move |x| [x, y])).filter(|&at| at != [0, 0]);
+        let offsets = || {
+            (-radius..=radius)
+                .flat_map(|y| (-radius..=radius).map(move |x| [x, y]))
+                .filter(|&at| at != [0, 0])
+        };
         // What the weights off the diagonal do to a plane wave that gains this phase from point to point.
         let symbol = |phase: f64, angle: f64| -> Complex {
-            let along = |[x, y]: [isize; 2]| (phase * (x as f64 * angle.cos() + y as f64 * angle.sin())).cos();
+            let along =
+                |[x, y]: [isize; 2]| (phase * (x as f64 * angle.cos() + y as f64 * angle.sin())).cos();
             offsets().map(|at| stencil.at(at).to_complex() * along(at)).sum()
         };
         // This direction lies midway between the extremes, which are along the axes and the diagonals.
         let phases = (0..=STEPS).map(|step| PI * (step as f64 / STEPS as f64).sqrt());
-        let symbols: Vec<[Complex; 2]> = phases.map(|phase| [FRAC_PI_8, 0.0].map(|angle| symbol(phase, angle))).collect();
+        let symbols: Vec<[Complex; 2]> =
+            phases.map(|phase| [FRAC_PI_8, 0.0].map(|angle| symbol(phase, angle))).collect();
         let roughest = symbol(PI * 2f64.sqrt(), 2.0 * FRAC_PI_8);
 
         let Coefficients { a, b, c } = coefficients;
-        let background = if green.family == Family::Helmholtz { green.k * green.k } else { -green.k * green.k };
+        let background =
+            if green.family == Family::Helmholtz { green.k * green.k } else { -green.k * green.k };
         let (mut errors, to_steps) = ([0.0f64; 2], (grid.spacing[0] / PI).powi(2) * STEPS as f64);
         let diagonal = (0..if coefficients.are_constant() { 1 } else { grid.unknowns() }).map(|i| {
             let (both, a) = ((b.at(i) * c.at(i)).to_complex(), a.at(i).to_complex());
             let place = ((background - both / a).re * to_steps).clamp(0.0, STEPS as f64 - 1e-6);
             let ([low, on_axis], [high, _]) = (symbols[place as usize], symbols[place as usize + 1]);
             let strength = (both / a).abs();
-            errors = [errors[0].max(strength * (on_axis - low).abs()), errors[1].max(strength * (roughest - low).abs())];
+            errors = [
+                errors[0].max(strength * (on_axis - low).abs()),
+                errors[1].max(strength * (roughest - low).abs()),
+            ];
             T::from_complex(a + both * (low + (high - low) * place.fract()))
         });
         let [b, c] = [b, c].map(|Coefficient(values)| Coefficient(dense::collect(values.iter().copied())));

@@ -15,7 +15,8 @@ pub struct GridMatrix<T> {
 impl<T: Scalar> GridMatrix<T> {
     /// Replaces each density `x` by its field `K c x`.
     pub fn field(&self, x: MatMut<T>) {
-        let load = |_, start, x: &[T], charges: &mut [T]| self.coefficients.c.write_product(start, x, charges);
+        let load =
+            |_, start, x: &[T], charges: &mut [T]| self.coefficients.c.write_product(start, x, charges);
         self.convolution.convolve(x, false, load, |_, _, x, field| x.copy_from_slice(field));
     }
 }
@@ -33,7 +34,9 @@ impl<T: Scalar> Operator<T> for GridMatrix<T> {
 
     fn write_residual(&self, residual: MatMut<T>, x: MatRef<T>, f: MatRef<T>, transposed: bool) {
         let (a, (left, right)) = (&self.coefficients.a, self.coefficients.sides(transposed));
-        let load = |j, start, _: &[T], charges: &mut [T]| right.write_product(start, &dense::column(x, j)[start..], charges);
+        let load = |j, start, _: &[T], charges: &mut [T]| {
+            right.write_product(start, &dense::column(x, j)[start..], charges)
+        };
         self.convolution.convolve(residual, transposed, load, |j, start, residual, field| {
             a.write_product(start, &dense::column(x, j)[start..], residual);
             left.multiply(start, field);

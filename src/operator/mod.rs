@@ -19,11 +19,11 @@ use dense::{MatMut, MatRef, Matrix, Reborrow, ReborrowMut, Scalar, zip_entries};
 
 pub use coefficients::{Coefficient, Coefficients};
 pub use convolution::Convolution;
-pub use grid_matrix::GridMatrix;
 pub use entries::Entries;
 pub use field::evaluate;
 pub use fold::Fold;
 pub use green::{Family, Green};
+pub use grid_matrix::GridMatrix;
 pub use source::{BlockFn, Callback, Flags, Proxy, ProxyFn, Source};
 pub use spot_check::{check_invariance, check_symmetry};
 pub use stencil::Stencil;

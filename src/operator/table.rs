@@ -86,13 +86,19 @@ impl<T: Scalar> Table<T> {
 
     #[inline]
     fn index(&self, place: isize) -> usize {
-        if self.symmetric { place.unsigned_abs() } else { (self.values.nrows() / 2).wrapping_add_signed(place) }
+        if self.symmetric {
+            place.unsigned_abs()
+        } else {
+            (self.values.nrows() / 2).wrapping_add_signed(place)
+        }
     }
 
     /// A copy without the `weights` of a symmetric correction, at the offsets that make it rough.
     pub fn without(&self, weights: impl Iterator<Item = ([isize; 2], T)>) -> Self {
         let mut copy = Self { values: self.values.clone(), rough_radius: 0, ..*self };
-        for (offset, weight) in weights.filter(|(offset, _)| (0..2).all(|axis| offset[axis].unsigned_abs() < self.size[axis])) {
+        for (offset, weight) in
+            weights.filter(|(offset, _)| (0..2).all(|axis| offset[axis].unsigned_abs() < self.size[axis]))
+        {
             let index = self.index(self.place(offset));
             copy.values.as_mut_slice()[index] = self.at(offset) - weight;
         }

@@ -51,7 +51,13 @@ impl<T: Scalar> Transform<T> {
     /// Even lengths of at least twice the size, whose prime factors are all small.
     pub fn padded(size: [usize; 2]) -> [usize; 2] {
         let odd_parts = [1, 3, 5, 7, 9, 15, 21, 25, 27, 45, 63, 81];
-        size.map(|n| 2 * odd_parts.map(|odd: usize| odd * n.div_ceil(odd).next_power_of_two()).into_iter().min().unwrap_or(n))
+        size.map(|n| {
+            2 * odd_parts
+                .map(|odd: usize| odd * n.div_ceil(odd).next_power_of_two())
+                .into_iter()
+                .min()
+                .unwrap_or(n)
+        })
     }
 
     /// The memory of the plans and of each thread's buffers. On a thin grid it outweighs the data.
@@ -102,7 +108,9 @@ impl<T: Scalar> Transform<T> {
                     fill(band * BAND + y, cast_slice_mut(row));
                     match &self.rows {
                         RowTransform::Real(forward, _) => {
-                            forward.process_with_scratch(cast_slice_mut(real), modes, scratch).expect("the buffers fit the plan");
+                            forward
+                                .process_with_scratch(cast_slice_mut(real), modes, scratch)
+                                .expect("the buffers fit the plan");
                         }
                         RowTransform::Complex(forward, _) => forward.process_with_scratch(modes, scratch),
                     }
@@ -116,7 +124,12 @@ impl<T: Scalar> Transform<T> {
 
     /// Transforms back the rows that `x` has room for. `store` is given the number of each, its part of `x`, and its
     /// values.
-    pub fn rows_back(&self, strips: &[Complex], x: &mut [T], store: impl Fn(usize, &mut [T], &mut [T]) + Sync) {
+    pub fn rows_back(
+        &self,
+        strips: &[Complex],
+        x: &mut [T],
+        store: impl Fn(usize, &mut [T], &mut [T]) + Sync,
+    ) {
         let (nx, count) = (self.size[0], x.len() / self.size[0]);
         x.par_chunks_mut(nx).enumerate().with_min_len(BAND).for_each_init(
             || self.row_buffers(),
@@ -128,7 +141,9 @@ impl<T: Scalar> Transform<T> {
                 }
                 match &self.rows {
                     // The only complaint possible is about rounding in imaginary parts, which it then ignores.
-                    RowTransform::Real(_, back) => drop(back.process_with_scratch(modes, cast_slice_mut(real), scratch)),
+                    RowTransform::Real(_, back) => {
+                        drop(back.process_with_scratch(modes, cast_slice_mut(real), scratch))
+                    }
                     RowTransform::Complex(_, back) => back.process_with_scratch(modes, scratch),
                 }
                 store(y, x, &mut cast_slice_mut(if T::IS_COMPLEX { modes } else { real })[..nx]);
@@ -140,7 +155,10 @@ impl<T: Scalar> Transform<T> {
     pub fn columns_forward(&self, strips: &mut [Complex]) {
         let py = self.padded[1];
         self.each_strip(strips, py, |_, strip, columns, stride, _| {
-            strip.chunks_mut(py).zip(columns.chunks(stride)).for_each(|(to, from)| to.copy_from_slice(&from[..py]));
+            strip
+                .chunks_mut(py)
+                .zip(columns.chunks(stride))
+                .for_each(|(to, from)| to.copy_from_slice(&from[..py]));
         });
     }
 
@@ -156,7 +174,11 @@ impl<T: Scalar> Transform<T> {
             }
             for (y, rows) in strip.chunks_mut(LINE * width).enumerate() {
                 for (j, column) in columns.chunks(stride).enumerate() {
-                    rows[j..].iter_mut().step_by(width).zip(&column[LINE * y..]).for_each(|(to, from)| *to = *from);
+                    rows[j..]
+                        .iter_mut()
+                        .step_by(width)
+                        .zip(&column[LINE * y..])
+                        .for_each(|(to, from)| *to = *from);
                 }
             }
         });
@@ -164,7 +186,12 @@ impl<T: Scalar> Transform<T> {
 
     /// Gives `finish` the number of each strip of `count` rows, the strip, the transforms of its padded columns,
     /// the distance between those, and scratch space.
-    fn each_strip(&self, strips: &mut [Complex], count: usize, finish: impl Fn(usize, &mut [Complex], &mut [Complex], usize, &mut [Complex]) + Sync) {
+    fn each_strip(
+        &self,
+        strips: &mut [Complex],
+        count: usize,
+        finish: impl Fn(usize, &mut [Complex], &mut [Complex], usize, &mut [Complex]) + Sync,
+    ) {
         // Columns a power of two apart would compete for the same lines of the cache.
         let (py, stride) = (self.padded[1], self.padded[1].next_multiple_of(2 * LINE) + LINE);
         let scratch = self.columns.iter().map(|plan| plan.get_inplace_scratch_len()).max().unwrap_or(0);
@@ -187,8 +214,12 @@ impl<T: Scalar> Transform<T> {
     /// For a real row, for its transform, and for scratch.
     fn row_buffers(&self) -> [Buffer; 3] {
         let (real, scratch) = match &self.rows {
-            RowTransform::Real(forward, back) => (self.padded[0] / 2, forward.get_scratch_len().max(back.get_scratch_len())),
-            RowTransform::Complex(forward, back) => (0, forward.get_inplace_scratch_len().max(back.get_inplace_scratch_len())),
+            RowTransform::Real(forward, back) => {
+                (self.padded[0] / 2, forward.get_scratch_len().max(back.get_scratch_len()))
+            }
+            RowTransform::Complex(forward, back) => {
+                (0, forward.get_inplace_scratch_len().max(back.get_inplace_scratch_len()))
+            }
         };
         [real, self.modes(), scratch].map(Buffer::new)
     }

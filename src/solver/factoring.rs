@@ -109,6 +109,12 @@ impl<T: Scalar> Solver<T> {
         let memory = self.memory_limit.unwrap_or(usize::MAX);
         let wishes =
             Wishes { tolerance: self.problem.tolerance, method, solves: self.expected_solves, memory };
-        GridPath::new(job, *self.geometry.grid("the grid path")?, matrix, self.problem.source.as_ref(), wishes)
+        GridPath::new(
+            job,
+            *self.geometry.grid("the grid path")?,
+            matrix,
+            self.problem.source.as_ref(),
+            wishes,
+        )
     }
 }

@@ -151,8 +151,10 @@ fn bad_kernels_and_false_flags() {
 
 #[test]
 fn the_estimate_tells_what_the_limit_allows() {
-    for case in [rough_laplace(150), constant_laplace(300), curve(20_000)] {
+    for case in [variable_laplace(150), rough_laplace(150), constant_laplace(300), curve(20_000)] {
         let (mut handle, mut bytes) = (Handle::new(&case, 1e-8), 0);
+        // The automatic method would take a coarser factor before it refused.
+        outcome(hss_set_method(handle.edit(), HSS_METHOD_COMPRESSED_BLOCK)).unwrap();
         outcome(hss_estimate_memory(handle.get(), Some(&mut bytes))).unwrap();
         outcome(hss_set_memory_limit(handle.edit(), bytes / 2)).unwrap();
         refused(handle.factor(), HSS_ERR_MEMORY, "the memory limit");

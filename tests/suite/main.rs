@@ -9,3 +9,4 @@ mod iteration;
 mod scattering;
 #[path = "../support/mod.rs"]
 mod support;
+mod waves;

@@ -179,10 +179,13 @@ impl<T: Scalar> Handle<T> {
     }
 
     pub fn set_coefficients(&mut self, coefficients: &[Vec<T>; 3]) -> Outcome {
-        let [a, b, c] = coefficients
-            .each_ref()
-            .map(|values| if values.is_empty() { null() } else { values.as_ptr().cast() });
+        let [a, b, c] = addresses(coefficients);
         outcome(unsafe { hss_set_coefficients(self.edit(), a, b, c) })
+    }
+
+    pub fn refactor(&mut self, coefficients: &[Vec<T>; 3]) -> Outcome {
+        let [a, b, c] = addresses(coefficients);
+        outcome(unsafe { hss_refactor(self.edit(), a, b, c) })
     }
 
     /// How many entries the callback has been asked for.
@@ -268,6 +271,10 @@ impl<T: Scalar> Handle<T> {
         })
         .map(|()| u)
     }
+}
+
+fn addresses<T>(coefficients: &[Vec<T>; 3]) -> [*const c_void; 3] {
+    coefficients.each_ref().map(|values| if values.is_empty() { null() } else { values.as_ptr().cast() })
 }
 
 fn c_path(path: &Path) -> CString {

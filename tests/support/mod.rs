@@ -3,4 +3,5 @@
 
 pub mod cases;
 pub mod handle;
+pub mod media;
 pub mod truth;

@@ -41,7 +41,13 @@ impl<'a, T: Scalar> Contraction<'a, T> {
 
     pub fn new(matrix: &'a dyn Operator<T>, inverse: &'a Inverse<T>, unknowns: usize) -> Self {
         let errors = Matrix::random(unknowns, Self::PROBES, &mut dense::random(13));
-        let mut this = Self { matrix, inverse, errors, residuals: Matrix::zeros(unknowns, Self::PROBES), bounds: vec![] };
+        let mut this = Self {
+            matrix,
+            inverse,
+            errors,
+            residuals: Matrix::zeros(unknowns, Self::PROBES),
+            bounds: vec![],
+        };
         this.measure();
         this
     }
@@ -66,7 +72,13 @@ impl<'a, T: Scalar> Contraction<'a, T> {
     fn measure(&mut self) {
         zip_entries(self.residuals.view_mut(), self.errors.view(), &|_, residual, error| *residual = -error);
         self.matrix.multiply(self.residuals.view_mut(), false);
-        let mean = |x: &Matrix<T>| or_infinite(dense::norm(&dense::lengths(x.view())) / (Self::PROBES as f64).sqrt());
-        self.bounds.push(Bound { passes: self.bounds.len(), error: mean(&self.errors), residual: mean(&self.residuals) });
+        let mean = |x: &Matrix<T>| {
+            or_infinite(dense::norm(&dense::lengths(x.view())) / (Self::PROBES as f64).sqrt())
+        };
+        self.bounds.push(Bound {
+            passes: self.bounds.len(),
+            error: mean(&self.errors),
+            residual: mean(&self.residuals),
+        });
     }
 }

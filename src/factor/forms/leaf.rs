@@ -1,6 +1,6 @@
 //! A box with no halves keeps the inverse of its block of `A`.
 
-use dense::{Entry, Complex, LogDet, MatRef, Matrix, Scalar, Square};
+use dense::{Complex, Entry, LogDet, MatRef, Matrix, Scalar, Square};
 
 use super::{Batch, Kept, Leaves, Step};
 

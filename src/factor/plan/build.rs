@@ -20,6 +20,8 @@ use crate::tree::Boxes;
 const TRANSFER_SLACK: [f64; 2] = [4.0, 32.0];
 /// That of `S` in low rank bounds a Frobenius norm too.
 const MODES_SLACK: f64 = 3.0;
+/// Coefficients that are close to linear over this many points let the boxes of a kind share their modes.
+const SMOOTH: usize = 16;
 /// The progress of the call when the climb is over.
 const CLIMBED: f64 = 0.9;
 
@@ -81,14 +83,24 @@ impl<T: Scalar> Layout<'_, T> {
     /// Takes in what `skeletonize` finds. The memory is counted level by level, so a job that cannot fit is
     /// refused early.
     pub fn gather(self, skeletonize: impl FnOnce(Sink<T>) -> Result<()>) -> Result<Skeletons<T>> {
-        let Self { job, boxes, order, coefficients, symmetric, recursion, purpose, threshold, coarse, progress } =
-            self;
+        let Self {
+            job,
+            boxes,
+            order,
+            coefficients,
+            symmetric,
+            recursion,
+            purpose,
+            threshold,
+            coarse,
+            progress,
+        } = self;
         let classes = if purpose == Purpose::Compress { vec![] } else { classify(boxes, &coefficients) };
         let mut copies = dense::zeros::<usize>(boxes.kinds.len());
         classes.iter().for_each(|class| copies[class.link.kind] += 1);
         let (work, mut done): (usize, _) = (boxes.kinds.iter().map(|kind| kind.area()).sum(), 0);
         let (mut shapes, mut blocks) = (dense::room(copies.len()), dense::room(copies.len()));
-        let mut estimate = Estimate::new::<T>(boxes.size[0] * boxes.size[1], symmetric, recursion);
+        let mut estimate = Estimate::new::<T>(boxes.size[0] * boxes.size[1], symmetric, recursion, coarse);
         skeletonize(&mut |shape: Shape<T>, block: Block<T>| {
             let kind = shapes.len();
             job.budget.charge(shape.bytes() + block.bytes(), "the skeletons")?;
@@ -103,7 +115,8 @@ impl<T: Scalar> Layout<'_, T> {
             blocks.push(block);
             Ok(())
         })?;
-        let expected = estimate.bytes(coefficients.are_constant());
+        let expected =
+            estimate.bytes(purpose == Purpose::Estimate && coefficients.are_smooth(boxes.size[0], SMOOTH));
         let boxes = Boxes { size: boxes.size, kinds: dense::collect(boxes.kinds.iter().cloned()) };
         let order = order.map(|order| dense::collect(order.iter().copied()));
         let frame = Arc::new(Frame { boxes, order, shapes, coefficients });
@@ -144,7 +157,7 @@ impl<T: Scalar> Skeletons<T> {
         let symmetric = self.symmetric && self.recursion != Recursion::Recut;
         let direct = |(shape, block): (&Shape<T>, &Block<T>)| Directions {
             thresholds: self.thresholds(shape, block),
-            kept_bytes: memory::node_bytes(shape, block, symmetric, self.recursion),
+            kept_bytes: memory::node_bytes(shape, block, symmetric, self.recursion, self.coarse),
             merge_bytes: memory::merge_bytes(shape, block, self.recursion),
         };
         let route = Route {

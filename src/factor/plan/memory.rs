@@ -8,6 +8,10 @@ use crate::tree::BoxKind;
 
 /// The vectors that the self-check holds at once.
 const CHECK_VECTORS: usize = 6;
+/// The bytes for each unknown that the check of a coarse factor holds.
+const CONTRACTION: usize = 128;
+/// The rank of `Z W` over its bound, at the tolerance and in a coarse factor.
+const TRANSFER_RANK: [f64; 2] = [0.5, 0.75];
 /// The scalars for each row of an HSS matrix, with the low-rank terms that update it.
 const HSS_ROW: usize = 2000;
 /// What the allocator and a node's own fields add to each box.
@@ -21,6 +25,7 @@ pub fn check_bytes<T>(unknowns: usize) -> usize {
 pub struct Estimate {
     symmetric: bool,
     recursion: Recursion,
+    coarse: bool,
     /// What the self-check holds.
     checking: usize,
     /// For each kind, the rank of `S` if the modal form can reach it.
@@ -30,11 +35,12 @@ pub struct Estimate {
 }
 
 impl Estimate {
-    pub fn new<T>(unknowns: usize, symmetric: bool, recursion: Recursion) -> Self {
+    pub fn new<T>(unknowns: usize, symmetric: bool, recursion: Recursion, coarse: bool) -> Self {
         Self {
             symmetric,
             recursion,
-            checking: check_bytes::<T>(unknowns),
+            coarse,
+            checking: if coarse { CONTRACTION * unknowns } else { check_bytes::<T>(unknowns) },
             ranks: vec![],
             totals: [[0; 2]; 2],
         }
@@ -43,7 +49,7 @@ impl Estimate {
     /// Counts the next kind, of which `copies` boxes are factored.
     pub fn add<T: Scalar>(&mut self, kind: &BoxKind, shape: &Shape<T>, block: &Block<T>, copies: usize) {
         let apart = [
-            copies * node_bytes(shape, block, self.symmetric, self.recursion),
+            copies * node_bytes(shape, block, self.symmetric, self.recursion, self.coarse),
             copies.min(1) * merge_bytes(shape, block, self.recursion),
         ];
         let order = kind
@@ -79,6 +85,7 @@ pub fn node_bytes<T: Scalar>(
     block: &Block<T>,
     symmetric: bool,
     recursion: Recursion,
+    coarse: bool,
 ) -> usize {
     let (ways, r) = (if symmetric && recursion != Recursion::Recut { 1 } else { 2 }, &shape.interpolation);
     if recursion == Recursion::Pivoted {
@@ -86,10 +93,13 @@ pub fn node_bytes<T: Scalar>(
         let scalars = pivots * (pivots + 4 * r.outputs()) + points * r.inputs / 2;
         return 4 * OVERHEAD + block.kernel.bytes() + scalars * size_of::<T>();
     }
-    let Some(interface) = &shape.interface else { return OVERHEAD + block.kernel.bytes() };
+    let Some(interface) = &shape.interface else { return OVERHEAD + block.kernel.bytes() * ways / 2 };
     let transfer = match block.form {
         Form::Dense => interface.points() * r.inputs / 2,
-        _ => (interface.points() + r.outputs()) * r.links().min(interface.points()) / 2,
+        _ => {
+            (interface.points() + r.outputs())
+                * (TRANSFER_RANK[usize::from(coarse)] * r.links().min(interface.points()) as f64) as usize
+        }
     };
     OVERHEAD + block.kernel.bytes() * ways / 2 + ways * transfer * size_of::<T>()
 }

@@ -40,7 +40,10 @@ impl<T: Scalar, N: Passes<T>, V: Scalar> Operator<V> for Hierarchy<T, N> {
 
 impl<T: Scalar, N> Hierarchy<T, N> {
     /// Replaces each column of `x` by its product with the hierarchy, or with the transpose.
-    pub fn sweep<V: Entry>(&self, x: MatMut<V>, transposed: bool) where N: Passes<T> {
+    pub fn sweep<V: Entry>(&self, x: MatMut<V>, transposed: bool)
+    where
+        N: Passes<T>,
+    {
         self.frame.by_place(x, |mut x| {
             let (width, mut rows) = (x.ncols(), dense::room(self.frame.boxes.size[1]));
             while x.nrows() > 0 {

@@ -143,7 +143,9 @@ impl<T: Scalar> Builder<'_, T> {
             Matrix::zeros(count, 0)
         } else {
             // True fields on the halves would also hold what the skeleton misses, and raise the rank.
-            shape.interpolation.extend(self.sampler.fields(&skeleton.sites, &outside, period, shape.probes_needed()).view())
+            shape
+                .interpolation
+                .extend(self.sampler.fields(&skeleton.sites, &outside, period, shape.probes_needed()).view())
         };
 
         // An error in S reaches the residual through the kernel twice: once at the kernel's full norm, and

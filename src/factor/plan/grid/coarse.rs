@@ -106,7 +106,13 @@ impl<T: Scalar> GridPath<'_, T> {
 
     /// What to build in place of a factor whose passes leave `rate` each, and would take `seconds` in all: nothing,
     /// another coarse one, or else the `direct` one.
-    fn better(&mut self, forecast: &Forecast, rate: f64, seconds: f64, direct: &Forecast) -> Option<Option<Forecast>> {
+    fn better(
+        &mut self,
+        forecast: &Forecast,
+        rate: f64,
+        seconds: f64,
+        direct: &Forecast,
+    ) -> Option<Option<Forecast>> {
         if seconds <= forecast.factor_seconds {
             return None;
         }
@@ -145,22 +151,25 @@ impl<T: Scalar> GridPath<'_, T> {
             self.job.report(0.9 + 0.09 * bound.passes as f64 / passes);
             // With few solves, a pass too many in each costs less than the rest of the check.
             let serves = |bound: &Bound| excess(bound) <= 1.0 && bound.passes <= MOST_PASSES;
-            let pays = |bound: &Bound| (bound.passes as f64 - passes) * forecast.pass_seconds < left * forecast.check_seconds;
+            let pays = |bound: &Bound| {
+                (bound.passes as f64 - passes) * forecast.pass_seconds < left * forecast.check_seconds
+            };
             if let Some(bound) = check.beyond().find(serves).filter(pays) {
                 break bound;
             }
             if bound.passes >= SETTLED || rate.is_infinite() {
-                let seconds = if passes <= MOST_PASSES as f64 { passes * forecast.pass_seconds } else { f64::INFINITY };
+                let seconds =
+                    if passes <= MOST_PASSES as f64 { passes * forecast.pass_seconds } else { f64::INFINITY };
                 if let Some(better) = self.better(forecast, rate, seconds, direct) {
                     return Ok(Err(better));
                 }
             }
         };
         let passes = bound.passes;
-        let room = (2 * inverse.bytes()).max(WORK_SPACE).min(self.limit.saturating_sub(self.job.budget.used()));
+        let room =
+            (2 * inverse.bytes()).max(WORK_SPACE).min(self.limit.saturating_sub(self.job.budget.used()));
         let columns = (room / (VECTORS * unknowns * size_of::<T>())).clamp(1, Lanes::<T>::COUNT);
-        let refinement =
-            Refinement { passes, coarse: true, narrow: bound.error <= LINEAR, columns };
+        let refinement = Refinement { passes, coarse: true, narrow: bound.error <= LINEAR, columns };
         let error_estimate = bound.residual / self.norm;
         Ok(Ok(Factored {
             refinement,

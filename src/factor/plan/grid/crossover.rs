@@ -43,7 +43,11 @@ pub struct Outlook {
 impl Outlook {
     pub fn new(pilot: &Pilot, threshold: f64) -> Self {
         // Larger boxes carry larger charges than the pilot, and have longer skeletons for their size.
-        Self { layers: 1.1 * pilot.layers(threshold / 2.0), digits: pilot.digits(threshold), oscillation: pilot.oscillation }
+        Self {
+            layers: 1.1 * pilot.layers(threshold / 2.0),
+            digits: pilot.digits(threshold),
+            oscillation: pilot.oscillation,
+        }
     }
 
     /// The rank of a strip of skeleton points, as seen from a region that touches its ends. Each octave of
@@ -92,9 +96,15 @@ fn last_size(from: f64, stays: impl Fn(f64) -> bool) -> usize {
 }
 
 impl Forms {
-    /// `unlike` is the number of unknowns in boxes that do not share their factor, and `passes` the number of
-    /// columns that will go through the factor.
-    pub fn new(repertoire: Repertoire, outlook: Outlook, number: Number, unlike: f64, passes: f64) -> Self {
+    /// `unlike` is the number of unknowns in boxes that do not share their factor, `longest` the length of the
+    /// longest skeleton, and `passes` the number of columns that will go through the factor.
+    pub fn new(
+        repertoire: Repertoire,
+        outlook: Outlook,
+        number: Number,
+        [unlike, longest]: [f64; 2],
+        passes: f64,
+    ) -> Self {
         let seconds = |form: Form, inputs: f64| {
             let work = Work::merge(form, outlook.typical(inputs));
             work.factor_seconds(number) + passes * work.pass_seconds(number, 32.0) / 32.0
@@ -114,7 +124,8 @@ impl Forms {
         let pivoted = last_size(100.0, |points| {
             let (boxes, rank) =
                 (unlike * (4.0 * outlook.layers / points).powi(2), outlook.rank(points / 3.0));
-            cost::pivoting(points, outlook.is_coarse()) <= (300.0 + 10.0 * boxes) * points * rank * rank
+            cost::pivoting(points, outlook.is_coarse())
+                <= ((300.0 + 10.0 * boxes) * points + 30.0 * longest * longest / points) * rank * rank
         });
         let interface = last_size(200.0, |points| !Work::compresses(points, outlook.rank(points)));
         let modes = (MOST_MODES * Outlook { oscillation: 0.0, ..outlook }.rank(2000.0).max(100.0)) as usize;
@@ -168,7 +179,7 @@ impl Policy for Forms {
         match self.crossover.interface {
             points if !weak || points == usize::MAX => points,
             points => {
-                points.min(last_size(200.0, |points| points < 2.0 * HSS_SMALLER * self.outlook.rank(points)))
+                points.min(last_size(200.0, |points| points < 3.0 * HSS_SMALLER * self.outlook.rank(points)))
             }
         }
     }

@@ -12,7 +12,7 @@ use crate::tree::{BoxKind, Boxes, Cuts, Grid};
 /// The most points in a leaf, for each size that is weighed. Boxes are halved, so sizes between change nothing.
 const LEAVES: [usize; 3] = [80, 40, 20];
 /// The share of the error that a pass leaves is never planned to be above this.
-const SLOWEST: f64 = 0.4;
+const SLOWEST: f64 = 0.3;
 /// The thresholds that are weighed lie this factor apart.
 const STEP: f64 = 1.6;
 /// A wide correction that is not folded makes the errors of skeletons alike, and this much worse.
@@ -83,10 +83,13 @@ impl Model {
         for rate in rates.take_while(|&rate| rate > self.tolerance / STEP && self.sensitivity.is_normal()) {
             let passes = (self.tolerance.ln() / rate.ln()).max(1.0);
             let folded = self.fold.as_ref().is_some_and(|&(_, floor)| floor <= rate);
-            let threshold = rate / self.sensitivity / if self.fold.is_some() && !folded { UNFOLDED } else { 1.0 };
+            let threshold =
+                rate / self.sensitivity / if self.fold.is_some() && !folded { UNFOLDED } else { 1.0 };
             let single = self.fits_single && threshold >= ROUNDING * T::Single::EPSILON * self.column_norm;
             if passes < MOST_PASSES as f64 / 2.0 {
-                let forecast = |leaf| self.forecast::<T>(threshold, [single, folded], leaf, Repertoire::Dense, Some(passes));
+                let forecast = |leaf| {
+                    self.forecast::<T>(threshold, [single, folded], leaf, Repertoire::Dense, Some(passes))
+                };
                 forecasts.extend(LEAVES.map(forecast));
             }
         }
@@ -105,10 +108,17 @@ impl Model {
         let (unknowns, solves, double) = (self.grid.unknowns() as f64, self.solves as f64, Number::of::<T>());
         let number = if single { Number::of::<T::Single>() } else { double };
         let pilot = self.fold.as_ref().filter(|_| folded).map_or(&self.pilot, |(pilot, _)| pilot);
-        let (outlook, unlike) =
-            (Outlook::new(pilot, threshold), if self.constant { 0.0 } else { unknowns });
-        let forms = Forms::new(repertoire, outlook, number, unlike, solves * passes.unwrap_or(1.0));
-        let design = Design { threshold, folded, coarse: passes.is_some(), cuts: Cuts { leaf, skew: false, alike: self.constant }, forms };
+        let (outlook, unlike) = (Outlook::new(pilot, threshold), if self.constant { 0.0 } else { unknowns });
+        let longest = outlook.layers * (self.grid.size[0] + self.grid.size[1]) as f64;
+        let forms =
+            Forms::new(repertoire, outlook, number, [unlike, longest], solves * passes.unwrap_or(1.0));
+        let design = Design {
+            threshold,
+            folded,
+            coarse: passes.is_some(),
+            cuts: Cuts { leaf, skew: false, alike: self.constant },
+            forms,
+        };
         let (work, skeleton_seconds) = self.work(&design, double);
         let pass = |columns: f64| work.pass_seconds(number, columns) + columns * double.fft_seconds(unknowns);
         let together = solves.min(COLUMNS as f64);
@@ -119,7 +129,8 @@ impl Model {
         let refining = match passes {
             // The check may stop halfway, at the price of two more passes.
             Some(passes) => {
-                (passes + 1.0) * (pass_seconds + check_seconds) + (2.0 * pass_seconds - passes / 2.0 * check_seconds).min(0.0)
+                (passes + 1.0) * (pass_seconds + check_seconds)
+                    + (2.0 * pass_seconds - passes / 2.0 * check_seconds).min(0.0)
             }
             None => pass_seconds + 5.0 * pass(1.0),
         };
@@ -152,7 +163,7 @@ impl Model {
                     for points in [outputs + sizes.rank, interface / 2.0, interface / 2.0] {
                         let pivots = forms.pivots_among(points as usize);
                         let pivoting = if pivots { cost::pivoting(points, outlook.is_coarse()) } else { 0.0 };
-                        seconds += double.seconds(pivoting + 40.0 * points * sizes.rank.powi(2))
+                        seconds += double.seconds(pivoting + 10.0 * points * sizes.rank.powi(2))
                             + cost::sampling_seconds(points);
                     }
                     match modes {

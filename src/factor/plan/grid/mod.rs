@@ -98,7 +98,13 @@ fn sensitivity<T: Scalar>(integral: f64, coefficients: &Coefficients<T>, column_
 }
 
 impl<'a, T: Scalar> GridPath<'a, T> {
-    pub fn new(job: &'a Job<'a>, grid: Grid, matrix: GridMatrix<T>, source: Option<&Source<T>>, wishes: Wishes) -> Result<Self> {
+    pub fn new(
+        job: &'a Job<'a>,
+        grid: Grid,
+        matrix: GridMatrix<T>,
+        source: Option<&Source<T>>,
+        wishes: Wishes,
+    ) -> Result<Self> {
         job.budget.expect(memory::check_bytes::<T>(grid.unknowns()), "the self-check")?;
         let (probes, coefficients, table) =
             (Probes::on_grid(grid.size), &matrix.coefficients, &matrix.convolution.table);
@@ -108,7 +114,9 @@ impl<'a, T: Scalar> GridPath<'a, T> {
         let column_norm = table.column_norm();
         let sensitivity = strength * sensitivity(integral, coefficients, column_norm);
         let fold = match source {
-            Some(Source::Kernel { green: Some(green), stencil: Some(stencil), .. }) if wishes.method == Method::Auto && strength.is_finite() => {
+            Some(Source::Kernel { green: Some(green), stencil: Some(stencil), .. })
+                if wishes.method == Method::Auto && strength.is_finite() =>
+            {
                 Fold::new(&grid, table, green, stencil, coefficients)
             }
             _ => None,
@@ -212,8 +220,15 @@ impl<'a, T: Scalar> GridPath<'a, T> {
     fn start(&mut self, wanted: Design) -> Design {
         self.job.budget.rewind(self.charged);
         let serves = |design: &Design| {
-            let [ours, theirs] = [&wanted, design]
-                .map(|design| (design.forms.number, design.folded, design.coarse, design.cuts.alike, design.forms.crossover.modes > 0));
+            let [ours, theirs] = [&wanted, design].map(|design| {
+                (
+                    design.forms.number,
+                    design.folded,
+                    design.coarse,
+                    design.cuts.alike,
+                    design.forms.crossover.modes > 0,
+                )
+            });
             ours == theirs
                 && !design.cuts.skew
                 && (REUSABLE[0]..=REUSABLE[1]).contains(&(design.threshold / wanted.threshold))
@@ -233,9 +248,14 @@ impl<'a, T: Scalar> GridPath<'a, T> {
     }
 
     fn skeletonize(&self, design: &Design, recursion: Recursion, purpose: Purpose) -> Result<Skeletons<T>> {
-        self.gather(design, recursion, purpose, self.factored_matrix(design).1.clone(), 1.0, &|shape, block| {
-            (shape, block)
-        })
+        self.gather(
+            design,
+            recursion,
+            purpose,
+            self.factored_matrix(design).1.clone(),
+            1.0,
+            &|shape, block| (shape, block),
+        )
     }
 
     /// The skeletons for a matrix with these coefficients and the kernel `K / unit`. `relay` converts to that.
