@@ -9,7 +9,7 @@ use crate::error::Result;
 use crate::factor::plan::{Earlier, GridPath, Method, Repertoire, Wishes};
 use crate::factor::{Compressed, Product};
 use crate::operator::{Coefficients, Convolution, GridMatrix};
-use crate::runtime::{Budget, Job};
+use crate::runtime::{Budget, Job, system};
 
 /// What a factor on a grid holds that does not depend on the coefficients.
 pub struct Reusable<T: Scalar> {
@@ -106,7 +106,7 @@ impl<T: Scalar> Solver<T> {
         matrix: GridMatrix<T>,
         method: Method,
     ) -> Result<GridPath<'a, T>> {
-        let memory = self.memory_limit.unwrap_or(usize::MAX);
+        let memory = self.memory_limit.unwrap_or(usize::MAX).min(system::total_memory());
         let wishes =
             Wishes { tolerance: self.problem.tolerance, method, solves: self.expected_solves, memory };
         GridPath::new(

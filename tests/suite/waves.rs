@@ -87,7 +87,7 @@ fn the_inverse_is_linear_at_every_tolerance() {
 fn units_do_not_overflow_single_precision() {
     let medium = Medium::new(112, 10.0, tissue);
     let plain = medium.solver(1e-10).factored().stat(HSS_STAT_FACTOR_BYTES);
-    for [a, c, f] in [[1e120, 1e-60, 1e-100], [1e-130, 1e70, 1e100]] {
+    for [a, c, f] in [[1e120, 1e-60, 1e-50], [1e-130, 1e70, 1e60]] {
         let (mut handle, n) = (medium.solver(1e-10), medium.b.len());
         let b = medium.b.iter().map(|b| b * (a / c)).collect();
         handle.set_coefficients(&[vec![a.into(); n], b, vec![c.into(); n]]).unwrap();

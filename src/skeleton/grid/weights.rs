@@ -51,7 +51,9 @@ impl<T: Scalar> Builder<'_, T> {
         });
         let few = weakness == Weakness::OwnBasis;
         match inherited {
-            Some(_) => Some(Weights { sketch: first, modes, few }),
+            Some(_) => {
+                Some(Weights { sketch: if modes > guess { sketch(modes) } else { first }, modes, few })
+            }
             None => (weakness != Weakness::None).then(|| Weights { sketch: sketch(modes), modes, few }),
         }
     }
