@@ -3,6 +3,7 @@
 
 mod callbacks;
 pub mod constants;
+mod fields;
 mod files;
 mod foreign;
 mod guard;
@@ -18,7 +19,7 @@ use crate::error::{Result, ensure};
 use crate::solver::Solver;
 use crate::tree::{Geometry, Grid, Points};
 use guard::{choice, count, guard, present, slice};
-pub use {callbacks::*, files::*, inspect::*, settings::*, solve::*};
+pub use {callbacks::*, fields::*, files::*, inspect::*, settings::*, solve::*};
 
 /// `HSS_OK`, or one of `HSS_ERR_*`.
 pub type hss_status = i32;

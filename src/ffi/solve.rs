@@ -4,7 +4,7 @@ use std::ffi::c_void;
 
 use dense::{MatMut, Scalar};
 
-use super::guard::{Array, choice, count, guard, present, slice};
+use super::guard::{Array, choice, count, guard, present};
 use super::settings::coefficients;
 use super::{hss_solver, hss_status, with_solver};
 use crate::error::{Result, ensure, error};
@@ -15,7 +15,7 @@ use crate::tree::Geometry;
 const OPS: [Op; 3] = [Op::Plain, Op::Transpose, Op::Adjoint];
 
 /// Checks `nrhs` columns of `input`, and copies them to `output`, where the work is then done.
-unsafe fn vectors<'a, T: Scalar>(
+pub(super) unsafe fn vectors<'a, T: Scalar>(
     s: &Solver<T>,
     nrhs: i64,
     input: Array,
@@ -151,47 +151,4 @@ fn conclude(outcome: Outcome, iterations: Option<&mut i32>, residual: Option<&mu
     iterations.into_iter().for_each(|iterations| *iterations = outcome.steps as i32);
     residual.into_iter().for_each(|residual| *residual = outcome.residual);
     outcome.verdict
-}
-
-/// `u[t]` is the sum over j of `K(target_t, x_j) c[j] x[j]`, at dim-by-m targets off the unknowns.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn hss_evaluate(
-    s: Option<&hss_solver>,
-    m: i64,
-    targets: *const f64,
-    nrhs: i64,
-    x: *const c_void,
-    ldx: i64,
-    u: *mut c_void,
-    ldu: i64,
-) -> hss_status {
-    with_solver!(s, unsafe {
-        let (m, nrhs, u) = (count("m", m)?, count("nrhs", nrhs)?, Array("u", u, ldu));
-        let targets = slice("targets", targets.cast(), s.geometry.dim(), m)?;
-        let x = Array("x", x, ldx).input(s.geometry.unknowns(), nrhs)?;
-        check_like(x, u, m)?;
-        u.fill(s.evaluate(targets, x)?.view()).map(drop)
-    })
-}
-
-/// Checks that `array` can take `rows` values for each column of `x`.
-unsafe fn check_like<T: Scalar>(x: dense::MatRef<T>, array: Array, rows: usize) -> Result<()> {
-    unsafe { array.view::<T>(rows, x.ncols()) }.map(drop)
-}
-
-/// The field of `hss_evaluate` at every grid point, by FFT, with the diagonal and the corrections of the
-/// quadrature. The kernel must be translation-invariant. `u` may be `x`.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn hss_evaluate_on_grid(
-    s: Option<&hss_solver>,
-    nrhs: i64,
-    x: *const c_void,
-    ldx: i64,
-    u: *mut c_void,
-    ldu: i64,
-) -> hss_status {
-    with_solver!(
-        s,
-        s.evaluate_on_grid(&s.exact()?, unsafe { vectors(s, nrhs, Array("x", x, ldx), Array("u", u, ldu)) }?)
-    )
 }

@@ -2,6 +2,7 @@
 //! own threads.
 
 mod factoring;
+mod fields;
 mod files;
 mod problem;
 mod products;

@@ -1,4 +1,4 @@
-//! What a solver does with vectors: products, solves and fields.
+//! What a solver does with vectors: products and solves.
 
 use dense::{MatMut, MatRef, Matrix, Reborrow, ReborrowMut, Scalar};
 
@@ -6,7 +6,7 @@ use super::Solver;
 use crate::error::{Result, ensure, error};
 use crate::factor::{Factored, Product};
 use crate::iterative::{self, Iteration, Krylov};
-use crate::operator::{self, GridMatrix, Op, Operator, Source};
+use crate::operator::{Op, Operator};
 
 /// The most steps with which a solver's own factor is refined.
 const REFINEMENT_STEPS: usize = 100;
@@ -38,7 +38,7 @@ impl Outcome {
     }
 }
 
-fn check_finite<T: Scalar>(x: MatRef<T>) -> Result<()> {
+pub(super) fn check_finite<T: Scalar>(x: MatRef<T>) -> Result<()> {
     for j in 0..x.ncols() {
         ensure!(
             dense::norm(dense::column(x, j)).is_finite(),
@@ -117,47 +117,6 @@ impl<T: Scalar> Solver<T> {
                 iteration.improve(x, &f)
             };
             Outcome::of(&dense::columns(x).map(improve).collect::<Vec<_>>(), tolerance)
-        })
-    }
-
-    /// The field `K c x` at targets off the unknowns.
-    pub fn evaluate(&self, targets: &[f64], density: MatRef<T>) -> Result<Matrix<T>> {
-        let Source::Kernel { callback, .. } = self.problem.source()? else {
-            return Err(error!(
-                Unsupported,
-                "hss_evaluate needs a kernel, but the matrix is given by its entries"
-            ));
-        };
-        self.run(|job| {
-            let field = operator::evaluate(
-                job,
-                &self.geometry,
-                callback,
-                &self.problem.coefficients.c,
-                targets,
-                density,
-            )?;
-            check_finite(field.view()).map(|()| field)
-        })
-    }
-
-    /// The exact product, for [`Self::evaluate_on_grid`].
-    pub fn exact(&self) -> Result<GridMatrix<T>> {
-        let invariant = self.factored().is_ok() || self.problem.invariant_grid(&self.geometry)?.is_some();
-        match invariant.then(|| self.matrix()).transpose()? {
-            Some(Product::Fft(matrix)) => Ok(matrix),
-            _ => Err(error!(
-                Unsupported,
-                "hss_evaluate_on_grid needs a translation-invariant kernel on a grid"
-            )),
-        }
-    }
-
-    /// Replaces each density `x` by its field `K c x` on the grid, with the quadrature's corrections.
-    pub fn evaluate_on_grid(&self, matrix: &GridMatrix<T>, mut x: MatMut<T>) -> Result<()> {
-        self.run(|_| {
-            matrix.field(x.rb_mut());
-            check_finite(x.rb())
         })
     }
 }
