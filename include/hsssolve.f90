@@ -173,6 +173,107 @@ module hsssolve
       integer(c_int32_t) :: hss_set_progress
     end function
 
+    function hss_evaluate(s, &
+        m, &
+        targets, &
+        nrhs, &
+        x, &
+        ldx, &
+        u, &
+        ldu) bind(C, name="hss_evaluate")
+      import
+      implicit none
+      type(c_ptr), value :: s
+      integer(c_int64_t), value :: m
+      real(c_double), intent(in) :: targets(*)
+      integer(c_int64_t), value :: nrhs
+      type(*), intent(in) :: x(*)
+      integer(c_int64_t), value :: ldx
+      type(*) :: u(*)
+      integer(c_int64_t), value :: ldu
+      integer(c_int32_t) :: hss_evaluate
+    end function
+
+    function hss_evaluate_transpose(s, &
+        m, &
+        targets, &
+        nrhs, &
+        u, &
+        ldu, &
+        x, &
+        ldx) bind(C, name="hss_evaluate_transpose")
+      import
+      implicit none
+      type(c_ptr), value :: s
+      integer(c_int64_t), value :: m
+      real(c_double), intent(in) :: targets(*)
+      integer(c_int64_t), value :: nrhs
+      type(*), intent(in) :: u(*)
+      integer(c_int64_t), value :: ldu
+      type(*) :: x(*)
+      integer(c_int64_t), value :: ldx
+      integer(c_int32_t) :: hss_evaluate_transpose
+    end function
+
+    function hss_far_field(s, &
+        m, &
+        angles, &
+        nrhs, &
+        x, &
+        ldx, &
+        u, &
+        ldu) bind(C, name="hss_far_field")
+      import
+      implicit none
+      type(c_ptr), value :: s
+      integer(c_int64_t), value :: m
+      real(c_double), intent(in) :: angles(*)
+      integer(c_int64_t), value :: nrhs
+      type(*), intent(in) :: x(*)
+      integer(c_int64_t), value :: ldx
+      type(*) :: u(*)
+      integer(c_int64_t), value :: ldu
+      integer(c_int32_t) :: hss_far_field
+    end function
+
+    function hss_field(s, &
+        m, &
+        targets, &
+        nrhs, &
+        x, &
+        ldx, &
+        u, &
+        ldu) bind(C, name="hss_field")
+      import
+      implicit none
+      type(c_ptr), value :: s
+      integer(c_int64_t), value :: m
+      real(c_double), intent(in) :: targets(*)
+      integer(c_int64_t), value :: nrhs
+      type(*), intent(in) :: x(*)
+      integer(c_int64_t), value :: ldx
+      type(*) :: u(*)
+      integer(c_int64_t), value :: ldu
+      integer(c_int32_t) :: hss_field
+    end function
+
+    function hss_evaluate_on_grid(s, &
+        nrhs, &
+        x, &
+        ldx, &
+        u, &
+        ldu) bind(C, name="hss_evaluate_on_grid")
+      import
+      implicit none
+      type(c_ptr), value :: s
+      integer(c_int64_t), value :: nrhs
+      type(*), intent(in) :: x(*)
+      integer(c_int64_t), value :: ldx
+      type(*) :: u(*)
+      integer(c_int64_t), value :: ldu
+      integer(c_int32_t) :: hss_evaluate_on_grid
+    end function
+
     function c_hss_save(s, &
         path) bind(C, name="hss_save")
       import
@@ -435,44 +536,6 @@ module hsssolve
       integer(c_int32_t), intent(out), optional :: iterations
       real(c_double), intent(out), optional :: residual
       integer(c_int32_t) :: hss_solve_preconditioned
-    end function
-
-    function hss_evaluate(s, &
-        m, &
-        targets, &
-        nrhs, &
-        x, &
-        ldx, &
-        u, &
-        ldu) bind(C, name="hss_evaluate")
-      import
-      implicit none
-      type(c_ptr), value :: s
-      integer(c_int64_t), value :: m
-      real(c_double), intent(in) :: targets(*)
-      integer(c_int64_t), value :: nrhs
-      type(*), intent(in) :: x(*)
-      integer(c_int64_t), value :: ldx
-      type(*) :: u(*)
-      integer(c_int64_t), value :: ldu
-      integer(c_int32_t) :: hss_evaluate
-    end function
-
-    function hss_evaluate_on_grid(s, &
-        nrhs, &
-        x, &
-        ldx, &
-        u, &
-        ldu) bind(C, name="hss_evaluate_on_grid")
-      import
-      implicit none
-      type(c_ptr), value :: s
-      integer(c_int64_t), value :: nrhs
-      type(*), intent(in) :: x(*)
-      integer(c_int64_t), value :: ldx
-      type(*) :: u(*)
-      integer(c_int64_t), value :: ldu
-      integer(c_int32_t) :: hss_evaluate_on_grid
     end function
 
   end interface

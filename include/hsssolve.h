@@ -262,6 +262,69 @@ hss_status hss_set_progress(struct hss_solver *s,
                             void *user_data);
 
 /**
+ * `u[t]` is the sum over j of `K(target_t, x_j) c[j] x[j]`, at dim-by-m targets off the unknowns. Each column
+ * is within `10 tol` of the exact sum. On the grid path it takes about O(N + m) time. It needs no factor.
+ */
+hss_status hss_evaluate(const struct hss_solver *s,
+                        int64_t m,
+                        const double *targets,
+                        int64_t nrhs,
+                        const void *x,
+                        int64_t ldx,
+                        void *u,
+                        int64_t ldu);
+
+/**
+ * The transpose of `hss_evaluate`, as fast and as accurate: `x[j]` is `c[j]` times the sum over t of
+ * `K(target_t, x_j) u[t]`. It gives the fields of point sources, and adjoint fields. Nothing is conjugated.
+ */
+hss_status hss_evaluate_transpose(const struct hss_solver *s,
+                                  int64_t m,
+                                  const double *targets,
+                                  int64_t nrhs,
+                                  const void *u,
+                                  int64_t ldu,
+                                  void *x,
+                                  int64_t ldx);
+
+/**
+ * The far field for the kernel `HSS_HELMHOLTZ`, at m angles in radians: the field of `hss_evaluate` at
+ * `r (cos angle, sin angle)` tends to `u exp(ikr) / sqrt(r)`. It needs no factor.
+ */
+hss_status hss_far_field(const struct hss_solver *s,
+                         int64_t m,
+                         const double *angles,
+                         int64_t nrhs,
+                         const void *x,
+                         int64_t ldx,
+                         void *u,
+                         int64_t ldu);
+
+/**
+ * The volume potential of `c x` for a built-in kernel, to the order of its rule, at 2-by-m targets anywhere:
+ * between the grid's points, on them, or outside. It needs no factor.
+ */
+hss_status hss_field(const struct hss_solver *s,
+                     int64_t m,
+                     const double *targets,
+                     int64_t nrhs,
+                     const void *x,
+                     int64_t ldx,
+                     void *u,
+                     int64_t ldu);
+
+/**
+ * The field of `hss_evaluate` at every grid point, by FFT, with the diagonal and the corrections of the
+ * quadrature. The kernel must be translation-invariant. `u` may be `x`.
+ */
+hss_status hss_evaluate_on_grid(const struct hss_solver *s,
+                                int64_t nrhs,
+                                const void *x,
+                                int64_t ldx,
+                                void *u,
+                                int64_t ldu);
+
+/**
  * Saves the factor. If that fails, a file that was at `path` stays whole. A symbolic link is followed,
  * and a read-only file is refused.
  */
@@ -438,29 +501,6 @@ hss_status hss_solve_preconditioned(const struct hss_solver *s,
                                     int32_t max_iterations,
                                     int32_t *iterations,
                                     double *residual);
-
-/**
- * `u[t]` is the sum over j of `K(target_t, x_j) c[j] x[j]`, at dim-by-m targets off the unknowns.
- */
-hss_status hss_evaluate(const struct hss_solver *s,
-                        int64_t m,
-                        const double *targets,
-                        int64_t nrhs,
-                        const void *x,
-                        int64_t ldx,
-                        void *u,
-                        int64_t ldu);
-
-/**
- * The field of `hss_evaluate` at every grid point, by FFT, with the diagonal and the corrections of the
- * quadrature. The kernel must be translation-invariant. `u` may be `x`.
- */
-hss_status hss_evaluate_on_grid(const struct hss_solver *s,
-                                int64_t nrhs,
-                                const void *x,
-                                int64_t ldx,
-                                void *u,
-                                int64_t ldu);
 
 #ifdef __cplusplus
 }  // extern "C"

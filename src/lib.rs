@@ -3,6 +3,7 @@
 pub mod error;
 pub mod factor;
 pub mod ffi;
+pub mod field;
 pub mod hss1d;
 pub mod iterative;
 pub mod operator;

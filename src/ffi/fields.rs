@@ -2,14 +2,32 @@
 
 use std::ffi::c_void;
 
-use dense::Scalar;
+use dense::{MatRef, Matrix, Scalar};
 
 use super::guard::{Array, count, guard, present, slice};
 use super::solve::vectors;
 use super::{hss_solver, hss_status, with_solver};
 use crate::error::Result;
+use crate::solver::Solver;
 
-/// `u[t]` is the sum over j of `K(target_t, x_j) c[j] x[j]`, at dim-by-m targets off the unknowns.
+/// Checks the densities `x` and the room in `u`, and then writes their `field` of `m` rows to `u`.
+unsafe fn fill_field<T: Scalar>(
+    s: &Solver<T>,
+    m: i64,
+    nrhs: i64,
+    x: Array,
+    u: Array,
+    field: impl FnOnce(MatRef<T>) -> Result<Matrix<T>>,
+) -> Result<()> {
+    unsafe {
+        let x = x.input(s.geometry.unknowns(), count("nrhs", nrhs)?)?;
+        u.view::<T>(count("m", m)?, x.ncols())?;
+        u.fill(field(x)?.view()).map(drop)
+    }
+}
+
+/// `u[t]` is the sum over j of `K(target_t, x_j) c[j] x[j]`, at dim-by-m targets off the unknowns. Each column
+/// is within `10 tol` of the exact sum. On the grid path it takes about O(N + m) time. It needs no factor.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hss_evaluate(
     s: Option<&hss_solver>,
@@ -22,17 +40,70 @@ pub unsafe extern "C" fn hss_evaluate(
     ldu: i64,
 ) -> hss_status {
     with_solver!(s, unsafe {
-        let (m, nrhs, u) = (count("m", m)?, count("nrhs", nrhs)?, Array("u", u, ldu));
-        let targets = slice("targets", targets.cast(), s.geometry.dim(), m)?;
-        let x = Array("x", x, ldx).input(s.geometry.unknowns(), nrhs)?;
-        check_like(x, u, m)?;
-        u.fill(s.evaluate(targets, x)?.view()).map(drop)
+        let targets = slice("targets", targets.cast(), s.geometry.dim(), count("m", m)?)?;
+        fill_field(s, m, nrhs, Array("x", x, ldx), Array("u", u, ldu), |x| s.evaluate(targets, x))
     })
 }
 
-/// Checks that `array` can take `rows` values for each column of `x`.
-unsafe fn check_like<T: Scalar>(x: dense::MatRef<T>, array: Array, rows: usize) -> Result<()> {
-    unsafe { array.view::<T>(rows, x.ncols()) }.map(drop)
+/// The transpose of `hss_evaluate`, as fast and as accurate: `x[j]` is `c[j]` times the sum over t of
+/// `K(target_t, x_j) u[t]`. It gives the fields of point sources, and adjoint fields. Nothing is conjugated.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hss_evaluate_transpose(
+    s: Option<&hss_solver>,
+    m: i64,
+    targets: *const f64,
+    nrhs: i64,
+    u: *const c_void,
+    ldu: i64,
+    x: *mut c_void,
+    ldx: i64,
+) -> hss_status {
+    with_solver!(s, unsafe {
+        let (m, nrhs) = (count("m", m)?, count("nrhs", nrhs)?);
+        let targets = slice("targets", targets.cast(), s.geometry.dim(), m)?;
+        // The copy lets `x` overlap `u`.
+        let strengths = Matrix::copy_of(Array("u", u, ldu).input(m, nrhs)?);
+        let field = Array("x", x, ldx).view(s.geometry.unknowns(), nrhs)?.const_cast();
+        s.evaluate_transpose(targets, strengths.view(), field)
+    })
+}
+
+/// The far field for the kernel `HSS_HELMHOLTZ`, at m angles in radians: the field of `hss_evaluate` at
+/// `r (cos angle, sin angle)` tends to `u exp(ikr) / sqrt(r)`. It needs no factor.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hss_far_field(
+    s: Option<&hss_solver>,
+    m: i64,
+    angles: *const f64,
+    nrhs: i64,
+    x: *const c_void,
+    ldx: i64,
+    u: *mut c_void,
+    ldu: i64,
+) -> hss_status {
+    with_solver!(s, unsafe {
+        let angles = slice("angles", angles.cast(), 1, count("m", m)?)?;
+        fill_field(s, m, nrhs, Array("x", x, ldx), Array("u", u, ldu), |x| s.far_field(angles, x))
+    })
+}
+
+/// The volume potential of `c x` for a built-in kernel, to the order of its rule, at 2-by-m targets anywhere:
+/// between the grid's points, on them, or outside. It needs no factor.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hss_field(
+    s: Option<&hss_solver>,
+    m: i64,
+    targets: *const f64,
+    nrhs: i64,
+    x: *const c_void,
+    ldx: i64,
+    u: *mut c_void,
+    ldu: i64,
+) -> hss_status {
+    with_solver!(s, unsafe {
+        let targets = slice("targets", targets.cast(), 2, count("m", m)?)?;
+        fill_field(s, m, nrhs, Array("x", x, ldx), Array("u", u, ldu), |x| s.potential(targets, x))
+    })
 }
 
 /// The field of `hss_evaluate` at every grid point, by FFT, with the diagonal and the corrections of the

@@ -1,9 +1,11 @@
 //! The built-in Green's functions, each with its weight `h²` and its quadrature correction.
 
 use std::f64::consts::{PI, TAU};
+use std::sync::OnceLock;
 
 use dense::{Complex, Scalar};
 
+use super::radial::Radial;
 use super::{BlockFn, Callback, Flags, Source, Stencil, quadrature};
 use crate::error::{Result, ensure, error};
 use crate::tree::Grid;
@@ -14,6 +16,8 @@ const COARSEST: f64 = 2.0;
 const SQUARENESS: f64 = 1e-12;
 /// `−4 ζ(1/2) β(1/2)`: what the punctured rule misses of `1/r`, for unit spacing.
 const INVERSE_DISTANCE_CONSTANT: f64 = 3.900_264_920_001_956;
+/// From this `|z|` on, six terms of the asymptotic series give `K₀(z)` to rounding.
+const ASYMPTOTIC: f64 = 1000.0;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Family {
@@ -53,13 +57,9 @@ impl Green {
         let area = grid.spacing[0] * grid.spacing[1];
         let (radius, weights) = self.correction(area.sqrt())?;
         let weights: Vec<T> = weights.iter().map(|weight| T::from_complex(weight * area)).collect();
+        let radial = OnceLock::new();
         let kernel: Box<BlockFn<f64, T>> = Box::new(move |targets, sources, out| {
-            for (source, column) in sources.chunks(2).zip(out.chunks_mut(targets.len() / 2)) {
-                for (target, value) in targets.chunks(2).zip(column) {
-                    *value =
-                        T::from_complex(self.at((target[0] - source[0]).hypot(target[1] - source[1])) * area);
-                }
-            }
+            radial.get_or_init(|| self.radial(area)).fill(targets.as_chunks().0, sources.as_chunks().0, out);
             0
         });
         let flags =
@@ -134,26 +134,26 @@ impl Green {
             .ok_or_else(|| error!(Argument, "order is {order}, but must be 4, 6, 8 or 10"))
     }
 
-    /// The Green's function at distance `r`.
-    fn at(&self, r: f64) -> Complex {
-        let z = self.k * r;
-        match self.family {
-            Family::Laplace => (-r.ln() / TAU).into(),
-            Family::Helmholtz if z.im == 0.0 => Complex::new(-libm::y0(z.re), libm::j0(z.re)) / 4.0,
-            Family::Helmholtz => bessel_k0(-Complex::I * z) / TAU,
-            Family::Yukawa => bessel_k0(z) / TAU,
-            Family::Laplace3d | Family::Yukawa3d => (-z).exp() / (4.0 * PI * r),
-        }
+    /// The Green's function times a cell's `area`.
+    fn radial(self, area: f64) -> Radial<impl Fn(f64) -> Complex> {
+        let kappa = if self.family == Family::Helmholtz { -Complex::I * self.k } else { self.k };
+        let envelope = move |r: f64| match self.family {
+            Family::Laplace => (-r.ln() * area / TAU).into(),
+            Family::Helmholtz | Family::Yukawa => scaled_k0(kappa * r) * area / TAU,
+            Family::Laplace3d | Family::Yukawa3d => (area / (4.0 * PI * r)).into(),
+        };
+        Radial::new(kappa, envelope, area.sqrt())
     }
 }
 
-/// `K₀(z)` in the right half plane. A failure gives NaN, which the caller reports with its place.
-fn bessel_k0(z: Complex) -> Complex {
-    let decay = (-z).exp();
-    if decay == Complex::ZERO {
-        return decay;
+/// `exp(z) K₀(z)` in the right half plane. A failure gives NaN, which the caller reports with its place.
+fn scaled_k0(z: Complex) -> Complex {
+    if z.norm() < ASYMPTOTIC {
+        return complex_bessel::besselk_scaled(0.0, z).unwrap_or(f64::NAN.into());
     }
-    complex_bessel::besselk_scaled(0.0, z).map_or(f64::NAN.into(), |scaled| scaled * decay)
+    let inverse = z.finv();
+    let step = |sum: Complex, n: f64| 1.0 - sum * inverse * (2.0 * n - 1.0).powi(2) / (8.0 * n);
+    (1..6).rev().map(f64::from).fold(Complex::ONE, step) * (inverse * PI / 2.0).sqrt()
 }
 
 #[cfg(test)]
@@ -169,16 +169,31 @@ mod tests {
             let ends = (-z).exp() / 2.0;
             let integral = step
                 * (1..10_000).map(|j| (-z * (f64::from(j) * step).cosh()).exp()).fold(ends, |a, b| a + b);
-            assert!((bessel_k0(z) - integral).norm() < 1e-13 * integral.norm(), "z = {z}");
+            assert!((scaled_k0(z) * (-z).exp() - integral).norm() < 1e-13 * integral.norm(), "z = {z}");
         }
-        assert_eq!(bessel_k0(Complex::new(2000.0, 1.0)), Complex::ZERO);
+    }
+
+    /// The fast values must be right to a few roundings of the value and of the exponent.
+    fn compare(family: Family, k: Complex, known: impl Fn(f64) -> Complex) {
+        let radial = Green { family, k, order: 4 }.radial(1.0);
+        let targets: Vec<[f64; 2]> = (-1000..3000).map(|i| [0.0, (f64::from(i) / 120.0).exp()]).collect();
+        let mut found = vec![Complex::ZERO; targets.len()];
+        radial.fill(&targets, &[[0.0; 2]], &mut found);
+        for ([_, r], found) in targets.into_iter().zip(found) {
+            let size = known(r).norm() + if family == Family::Laplace { 0.1 } else { 1e-290 };
+            let allowed = (1e-14 + 2.0 * f64::EPSILON * k.norm() * r) * size;
+            assert!((found - known(r)).norm() < allowed, "{family:?} at {r}: {found} for {}", known(r));
+        }
     }
 
     #[test]
-    fn k0_on_the_imaginary_axis_is_the_hankel_function() {
-        let green = Green { family: Family::Helmholtz, k: Complex::ONE, order: 4 };
-        for r in [0.01, 1.0, 7.3, 900.0] {
-            assert!((bessel_k0(Complex::new(0.0, -r)) / TAU - green.at(r)).norm() < 1e-14);
+    fn the_fast_values_match_the_slow_ones() {
+        for k in [1e-3, 0.4, 2.0] {
+            compare(Family::Helmholtz, k.into(), |r| Complex::new(-libm::y0(k * r), libm::j0(k * r)) / 4.0);
         }
+        let k = Complex::new(0.01, -0.7);
+        compare(Family::Yukawa, k, |r| (-k * r).exp() * scaled_k0(k * r) / TAU);
+        compare(Family::Yukawa3d, k, |r| (-k * r).exp() / (4.0 * PI * r));
+        compare(Family::Laplace, Complex::ZERO, |r| (-r.ln() / TAU).into());
     }
 }

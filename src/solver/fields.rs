@@ -4,30 +4,120 @@ use dense::{MatMut, MatRef, Matrix, Reborrow, ReborrowMut, Scalar};
 
 use super::Solver;
 use super::products::check_finite;
-use crate::error::{Result, error};
+use crate::error::{Result, ensure, error};
 use crate::factor::Product;
-use crate::operator::{self, GridMatrix, Source};
+use crate::field::{self, Direction, Sum};
+use crate::operator::{Family, Green, GridMatrix, Source, Stencil};
+use crate::runtime::{Budget, Job, Pool, Progress};
+
+/// A call is long, and reports its progress, if its direct sum has this many terms: a few hundredths of a second.
+const LONG: f64 = 1e7;
+/// `hss_field` takes an FFT for each column, which costs as much as this many targets of a direct sum.
+const TARGETS_PER_FFT: usize = 32;
 
 impl<T: Scalar> Solver<T> {
     /// The field `K c x` at targets off the unknowns.
     pub fn evaluate(&self, targets: &[f64], density: MatRef<T>) -> Result<Matrix<T>> {
-        let Source::Kernel { callback, .. } = self.problem.source()? else {
+        let m = targets.len() / self.geometry.dim();
+        self.new_field(m, m, density.ncols(), |job, field| {
+            let sum = self.sum(job, "hss_evaluate", targets)?;
+            field::check_apart(&self.geometry, targets)?;
+            sum.apply(Direction::ToTargets, density, field)
+        })
+    }
+
+    /// Overwrites `field` with `c Kᵀ u`, the field at the unknowns of sources with the `strengths` u.
+    pub fn evaluate_transpose(&self, targets: &[f64], strengths: MatRef<T>, field: MatMut<T>) -> Result<()> {
+        self.run_sum(strengths.nrows(), strengths.ncols(), |job| {
+            let sum = self.sum(job, "hss_evaluate_transpose", targets)?;
+            field::check_apart(&self.geometry, targets)?;
+            sum.apply(Direction::ToUnknowns, strengths, field)
+        })
+    }
+
+    /// The far field of `c x` in the directions `angles`.
+    pub fn far_field(&self, angles: &[f64], density: MatRef<T>) -> Result<Matrix<T>> {
+        let (Green { family, k, .. }, _) = self.rule("hss_far_field")?;
+        ensure!(
+            family == Family::Helmholtz,
+            Unsupported,
+            "hss_far_field needs the kernel HSS_HELMHOLTZ, but the built-in kernel is {family:?}"
+        );
+        for (i, angle) in angles.iter().enumerate() {
+            ensure!(angle.is_finite(), NotFinite, "angle {i} is {angle} (counting from 0)");
+        }
+        let (grid, c) = (self.geometry.grid("hss_far_field")?, &self.problem.coefficients.c);
+        self.new_field(angles.len(), angles.len(), density.ncols(), |job, pattern| {
+            field::far_field(job, grid, k, c, angles, density, pattern)
+        })
+    }
+
+    /// The volume potential of `c x` at any targets.
+    pub fn potential(&self, targets: &[f64], density: MatRef<T>) -> Result<Matrix<T>> {
+        let ((_, stencil), grid) = (self.rule("hss_field")?, self.geometry.grid("hss_field")?);
+        let m = targets.len() / 2;
+        self.new_field(m, m + TARGETS_PER_FFT, density.ncols(), |job, field| {
+            field::potential(&self.sum(job, "hss_field", targets)?, grid, stencil, density, field)
+        })
+    }
+
+    /// The built-in kernel and its corrections, which `function` needs.
+    fn rule(&self, function: &str) -> Result<(Green, Option<&Stencil<T>>)> {
+        match self.problem.source()? {
+            Source::Kernel { green: Some(green), stencil, .. } => Ok((*green, stencil.as_ref())),
+            _ => Err(error!(
+                Unsupported,
+                "{function} needs a built-in kernel from hss_set_green_kernel, but the matrix comes from a callback"
+            )),
+        }
+    }
+
+    /// The matrix between `targets` and the unknowns, which `function` applies.
+    fn sum<'a>(&'a self, job: &'a Job<'a>, function: &str, targets: &'a [f64]) -> Result<Sum<'a, T>> {
+        let Source::Kernel { callback: kernel, green, .. } = self.problem.source()? else {
             return Err(error!(
                 Unsupported,
-                "hss_evaluate needs a kernel, but the matrix is given by its entries"
+                "{function} needs a kernel, but the matrix is given by its entries"
             ));
         };
-        self.run(|job| {
-            let field = operator::evaluate(
-                job,
-                &self.geometry,
-                callback,
-                &self.problem.coefficients.c,
-                targets,
-                density,
-            )?;
+        field::check_finite(self.geometry.dim(), targets)?;
+        let (c, tolerance) = (&self.problem.coefficients.c, self.problem.tolerance);
+        Ok(Sum { job, geometry: &self.geometry, kernel, built_in: green.is_some(), c, targets, tolerance })
+    }
+
+    /// A matrix of `rows` by `columns`, filled by work like a sum for that many `targets`.
+    fn new_field(
+        &self,
+        rows: usize,
+        targets: usize,
+        columns: usize,
+        fill: impl FnOnce(&Job, MatMut<T>) -> Result<()> + Send,
+    ) -> Result<Matrix<T>> {
+        self.run_sum(targets, columns, |job| {
+            job.budget.charge(rows * columns * size_of::<T>(), "the field")?;
+            let mut field = Matrix::zeros(rows, columns);
+            fill(job, field.view_mut())?;
             check_finite(field.view()).map(|()| field)
         })
+    }
+
+    /// Runs a sum for that many `targets` and `columns`, with progress if it is long.
+    fn run_sum<R: Send>(
+        &self,
+        targets: usize,
+        columns: usize,
+        work: impl FnOnce(&Job) -> Result<R> + Send,
+    ) -> Result<R> {
+        let is_long = targets as f64 * columns as f64 * self.geometry.unknowns() as f64 >= LONG;
+        match self.progress.as_deref().filter(|_| is_long) {
+            // Other calls may be using the solver's threads, and a cancellation must not stop them too.
+            Some(progress) => Pool::new(self.threads)?.run(
+                &Budget::new(self.memory_limit),
+                Some(progress as Progress),
+                work,
+            ),
+            None => self.run(work),
+        }
     }
 
     /// The exact product, for [`Self::evaluate_on_grid`].

@@ -1,6 +1,6 @@
 //! What a solver does with vectors: products and solves.
 
-use dense::{MatMut, MatRef, Matrix, Reborrow, ReborrowMut, Scalar};
+use dense::{MatMut, MatRef, Reborrow, ReborrowMut, Scalar};
 
 use super::Solver;
 use crate::error::{Result, ensure, error};

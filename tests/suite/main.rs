@@ -2,6 +2,7 @@
 
 mod conditioning;
 mod faults;
+mod fields;
 mod files;
 mod general;
 mod grid;

@@ -1,0 +1,135 @@
+//! The volume potential at any point, to the order of the quadrature rule.
+//!
+//! The corrected rule holds at the points of the grid's lattice, also at those beyond the grid. The potential is
+//! smoother than its density, so between those points it is interpolated. Outside the grid the integrand is
+//! smooth, and the plain sum is as good as the corrected one.
+
+use dense::{MatMut, MatRef, Matrix, ReborrowMut, Scalar};
+use rayon::prelude::*;
+
+use super::meter::Meter;
+use super::{Direction, Point, Sum, select};
+use crate::error::Result;
+use crate::operator::{Convolution, Stencil, Table};
+use crate::tree::Grid;
+
+/// The points each way from which a value is interpolated. The error falls like `sin(kh/2)^WIDTH`, and stays
+/// below that of the rule of order 10 down to four points per wavelength.
+const WIDTH: usize = 32;
+/// Targets this many cells outside the grid take the plain sum. Its error falls by `exp(−2π)` with each cell,
+/// and is in proportion to the density at the edge, as is a larger error of every rule.
+const MARGIN: f64 = 1.0;
+/// Targets in one task.
+const BATCH: usize = 1024;
+
+/// Overwrites `field` with the potential of `c · density` at the targets of `sum`, whose geometry is `grid`.
+pub fn potential<T: Scalar>(
+    sum: &Sum<T>,
+    grid: &Grid,
+    stencil: Option<&Stencil<T>>,
+    density: MatRef<T>,
+    mut field: MatMut<T>,
+) -> Result<()> {
+    let (targets, columns): (&[Point], _) = (sum.targets.as_chunks().0, density.ncols());
+    let is_inside = |i: usize| {
+        let cells = cells(grid, targets[i]);
+        (0..2).all(|axis| -MARGIN < cells[axis] && cells[axis] < (grid.size[axis] - 1) as f64 + MARGIN)
+    };
+    let [inside, outside] =
+        [true, false].map(|wanted| dense::collect((0..targets.len()).filter(|&i| is_inside(i) == wanted)));
+    sum.job.budget.charge(targets.len() * columns * size_of::<T>(), "the parts of the field")?;
+    let meter = Meter::new(sum.job, 0.0..if outside.is_empty() { 1.0 } else { 0.3 });
+    let within = interpolate(sum, grid, stencil, &select(targets, &inside), density, &meter)?;
+    within.scatter_into(field.rb_mut(), &inside);
+    if !outside.is_empty() {
+        let (targets, mut beyond) = (select(targets, &outside), Matrix::zeros(outside.len(), columns));
+        let sum = Sum { targets: targets.as_flattened(), ..*sum };
+        sum.apply_beside(Direction::ToTargets, density, beyond.view_mut(), &within.col_norms())?;
+        beyond.scatter_into(field, &outside);
+    }
+    Ok(())
+}
+
+/// The potential at `targets`, interpolated from the least part of the lattice that holds them and the grid.
+fn interpolate<T: Scalar>(
+    sum: &Sum<T>,
+    grid: &Grid,
+    stencil: Option<&Stencil<T>>,
+    targets: &[Point],
+    density: MatRef<T>,
+    meter: &Meter,
+) -> Result<Matrix<T>> {
+    let mut field = Matrix::zeros(targets.len(), density.ncols());
+    if targets.is_empty() {
+        return Ok(field);
+    }
+    let [[left, right], [below, above]] = [0, 1].map(|axis| {
+        let nodes = targets.iter().map(|&target| first_node(cells(grid, target)[axis]));
+        nodes.fold([0, grid.size[axis] as isize], |[low, high], node| {
+            [low.min(node), high.max(node + WIDTH as isize)]
+        })
+    });
+    // The table depends on offsets alone, so the lattice needs no origin of its own.
+    let lattice = Grid { size: [right - left, above - below].map(|points| points as usize), ..*grid };
+    let row = |x: isize, y: isize| (x - left) as usize + lattice.size[0] * (y - below) as usize;
+    let bytes = Convolution::<T>::expected_bytes(lattice.size, true) + lattice.unknowns() * size_of::<T>();
+    sum.job.budget.expect(bytes, "the FFT product")?;
+    let convolution = Convolution::new(Table::new(sum.job, &lattice, sum.kernel, stencil, true)?);
+    let [nx, ny] = grid.size;
+    let (mut values, share) = (Matrix::zeros(lattice.unknowns(), 1), 1.0 / field.as_slice().len() as f64);
+    for (j, field) in dense::columns(field.view_mut()).enumerate() {
+        let load = |_, start: usize, _: &[T], charges: &mut [T]| {
+            charges.fill(T::ZERO);
+            let y = (start / lattice.size[0]).checked_add_signed(below).filter(|&y| y < ny);
+            if let Some(first) = y.map(|y| y * nx) {
+                let charges = &mut charges[left.unsigned_abs()..][..nx];
+                sum.c.write_product(first, &dense::column(density, j)[first..][..nx], charges);
+            }
+        };
+        convolution
+            .convolve(values.view_mut(), false, load, |_, _, row, potential| row.copy_from_slice(potential));
+        field.par_chunks_mut(BATCH).zip(targets.par_chunks(BATCH)).for_each(|(field, targets)| {
+            for (value, &target) in field.iter_mut().zip(targets) {
+                let cells = cells(grid, target);
+                let ([x, y], [in_x, in_y]) = (cells.map(first_node), cells.map(weights));
+                let mut sums = [T::ZERO; WIDTH];
+                for (y, weight) in (y..).zip(in_y) {
+                    let values = &values.col(0)[row(x, y)..][..WIDTH];
+                    sums.iter_mut().zip(values).for_each(|(sum, value)| *sum += value.times(weight));
+                }
+                *value = sums.iter().zip(in_x).map(|(sum, weight)| sum.times(weight)).sum();
+            }
+            meter.advance(share * field.len() as f64);
+        });
+    }
+    Ok(field)
+}
+
+/// A point's offset from the grid's origin, in cells.
+fn cells(grid: &Grid, point: Point) -> Point {
+    [0, 1].map(|axis| (point[axis] - grid.origin[axis]) / grid.spacing[axis])
+}
+
+/// The first of the `WIDTH` integers around `x`.
+fn first_node(x: f64) -> isize {
+    x.floor() as isize + 1 - (WIDTH / 2) as isize
+}
+
+/// The weights of Lagrange interpolation at `x` from those integers, by the barycentric formula.
+fn weights(x: f64) -> [f64; WIDTH] {
+    const SIGNED_BINOMIALS: [f64; WIDTH] = {
+        let (mut values, mut i) = ([1.0; WIDTH], 1);
+        while i < WIDTH {
+            values[i] = -values[i - 1] * (WIDTH - i) as f64 / i as f64;
+            i += 1;
+        }
+        values
+    };
+    let offset = x - first_node(x) as f64;
+    if offset.fract() == 0.0 {
+        return std::array::from_fn(|i| f64::from(i as f64 == offset));
+    }
+    let terms: [f64; WIDTH] = std::array::from_fn(|i| SIGNED_BINOMIALS[i] / (offset - i as f64));
+    let scale = terms.iter().sum::<f64>().recip();
+    terms.map(|term| term * scale)
+}
