@@ -36,7 +36,7 @@ int main(void) {
     hss_tree_free(tree);
 
     for (int i = 0; i < N; i++) field[i] += cexp(I * k * (first + h * (i % SIDE)));
-    draw("gaussian_bump.ppm", SIDE, field, 2);
+    draw("gaussian_bump.png", SIDE, field, 2);
 
     int passed = 1;
     for (int t = 0; t < TARGETS; t++) {

@@ -43,7 +43,7 @@ int main(void) {
     int passed = 1;
     for (int wave = 0; wave < WAVES; wave++) {
         char path[32];
-        snprintf(path, sizeof path, "lens_%d.ppm", wave);
+        snprintf(path, sizeof path, "lens_%d.png", wave);
         for (int i = 0; i < N; i++) field[wave][i] += incident[wave][i];
         draw(path, SIDE, field[wave], 2.5);
         double difference = cabs(scattered[wave][wave] - scattered[0][0]);

@@ -46,7 +46,7 @@ int main(void) {
     hss_tree_free(tree);
 
     for (int i = 0; i < N; i++) field[i] += incident[0][i];
-    draw("scatterer.ppm", SIDE, field, 0.08);
+    draw("scatterer.png", SIDE, field, 0.08);
     double difference = cabs(received[0][1] / received[1][0] - 1);
     printf("%d steps; reciprocity holds to %.1e\n", steps, difference);
     return difference < 1e-8 ? EXIT_SUCCESS : EXIT_FAILURE;

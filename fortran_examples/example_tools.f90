@@ -3,6 +3,7 @@ module example_tools
   use, intrinsic :: iso_c_binding
   use, intrinsic :: iso_fortran_env, only: error_unit
   use hsssolve
+  use picture, only: draw
   implicit none
   private
   public :: check, progress_bar, draw
@@ -31,27 +32,5 @@ contains
     if (fraction >= 1) write (error_unit, *)
     progress_bar = 0
   end function progress_bar
-
-  ! Draws the real part of a square field as a PPM picture: blue at -limit, white at 0 and red at limit.
-  subroutine draw(path, side, field, limit)
-    character(*), intent(in) :: path
-    integer(c_int64_t), intent(in) :: side
-    complex(c_double_complex), intent(in) :: field(side, side)
-    real(c_double), intent(in) :: limit
-    real(c_double) :: value
-    integer(c_int64_t) :: x, y
-    integer :: file
-
-    open (newunit=file, file=path, status='replace')
-    write (file, '(a, 3(1x, i0))') 'P3', side, side, 255
-    do y = side, 1, -1
-      do x = 1, side
-        value = max(-1d0, min(1d0, real(field(x, y)) / limit))
-        write (file, '(3i4)') int(255 * [1 + min(value, 0d0), 1 - 0.8d0 * abs(value), 1 - max(value, 0d0)])
-      end do
-    end do
-    close (file)
-    print '(2a)', 'wrote ', path
-  end subroutine draw
 
 end module example_tools

@@ -42,7 +42,7 @@ program gaussian_bump
   call hss_solver_free(solver)
   call hss_tree_free(tree)
 
-  call draw('gaussian_bump.ppm', side, incident + field, 2d0)
+  call draw('gaussian_bump.png', side, incident + field, 2d0)
   u = exp(ik * targets(1, :)) + scattered
   do i = 1, m
     print '(a, f3.1, a, f4.1, a, 2f16.12, a, es8.1)', &

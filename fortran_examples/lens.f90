@@ -40,7 +40,7 @@ program lens
   call hss_tree_free(tree)
 
   do wave = 1, waves
-    call draw('lens_' // achar(iachar('0') + wave) // '.ppm', side, incident(:, wave) + field(:, wave), 2.5d0)
+    call draw('lens_' // achar(iachar('0') + wave) // '.png', side, incident(:, wave) + field(:, wave), 2.5d0)
     difference = abs(scattered(wave, wave) - scattered(1, 1))
     print '(a, es8.1)', 'the field behind the lens differs from the first by', difference
     if (.not. difference < 1d-6) error stop 'the field depends on the direction'

@@ -40,7 +40,7 @@ program scatterer
   call hss_solver_free(cheap)
   call hss_tree_free(tree)
 
-  call draw('scatterer.ppm', side, incident(:, 1) + field(:, 1), 0.08d0)
+  call draw('scatterer.png', side, incident(:, 1) + field(:, 1), 0.08d0)
   difference = abs(received(1, 2) / received(2, 1) - 1)
   print '(i0, a, es8.1)', steps, ' steps; reciprocity holds to', difference
   if (.not. difference < 1d-8) error stop 'reciprocity fails'
