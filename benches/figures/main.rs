@@ -3,6 +3,7 @@
 //! `cargo bench` prints every table, and `cargo bench -- SECTION…` some of them.
 //! `cargo bench -- run PROBLEM SIZE [TOLERANCE [METHOD [THREADS]]]` makes one run, with its report by level.
 
+mod imaging;
 mod iteration;
 mod peer;
 mod plot;
@@ -11,7 +12,7 @@ mod run;
 mod support;
 mod tables;
 
-const SECTIONS: [(&str, fn()); 8] = [
+const SECTIONS: [(&str, fn()); 9] = [
     ("laplace", tables::laplace),
     ("dense", tables::dense_blocks),
     ("helmholtz", tables::helmholtz),
@@ -19,6 +20,7 @@ const SECTIONS: [(&str, fn()); 8] = [
     ("threads", tables::threads),
     ("iteration", iteration::break_even),
     ("waves", iteration::hundred_wavelengths),
+    ("imaging", imaging::step),
     ("peer", peer::compare),
 ];
 
