@@ -12,7 +12,8 @@ use crate::error::{Result, error};
 use crate::factor::Inverse;
 use crate::solver::Solver;
 
-/// The logarithm of the determinant's modulus, and its argument in radians.
+/// The logarithm of the determinant's modulus, and its argument in radians. If the factor is a coarse one, the first
+/// call builds one at the tolerance for the purpose.
 #[unsafe(no_mangle)]
 pub extern "C" fn hss_log_determinant(
     s: Option<&hss_solver>,

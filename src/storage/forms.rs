@@ -29,7 +29,7 @@ enum Rest<T: Scalar> {
     Responses(BothWays<[Matrix<T>; 2]>),
     Transfer(BothWays<[Matrix<T>; 2]>),
     /// Without its siblings, of which `U P` stands beside it.
-    Stage(Box<(Stage<T>, Option<[Matrix<T>; 2]>)>),
+    Stage(Box<Stage<T>>, Option<[Matrix<T>; 2]>),
     /// Only the first node of a modal kind has them.
     Modes(Arc<Modes<T>>),
     Diagonal(Vec<T>),
@@ -37,7 +37,7 @@ enum Rest<T: Scalar> {
 
 impl<T: Scalar> Record<T> {
     pub fn is_stage(&self) -> bool {
-        matches!(self.1, Rest::Stage(_))
+        matches!(self.1, Rest::Stage(..))
     }
 
     pub fn read(reader: &mut Reader) -> Result<Self> {
@@ -49,10 +49,8 @@ impl<T: Scalar> Record<T> {
             STAGE => {
                 let ([equations, unknowns], pivots, effects) =
                     (reader.get()?, Lu(reader.get()?), reader.get()?);
-                Rest::Stage(Box::new((
-                    Stage { equations, unknowns, pivots, effects, siblings: None },
-                    reader.get()?,
-                )))
+                let stage = Stage { equations, unknowns, pivots, effects, siblings: None };
+                Rest::Stage(Box::new(stage), reader.get()?)
             }
             DIAGONAL if reader.version >= 2 => Rest::Diagonal(reader.array()?),
             MODES => Rest::Modes(Arc::new(reader.get()?)),
@@ -176,12 +174,11 @@ impl<T: Scalar> StoredNode<T> for Stage<T> {
     }
 
     fn from_record(Record(kernel, rest): Record<T>, context: Context<T, Self>) -> Result<Self> {
-        let Rest::Stage(parts) = rest else {
+        let Rest::Stage(stage, incoming) = rest else {
             return Err(error!(Format, "the file is damaged: a node of a pivoted factor has no stage"));
         };
-        let (stage, incoming) = *parts;
         fits!(kernel.order() == context.halves.map_or(0, |_| context.points()), "a node's block");
-        let stage = Self { siblings: incoming.map(|incoming| Siblings { kernel, incoming }), ..stage };
+        let stage = Self { siblings: incoming.map(|incoming| Siblings { kernel, incoming }), ..*stage };
         let below = context.halves.map_or([0; 2], |halves| halves.map(|half| half.unknowns.outputs()));
         fits!(stage_fits(&stage, context.shape, below), "a node's stage");
         Ok(stage)

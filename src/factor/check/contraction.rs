@@ -13,7 +13,7 @@ use crate::operator::Operator;
 /// The real numbers for each unknown in all probes. With four, the chance that they all but miss a mode, and
 /// show a thirtieth of its error, is two in a million.
 const DEGREES: usize = 4;
-/// A product of two bounds is the less certain by this factor, since the same probes may have misled both.
+/// Each further factor in a product of bounds is raised by this, since the same probes may have misled them all.
 const DOUBT: f64 = 30.0;
 
 /// What some passes leave, for every vector.
@@ -59,13 +59,14 @@ impl<'a, T: Scalar> Contraction<'a, T> {
         [2, 1].map(|back| self.bounds[self.bounds.len() - back])
     }
 
-    /// Bounds for up to twice the passes so far, in ascending order: `‖A Eⁱ⁺ʲ‖ ≤ ‖A Eⁱ‖ ‖Eʲ‖`.
-    pub fn beyond(&self) -> impl Iterator<Item = Bound> {
+    /// Bounds for more passes than were made, up to `most`, in ascending order: `‖A Eⁱ⁺ᵏʲ‖ ≤ ‖A Eⁱ‖ ‖Eʲ‖ᵏ`.
+    pub fn beyond(&self, most: usize) -> impl Iterator<Item = Bound> {
         let last = self.bounds[self.bounds.len() - 1];
-        self.bounds.iter().map(move |more| Bound {
-            passes: last.passes + more.passes,
-            error: DOUBT * last.error * more.error,
-            residual: DOUBT * last.residual * more.error,
+        (last.passes + 1..=most).map(move |passes| {
+            let rounds = (passes - 1) / last.passes;
+            let Bound { error, residual, .. } = self.bounds[passes - rounds * last.passes];
+            let gain = (DOUBT * last.error).powi(rounds as i32);
+            Bound { passes, error: gain * error, residual: gain * residual }
         })
     }
 

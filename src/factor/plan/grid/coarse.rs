@@ -149,12 +149,13 @@ impl<T: Scalar> GridPath<'_, T> {
             let left = (excess(&bound).ln() / -rate.min(1.0 - 1e-9).ln()).ceil();
             let passes = bound.passes as f64 + left;
             self.job.report(0.9 + 0.09 * bound.passes as f64 / passes);
-            // With few solves, a pass too many in each costs less than the rest of the check.
-            let serves = |bound: &Bound| excess(bound) <= 1.0 && bound.passes <= MOST_PASSES;
-            let pays = |bound: &Bound| {
-                (bound.passes as f64 - passes) * forecast.pass_seconds < left * forecast.check_seconds
+            // With few solves, some passes too many in each cost less than more of the check. That surplus falls
+            // like the inverse of the passes so far, so the best time to stop is when both have cost the same.
+            let pays = |further: &Bound| {
+                (further.passes as f64 - passes) * forecast.pass_seconds
+                    < left.min(bound.passes as f64) * forecast.check_seconds
             };
-            if let Some(bound) = check.beyond().find(serves).filter(pays) {
+            if let Some(bound) = check.beyond(MOST_PASSES).find(|bound| excess(bound) <= 1.0).filter(pays) {
                 break bound;
             }
             if bound.passes >= SETTLED || rate.is_infinite() {
