@@ -1,33 +1,49 @@
 //! The figures of `docs/figures.md`.
 //!
-//! `cargo bench` prints every table, and `cargo bench -- SECTION…` some of them.
+//! `cargo bench` prints every table but `record`, and `cargo bench -- SECTION…` some of them.
 //! `cargo bench -- run PROBLEM SIZE [TOLERANCE [METHOD [THREADS]]]` makes one run, with its report by level.
+//! `cargo bench -- wave MEDIUM SIDE WAVELENGTHS [SOLVES [GIGABYTES [METHOD]]]` does so for a scatterer, with so many
+//! expected solves and that memory limit.
 
+mod bump;
 mod imaging;
 mod iteration;
 mod peer;
 mod plot;
 mod run;
+mod sparsifying;
 #[path = "../../tests/support/mod.rs"]
 mod support;
 mod tables;
+mod waves;
 
-const SECTIONS: [(&str, fn()); 9] = [
+const SECTIONS: [(&str, fn()); 12] = [
     ("laplace", tables::laplace),
     ("dense", tables::dense_blocks),
     ("helmholtz", tables::helmholtz),
     ("general", tables::general),
     ("threads", tables::threads),
     ("iteration", iteration::break_even),
-    ("waves", iteration::hundred_wavelengths),
+    ("waves", waves::scatterers),
+    ("growth", waves::growth),
+    ("record", waves::record),
+    ("peers", peers),
     ("imaging", imaging::step),
     ("peer", peer::compare),
 ];
+
+fn peers() {
+    sparsifying::compare();
+    bump::compare();
+}
 
 fn main() {
     let arguments: Vec<String> = std::env::args().skip(1).filter(|argument| argument != "--bench").collect();
     if let Some(rest) = arguments.strip_prefix(&["run".into()]) {
         return run::main(rest);
+    }
+    if let Some(rest) = arguments.strip_prefix(&["wave".into()]) {
+        return waves::main(rest);
     }
     let names = SECTIONS.map(|(name, _)| name);
     if let Some(unknown) = arguments.iter().find(|argument| !names.contains(&argument.as_str())) {
@@ -35,7 +51,7 @@ fn main() {
         std::process::exit(2);
     }
     for (name, section) in SECTIONS {
-        if arguments.is_empty() || arguments.iter().any(|argument| argument == name) {
+        if (arguments.is_empty() && name != "record") || arguments.iter().any(|argument| argument == name) {
             println!("\n## {name}");
             section();
         }

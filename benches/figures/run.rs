@@ -45,6 +45,12 @@ pub fn peak_bytes() -> f64 {
 /// `None` if the run failed, as it does when it cannot fit.
 pub fn spawn(problem: &str, size: usize, tolerance: f64, method: &str, threads: usize) -> Option<Figures> {
     let arguments = ["run", problem, &size.to_string(), &tolerance.to_string(), method, &threads.to_string()];
+    let [unknowns, factor, solve, batched, bytes, peak, error] = numbers_from(&arguments)?;
+    Some(Figures { unknowns, factor, solve, batched, bytes, peak, error })
+}
+
+/// Runs this program again, and reads the numbers on the last line that it prints.
+pub fn numbers_from<const COUNT: usize>(arguments: &[&str]) -> Option<[f64; COUNT]> {
     let output = Command::new(std::env::current_exe().unwrap())
         .args(arguments)
         .stderr(Stdio::inherit())
@@ -53,8 +59,11 @@ pub fn spawn(problem: &str, size: usize, tolerance: f64, method: &str, threads: 
     let text = String::from_utf8_lossy(&output.stdout);
     let numbers: Vec<f64> =
         text.lines().last()?.split_whitespace().filter_map(|word| word.parse().ok()).collect();
-    let [unknowns, factor, solve, batched, bytes, peak, error] = numbers.try_into().ok()?;
-    Some(Figures { unknowns, factor, solve, batched, bytes, peak, error })
+    numbers.try_into().ok()
+}
+
+pub fn method_named(name: &str) -> i32 {
+    METHODS.iter().position(|&method| method == name).expect("the method is auto, dense or compressed") as i32
 }
 
 pub fn main(arguments: &[String]) {
@@ -92,12 +101,8 @@ pub fn main(arguments: &[String]) {
 
 fn measure<T: Scalar>(case: &Case<T>, settings: &[String]) {
     let setting = |i: usize, default: &'static str| settings.get(i).map_or(default, String::as_str);
-    let method = METHODS
-        .iter()
-        .position(|&method| method == setting(1, "auto"))
-        .expect("the method is auto, dense or compressed");
     let mut handle = Handle::new(case, setting(0, "1e-10").parse().unwrap());
-    outcome(hss_set_method(handle.edit(), method as i32)).unwrap();
+    outcome(hss_set_method(handle.edit(), method_named(setting(1, "auto")))).unwrap();
     outcome(hss_set_threads(handle.edit(), setting(2, "0").parse().unwrap())).unwrap();
     let (factored, factor) = timed(|| handle.factor());
     if let Err((_, message)) = factored {

@@ -57,17 +57,11 @@ pub fn dense_blocks() {
     }
 }
 
+/// The paper's Helmholtz problem with constant coefficients.
 pub fn helmholtz() {
-    direct_header("problem, wavelengths");
-    for problem in ["scatterer", "helmholtz"] {
-        for (wavelengths, sides) in [(4, &[448][..]), (8, &[224, 448, 896]), (16, &[448]), (32, &[448])] {
-            for &side in sides {
-                row(
-                    &format!("{problem}, {wavelengths}"),
-                    spawn(&format!("{problem}/{wavelengths}"), side, 1e-10, "auto", 0),
-                );
-            }
-        }
+    direct_header("wavelengths");
+    for (wavelengths, side) in [(4, 448), (8, 224), (8, 448), (8, 896), (16, 448), (32, 448)] {
+        row(&wavelengths.to_string(), spawn(&format!("helmholtz/{wavelengths}"), side, 1e-10, "auto", 0));
     }
 }
 
