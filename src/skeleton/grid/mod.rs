@@ -16,7 +16,7 @@ pub use policy::{ModeCount, Policy, Weakness};
 use super::{Shape, Sink};
 use crate::error::Result;
 use crate::operator::Table;
-use crate::tree::{Boxes, Grid};
+use crate::tree::{BoxKind, Boxes, Grid};
 use proxy::Sampler;
 use shapes::Builder;
 
@@ -32,13 +32,17 @@ pub fn skeletonize<T: Scalar>(
     sink: Sink<T>,
 ) -> Result<()> {
     let sampler = Sampler { bounds_charges: policy.bounds_charges(), ..Sampler::new(grid, table, threshold) };
-    let builder = Builder { boxes, sampler, strength, policy, column_norm: table.column_norm() };
+    let column_norm = table.column_norm();
+    let builder = |kind: &BoxKind| {
+        let sampler = Sampler { threshold: threshold * policy.slack(kind.area()), ..sampler };
+        Builder { boxes, sampler, strength, policy, column_norm }
+    };
     let mut skeletons = vec![];
     for level in boxes.kinds.chunk_by(|a, b| a.height == b.height) {
         let done: Vec<_> = level
             .par_iter()
             .enumerate()
-            .map(|(i, kind)| builder.build(kind, &skeletons, known.get(skeletons.len() + i)))
+            .map(|(i, kind)| builder(kind).build(kind, &skeletons, known.get(skeletons.len() + i)))
             .collect();
         for (skeleton, shape, block) in done {
             skeletons.push(skeleton);

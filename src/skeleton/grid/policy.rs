@@ -24,6 +24,8 @@ pub enum Weakness {
 }
 
 pub trait Policy: Sync {
+    /// By how much the threshold is raised in a box of this many points.
+    fn slack(&self, area: usize) -> f64;
     /// The form of a merge with this many points in the skeletons of both halves.
     fn form(&self, points: usize) -> Form;
     /// About the most points that a strip of this many condenses to.

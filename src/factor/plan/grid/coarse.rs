@@ -159,8 +159,11 @@ impl<T: Scalar> GridPath<'_, T> {
                 break bound;
             }
             if bound.passes >= SETTLED || rate.is_infinite() {
-                let seconds =
-                    if passes <= MOST_PASSES as f64 { passes * forecast.pass_seconds } else { f64::INFINITY };
+                let seconds = if passes <= MOST_PASSES as f64 {
+                    passes * forecast.pass_seconds + left / 2.0 * forecast.check_seconds
+                } else {
+                    f64::INFINITY
+                };
                 if let Some(better) = self.better(forecast, rate, seconds, direct) {
                     return Ok(Err(better));
                 }

@@ -15,6 +15,17 @@ const MODES_PAY: f64 = 0.3;
 const MOST_MODES: f64 = 8.0;
 /// An HSS matrix is smaller than a dense one from this many rows for each unit of its rank.
 const HSS_SMALLER: f64 = 5.0;
+/// Thresholds rise in boxes of more than this many points, as this power of their number.
+const GRADED_FROM: f64 = 256.0;
+const GRADING: f64 = 0.4;
+
+/// By how much the threshold may be raised in a box of `area` points, up to `most`.
+///
+/// A skeleton leaves its errors along the edge of its box, and a wave gathers those of every edge that it crosses.
+/// It crosses few edges of large boxes, whose skeletons cost the most.
+pub fn slack(area: usize, most: f64) -> f64 {
+    (area as f64 / GRADED_FROM).powf(GRADING).min(most).max(1.0)
+}
 
 /// Where one form gives way to the next.
 #[derive(Clone, Copy, PartialEq)]
@@ -87,6 +98,8 @@ pub struct Forms {
     pub crossover: Crossover,
     pub outlook: Outlook,
     pub number: Number,
+    /// The [`slack`] of the largest boxes.
+    pub most_slack: f64,
 }
 
 /// The largest size, in steps of a tenth, before `stays` first fails.
@@ -104,6 +117,7 @@ impl Forms {
         number: Number,
         [unlike, longest]: [f64; 2],
         passes: f64,
+        most_slack: f64,
     ) -> Self {
         let seconds = |form: Form, inputs: f64| {
             let work = Work::merge(form, outlook.typical(inputs));
@@ -141,7 +155,7 @@ impl Forms {
             }
             Repertoire::Fixed(crossover) => crossover,
         };
-        Self { crossover, outlook, number }
+        Self { crossover, outlook, number, most_slack }
     }
 
     /// For the compressed matrix and the pivoted factor, which have no `S` and so no modes.
@@ -154,6 +168,10 @@ impl Forms {
 }
 
 impl Policy for Forms {
+    fn slack(&self, area: usize) -> f64 {
+        slack(area, self.most_slack)
+    }
+
     fn form(&self, points: usize) -> Form {
         match points {
             _ if points <= self.crossover.dense => Form::Dense,

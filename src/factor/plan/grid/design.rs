@@ -3,7 +3,7 @@
 use dense::Scalar;
 
 use super::cost::{self, Number, Sizes, Work};
-use super::crossover::{Forms, Outlook, Repertoire};
+use super::crossover::{Forms, Outlook, Repertoire, slack};
 use crate::factor::MOST_PASSES;
 use crate::factor::check::Contraction;
 use crate::skeleton::grid::{ModeCount, Pilot, Policy, Weakness};
@@ -13,6 +13,8 @@ use crate::tree::{BoxKind, Boxes, Cuts, Grid};
 const LEAVES: [usize; 3] = [80, 40, 20];
 /// The share of the error that a pass leaves is never planned to be above this.
 const SLOWEST: f64 = 0.3;
+/// Passes are counted as if each left this much more than is expected, since a resonance costs more than luck saves.
+const HEDGE: f64 = 1.5;
 /// The thresholds that are weighed lie this factor apart.
 const STEP: f64 = 1.6;
 /// A wide correction that is not folded makes the errors of skeletons alike, and this much worse.
@@ -66,6 +68,8 @@ pub struct Model {
     pub column_norm: f64,
     /// The share of the error that a pass is expected to leave, over the threshold.
     pub sensitivity: f64,
+    /// How much more a wave makes of the errors that it gathers than any one of them is.
+    pub gathering: f64,
     /// Whether the coefficients fit the range of single precision.
     pub fits_single: bool,
 }
@@ -81,7 +85,7 @@ impl Model {
         let rates = std::iter::successors(Some(SLOWEST), |rate| Some(rate / STEP));
         let mut forecasts = vec![];
         for rate in rates.take_while(|&rate| rate > self.tolerance / STEP && self.sensitivity.is_normal()) {
-            let passes = (self.tolerance.ln() / rate.ln()).max(1.0);
+            let passes = (self.tolerance.ln() / (HEDGE * rate).ln()).max(1.0);
             let folded = self.fold.as_ref().is_some_and(|&(_, floor)| floor <= rate);
             let threshold =
                 rate / self.sensitivity / if self.fold.is_some() && !folded { UNFOLDED } else { 1.0 };
@@ -108,10 +112,21 @@ impl Model {
         let (unknowns, solves, double) = (self.grid.unknowns() as f64, self.solves as f64, Number::of::<T>());
         let number = if single { Number::of::<T::Single>() } else { double };
         let pilot = self.fold.as_ref().filter(|_| folded).map_or(&self.pilot, |(pilot, _)| pilot);
-        let (outlook, unlike) = (Outlook::new(pilot, threshold), if self.constant { 0.0 } else { unknowns });
+        // A direct factor must hold the tolerance in rough fields too, which meet one edge at a time.
+        let most_slack = if passes.is_some() { self.gathering } else { 1.0 };
+        let outlook_in = |area: usize| Outlook::new(pilot, threshold * slack(area, most_slack));
+        // The forms change among the larger boxes.
+        let (outlook, unlike) =
+            (outlook_in(self.grid.unknowns() / 16), if self.constant { 0.0 } else { unknowns });
         let longest = outlook.layers * (self.grid.size[0] + self.grid.size[1]) as f64;
-        let forms =
-            Forms::new(repertoire, outlook, number, [unlike, longest], solves * passes.unwrap_or(1.0));
+        let forms = Forms::new(
+            repertoire,
+            outlook,
+            number,
+            [unlike, longest],
+            solves * passes.unwrap_or(1.0),
+            most_slack,
+        );
         let design = Design {
             threshold,
             folded,
@@ -119,7 +134,7 @@ impl Model {
             cuts: Cuts { leaf, skew: false, alike: self.constant },
             forms,
         };
-        let (work, skeleton_seconds) = self.work(&design, double);
+        let (work, skeleton_seconds) = self.work(&design, outlook_in, double);
         let pass = |columns: f64| work.pass_seconds(number, columns) + columns * double.fft_seconds(unknowns);
         let together = solves.min(COLUMNS as f64);
         let ways = if self.symmetric { 1.0 } else { 2.0 };
@@ -145,11 +160,16 @@ impl Model {
     }
 
     /// The work on all boxes, and the seconds to find their skeletons.
-    fn work(&self, &Design { threshold, cuts, forms, .. }: &Design, double: Number) -> (Work, f64) {
-        let (boxes, outlook) = (Boxes::new(&self.grid, cuts), forms.outlook);
-        let modes = self.modes(threshold, &forms);
+    fn work(
+        &self,
+        &Design { threshold, cuts, forms, .. }: &Design,
+        outlook_in: impl Fn(usize) -> Outlook,
+        double: Number,
+    ) -> (Work, f64) {
+        let (boxes, modes) = (Boxes::new(&self.grid, cuts), self.modes(threshold, &forms));
         let (mut skeletons, mut total, mut seconds) = (vec![], Work::default(), 0.0);
         for (kind, count) in boxes.kinds.iter().zip(boxes.counts()) {
+            let outlook = outlook_in(kind.area());
             let halves = kind.split.as_ref().map(|split| (split, split.halves.map(|half| skeletons[half])));
             let inputs = halves.map_or(kind.area() as f64, |(_, [first, second])| first + second);
             let outputs = (outlook.layers * kind.boundary() as f64).min(inputs);

@@ -30,6 +30,8 @@ use design::{Forecast, Model};
 const A_FEW_DOZEN: usize = 48;
 /// Earlier skeletons serve again if their threshold is within these multiples of the one that is wanted.
 const REUSABLE: [f64; 2] = [0.1, 2.0];
+/// The share of the error that a pass leaves in a field that does not travel, over the threshold.
+const LOCAL: f64 = 3.0;
 /// An error that is alike at every point does this much more harm than those of skeletons.
 const COHERENT: f64 = 30.0;
 /// Right-hand sides are seldom rough, so that errors in rough fields count by this share.
@@ -94,7 +96,7 @@ pub struct GridPath<'a, T: Scalar> {
 /// all columns add up in a smooth field as the columns themselves do, by the ratio of that norm to a column's.
 fn sensitivity<T: Scalar>(integral: f64, coefficients: &Coefficients<T>, column_norm: f64) -> f64 {
     let [a, b, c] = coefficients.all().map(|values| values.largest());
-    3.0 + 0.2 * integral / a + 0.15 * (integral / (b * column_norm * c)).max(0.0)
+    LOCAL + 0.2 * integral / a + 0.15 * (integral / (b * column_norm * c)).max(0.0)
 }
 
 impl<'a, T: Scalar> GridPath<'a, T> {
@@ -134,6 +136,7 @@ impl<'a, T: Scalar> GridPath<'a, T> {
             strength,
             column_norm,
             sensitivity,
+            gathering: sensitivity / strength / LOCAL,
             fits_single: coefficients.a.largest() <= SINGLE_RANGE * smallest,
         };
         // A few huge entries of `a` would make the norm, and leave the other equations with no accuracy.
