@@ -255,7 +255,8 @@ hss_status hss_set_proxy(struct hss_solver *s,
                          int32_t flags);
 
 /**
- * Sets the callback that follows `hss_factor` and `hss_compress`, on the calling thread. NULL removes it.
+ * Sets the callback that follows `hss_factor`, `hss_refactor`, `hss_compress` and long field calls, on the calling
+ * thread. NULL removes it.
  */
 hss_status hss_set_progress(struct hss_solver *s,
                             hss_progress_fn progress,
@@ -337,9 +338,12 @@ hss_status hss_save(const struct hss_solver *s,
 hss_status hss_load(const char *path, struct hss_solver **solver);
 
 /**
- * The logarithm of the determinant's modulus, and its argument in radians.
+ * The logarithm of the determinant's modulus, and its argument in radians. If the factor is a coarse one, the first
+ * call builds one at the tolerance for the purpose.
  */
-hss_status hss_log_determinant(const struct hss_solver *s, double *log_abs, double *phase);
+hss_status hss_log_determinant(const struct hss_solver *s,
+                               double *log_abs,
+                               double *phase);
 
 /**
  * Estimates the most memory that `hss_factor` will hold. It finds the skeletons, but factors nothing.
@@ -351,8 +355,9 @@ hss_status hss_estimate_memory(const struct hss_solver *s,
  * Reads a statistic.
  *
  * Of a factor: `HSS_STAT_FACTOR_BYTES` is all that `hss_apply_inverse` needs. `HSS_STAT_ERROR_ESTIMATE` is
- * the backward error that the self-check found. `HSS_STAT_PASSES` is 1, unless rounding made fixed steps of
- * refinement necessary. `HSS_STAT_PIVOTED` is 1 if an ill-conditioned matrix needed the larger, pivoted
+ * the backward error that the self-check found. `HSS_STAT_PASSES` is how often `hss_apply_inverse` goes through the
+ * factor: once for a direct one, and more for a coarse one. `HSS_STAT_ATTEMPTS` is how often the factorization
+ * started. `HSS_STAT_PIVOTED` is 1 if an ill-conditioned matrix needed the larger, pivoted
  * factor, and else 0. `HSS_STAT_PATH` is `HSS_PATH_GRID` or `HSS_PATH_GENERAL`.
  *
  * After `hss_compress`: `HSS_STAT_COMPRESSED_BYTES`. Of any solver: `HSS_STAT_UNKNOWNS`, and
@@ -401,9 +406,11 @@ hss_status hss_set_coefficients(struct hss_solver *s,
 hss_status hss_set_tolerance(struct hss_solver *s, double tolerance);
 
 /**
- * Sets the method of the grid path. The default is `HSS_METHOD_AUTO`.
+ * Sets the method of the grid path. `HSS_METHOD_AUTO`, the default, builds the cheapest factor that reaches the
+ * tolerance in a few passes. The other two build one that needs a single pass.
  */
-hss_status hss_set_method(struct hss_solver *s, int32_t method);
+hss_status hss_set_method(struct hss_solver *s,
+                          int32_t method);
 
 /**
  * Says how many right-hand sides the next factor will serve. `HSS_METHOD_AUTO` then aims at the least time for

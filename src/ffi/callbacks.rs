@@ -131,7 +131,8 @@ pub unsafe extern "C" fn hss_set_proxy(
     })
 }
 
-/// Sets the callback that follows `hss_factor` and `hss_compress`, on the calling thread. NULL removes it.
+/// Sets the callback that follows `hss_factor`, `hss_refactor`, `hss_compress` and long field calls, on the calling
+/// thread. NULL removes it.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hss_set_progress(
     s: Option<&mut hss_solver>,

@@ -41,8 +41,9 @@ pub extern "C" fn hss_estimate_memory(s: Option<&hss_solver>, bytes: Option<&mut
 /// Reads a statistic.
 ///
 /// Of a factor: `HSS_STAT_FACTOR_BYTES` is all that `hss_apply_inverse` needs. `HSS_STAT_ERROR_ESTIMATE` is
-/// the backward error that the self-check found. `HSS_STAT_PASSES` is 1, unless rounding made fixed steps of
-/// refinement necessary. `HSS_STAT_PIVOTED` is 1 if an ill-conditioned matrix needed the larger, pivoted
+/// the backward error that the self-check found. `HSS_STAT_PASSES` is how often `hss_apply_inverse` goes through the
+/// factor: once for a direct one, and more for a coarse one. `HSS_STAT_ATTEMPTS` is how often the factorization
+/// started. `HSS_STAT_PIVOTED` is 1 if an ill-conditioned matrix needed the larger, pivoted
 /// factor, and else 0. `HSS_STAT_PATH` is `HSS_PATH_GRID` or `HSS_PATH_GENERAL`.
 ///
 /// After `hss_compress`: `HSS_STAT_COMPRESSED_BYTES`. Of any solver: `HSS_STAT_UNKNOWNS`, and

@@ -93,7 +93,8 @@ pub extern "C" fn hss_set_tolerance(s: Option<&mut hss_solver>, tolerance: f64) 
     })
 }
 
-/// Sets the method of the grid path. The default is `HSS_METHOD_AUTO`.
+/// Sets the method of the grid path. `HSS_METHOD_AUTO`, the default, builds the cheapest factor that reaches the
+/// tolerance in a few passes. The other two build one that needs a single pass.
 #[unsafe(no_mangle)]
 pub extern "C" fn hss_set_method(s: Option<&mut hss_solver>, method: i32) -> hss_status {
     let methods = [Method::Auto, Method::Direct(Repertoire::Dense), Method::Direct(Repertoire::Compressed)];

@@ -33,8 +33,8 @@ fn stored_complex() -> [(&'static str, Case<Complex>); 2] {
 
 const STORED_TOLERANCE: f64 = 1e-4;
 
-fn stored(name: &str) -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("tests/format1/{name}.hss"))
+fn stored(format: usize, name: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("tests/format{format}/{name}.hss"))
 }
 
 fn scratch(name: &str) -> PathBuf {
@@ -101,7 +101,7 @@ fn a_built_in_kernel_comes_back_with_its_file() {
 #[test]
 fn files_of_format_1_open() {
     fn test<T: Scalar>((name, case): (&str, Case<T>)) {
-        let (truth, mut loaded) = (Truth::of(&case), Handle::load(&stored(name)).unwrap());
+        let (truth, mut loaded) = (Truth::of(&case), Handle::load(&stored(1, name)).unwrap());
         truth.check_inverse(&loaded, STORED_TOLERANCE);
         truth.check_product(&loaded, STORED_TOLERANCE);
         truth.check_determinant(&loaded, 100.0 * STORED_TOLERANCE);
@@ -114,8 +114,31 @@ fn files_of_format_1_open() {
     }
     stored_real().into_iter().for_each(test);
     stored_complex().into_iter().for_each(test);
-    assert_eq!(Handle::<f64>::load(&stored("pivoted")).unwrap().stat(HSS_STAT_PIVOTED), 1.0);
-    assert_eq!(levels_with(&Handle::<f64>::load(&stored("modal")).unwrap(), MODES), 2);
+    assert_eq!(Handle::<f64>::load(&stored(1, "pivoted")).unwrap().stat(HSS_STAT_PIVOTED), 1.0);
+    assert_eq!(levels_with(&Handle::<f64>::load(&stored(1, "modal")).unwrap(), MODES), 2);
+}
+
+#[test]
+fn files_of_format_2_open() {
+    /// A coarse factor of single precision, at 1e-10. Its matrix may never change.
+    fn test<T: Scalar>(name: &str, family: i32, sign: f64) {
+        let (grid, n) = (square([36; 2]), 36 * 36);
+        let b = (0..n).map(|i| T::real(sign * (60.0 + 30.0 * grid.point(i)[0]))).collect();
+        let mut fresh = Handle::<T>::blank(&grid);
+        outcome(hss_set_green_kernel(fresh.edit(), family, 10.0, 0.0, 10)).unwrap();
+        fresh.set_coefficients(&[vec![], b, vec![]]).unwrap();
+        let matrix = fresh.apply(HSS_NO_TRANS, dense::Matrix::identity(n)).unwrap();
+        let (truth, loaded) =
+            (Truth::from_entries(&grid, |i, j| matrix[(i, j)]), Handle::<T>::load(&stored(2, name)).unwrap());
+        assert!(loaded.stat(HSS_STAT_PASSES) > 1.0);
+        truth.check_inverse(&loaded, 1e-10);
+        truth.check_determinant(&loaded, 1e-7);
+        assert!(truth.residual(HSS_TRANS, &loaded.solve(HSS_TRANS, truth.f.clone()).unwrap()) <= 1e-10);
+    }
+    test::<Complex>("waves", HSS_HELMHOLTZ, -1.0);
+    test::<f64>("screened", HSS_LAPLACE, 1.0);
+    let [_, (name, case)] = stored_complex();
+    Truth::of(&case).check_inverse(&Handle::load(&stored(2, name)).unwrap(), STORED_TOLERANCE);
 }
 
 #[test]
@@ -136,7 +159,7 @@ fn reseal(bytes: &mut [u8]) {
 
 #[test]
 fn damaged_files_are_refused() {
-    let (whole, path) = (fs::read(stored("grid")).unwrap(), scratch("damaged").join("factor"));
+    let (whole, path) = (fs::read(stored(1, "grid")).unwrap(), scratch("damaged").join("factor"));
     let load = |bytes: &[u8]| fs::write(&path, bytes).map(|()| Handle::<f64>::load(&path)).unwrap();
     for length in [0, 7, 19, 20, 1000, whole.len() - 1] {
         refused(load(&whole[..length]), HSS_ERR_FORMAT, "factor");
@@ -152,7 +175,7 @@ fn damaged_files_are_refused() {
 fn seeded_mutations_never_give_a_wrong_answer() {
     fn test<T: Scalar>((name, case): (&str, Case<T>)) {
         let (whole, path) =
-            (fs::read(stored(name)).unwrap(), scratch(&format!("mutated {name}")).join("factor"));
+            (fs::read(stored(1, name)).unwrap(), scratch(&format!("mutated {name}")).join("factor"));
         let (mut random, truth) = (dense::random(1), Truth::of(&case));
         // Most words are matrix entries, so most mutations aim at the small integers that hold the structure.
         let words = whole.as_chunks::<8>().0;
