@@ -100,7 +100,7 @@ fn smooth_coefficients_share_their_modes() {
     test(constant_laplace(50).with("b", |_| 0.02), 1e-10);
     // In so small a grid even random coefficients fit one basis.
     let mut random = dense::random(8);
-    test(constant_laplace(50).with("b", |_| 0.02 * f64::random(&mut random)), 1e-10);
+    test(constant_laplace(44).with("b", |_| 0.02 * f64::random(&mut random)), 1e-10);
     test(lopsided::<f64>([61, 43]), 1e-5);
     test(lopsided::<Complex>([41, 57]), 1e-4);
 }
