@@ -6,9 +6,9 @@
 //! expected solves and that memory limit.
 
 mod bump;
+mod hmat;
 mod imaging;
 mod iteration;
-mod peer;
 mod plot;
 mod run;
 mod sparsifying;
@@ -29,7 +29,7 @@ const SECTIONS: [(&str, fn()); 12] = [
     ("record", waves::record),
     ("peers", peers),
     ("imaging", imaging::step),
-    ("peer", peer::compare),
+    ("hmat", hmat::compare),
 ];
 
 fn peers() {

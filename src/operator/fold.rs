@@ -34,16 +34,14 @@ impl<T: Scalar> Fold<T> {
         coefficients: &Coefficients<T>,
     ) -> Option<Self> {
         let radius = Some(stencil.radius() as isize).filter(|&radius| radius > 0)?;
-        let offsets = || {
-            (-radius..=radius)
-                .flat_map(|y| (-radius..=radius).map(move |x| [x, y]))
-                .filter(|&at| at != [0, 0])
-        };
+        let side = 2 * radius + 1;
+        let square = (0..side * side).map(|i| [i % side - radius, i / side - radius]);
+        let offsets: Vec<[isize; 2]> = square.filter(|&at| at != [0, 0]).collect();
         // What the weights off the diagonal do to a plane wave that gains this phase from point to point.
         let symbol = |phase: f64, angle: f64| -> Complex {
             let along =
                 |[x, y]: [isize; 2]| (phase * (x as f64 * angle.cos() + y as f64 * angle.sin())).cos();
-            offsets().map(|at| stencil.at(at).to_complex() * along(at)).sum()
+            offsets.iter().map(|&at| stencil.at(at).to_complex() * along(at)).sum()
         };
         // This direction lies midway between the extremes, which are along the axes and the diagonals.
         let phases = (0..=STEPS).map(|step| PI * (step as f64 / STEPS as f64).sqrt());
@@ -68,7 +66,11 @@ impl<T: Scalar> Fold<T> {
         });
         let [b, c] = [b, c].map(|Coefficient(values)| Coefficient(dense::collect(values.iter().copied())));
         let coefficients = Arc::new(Coefficients { a: Coefficient(dense::collect(diagonal)), b, c });
-        Some(Self { table: table.without(offsets().map(|at| (at, stencil.at(at)))), coefficients, errors })
+        Some(Self {
+            table: table.without(offsets.iter().map(|&at| (at, stencil.at(at)))),
+            coefficients,
+            errors,
+        })
     }
 
     pub fn bytes(&self) -> usize {
