@@ -5,14 +5,20 @@ set(package_dir "${CMAKE_INSTALL_LIBDIR}/cmake/hsssolve")
 set(pkg_config_files hsssolve.pc)
 
 install(TARGETS ${published} EXPORT hsssolve)
-install(FILES include/hsssolve.h include/hsssolve.f90 TYPE INCLUDE)
+install(FILES include/hsssolve.h ${fortran_sources} TYPE INCLUDE)
 install(FILES LICENSE DESTINATION "${CMAKE_INSTALL_DATADIR}/doc/hsssolve")
 if(TARGET hsssolve_module)
-  install(FILES "${PROJECT_BINARY_DIR}/modules/hsssolve.mod" TYPE INCLUDE)
+  install(DIRECTORY "${PROJECT_BINARY_DIR}/modules/" TYPE INCLUDE)
   # pkg-config drops -I/usr/include, where gfortran does not look for modules. So it is told of a second copy.
   set(module_folder fortran/hsssolve)
-  install(FILES "${PROJECT_BINARY_DIR}/modules/hsssolve.mod" DESTINATION "${CMAKE_INSTALL_LIBDIR}/${module_folder}")
+  install(DIRECTORY "${PROJECT_BINARY_DIR}/modules/" DESTINATION "${CMAKE_INSTALL_LIBDIR}/${module_folder}")
   list(APPEND pkg_config_files hsssolve-fortran.pc)
+endif()
+
+# What a wheel takes, beside the Python files. See pyproject.toml.
+if(SKBUILD)
+  install(FILES "$<TARGET_FILE:hsssolve_shared>" DESTINATION hsssolve RENAME libhsssolve.so COMPONENT python)
+  install(FILES include/hsssolve.h DESTINATION hsssolve COMPONENT python)
 endif()
 
 install(EXPORT hsssolve NAMESPACE hsssolve:: FILE hsssolve-config.cmake DESTINATION "${package_dir}")

@@ -2,6 +2,7 @@
 
 include(CheckLinkerFlag)
 set(system_libraries pthread ${CMAKE_DL_LIBS} m)
+set(fortran_sources include/hsssolve.f90 include/hsssolve_typed.f90)
 set(headers "$<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>" "$<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>")
 
 add_library(hsssolve_static STATIC "${library_object}")
@@ -41,7 +42,7 @@ hsssolve_publish(hsssolve_shared hsssolve)
 hsssolve_publish(hsssolve_static static)
 
 if(HSSSOLVE_FORTRAN AND CMAKE_Fortran_COMPILER)
-  add_library(hsssolve_module STATIC include/hsssolve.f90)
+  add_library(hsssolve_module STATIC ${fortran_sources})
   set_target_properties(hsssolve_module PROPERTIES
     OUTPUT_NAME hsssolve_fortran
     Fortran_MODULE_DIRECTORY "${PROJECT_BINARY_DIR}/modules"

@@ -2,23 +2,23 @@
 ! and the rule of order 10. The total field is checked against values found by partial waves.
 ! docs/scattering.md derives the equation.
 program gaussian_bump
-  use, intrinsic :: iso_c_binding
-  use hsssolve
+  use, intrinsic :: iso_fortran_env, only: dp => real64
+  use hsssolve_typed
   use example_tools
   implicit none
 
-  integer(c_int64_t), parameter :: side = 200, n = side**2, nrhs = 1, m = 2
-  integer(c_int32_t), parameter :: order = 10
-  real(c_double), parameter :: k = 40, h = 1d0 / side, first = (h - 1) / 2
-  real(c_double), parameter :: targets(2, m) = reshape([0.5d0, 0d0, 1d0, 0.5d0], [2, 2])
-  complex(c_double_complex), parameter :: ik = (0d0, 1d0) * k
-  complex(c_double_complex), parameter :: known(m) = &
+  integer, parameter :: side = 200, n = side**2, m = 2, order = 10
+  real(dp), parameter :: k = 40, h = 1d0 / side, first = (h - 1) / 2
+  real(dp), parameter :: targets(2, m) = reshape([0.5d0, 0d0, 1d0, 0.5d0], [2, 2])
+  complex(dp), parameter :: ik = (0d0, 1d0) * k
+  complex(dp), parameter :: known(m) = &
     [(-0.047061900173d0, 0.280834614095d0), (-1.010650285725d0, 0.811647968704d0)]
-  complex(c_double_complex), allocatable :: b(:), f(:), density(:), incident(:), field(:)
-  complex(c_double_complex) :: scattered(m), u(m)
-  real(c_double) :: point(2), q
-  type(c_ptr) :: tree, solver
-  integer(c_int64_t) :: i
+  complex(dp), allocatable :: b(:), f(:), density(:), incident(:), field(:)
+  complex(dp) :: scattered(m), u(m)
+  real(dp) :: point(2), q
+  type(hss_tree) :: tree
+  type(hss_solver) :: solver
+  integer :: i
 
   allocate (b(n), f(n), density(n), incident(n), field(n))
   do i = 1, n
@@ -29,18 +29,16 @@ program gaussian_bump
     f(i) = k**2 * q * incident(i)
   end do
 
-  call check(hss_tree_create_grid(side, side, first, first, h, h, tree))
-  call check(hss_solver_create(tree, HSS_COMPLEX, solver))
-  call check(hss_set_green_kernel(solver, HSS_HELMHOLTZ, k, 0d0, order))
-  call check(hss_set_coefficients(solver, b=b))
-  call check(hss_set_tolerance(solver, 1d-11))
-  call check(hss_set_progress(solver, c_funloc(progress_bar), c_null_ptr))
-  call check(hss_factor(solver))
-  call check(hss_solve(solver, HSS_NO_TRANS, nrhs, f, n, density, n))
-  call check(hss_evaluate(solver, m, targets, nrhs, density, n, scattered, m))
-  call check(hss_evaluate_on_grid(solver, nrhs, density, n, field, n))
-  call hss_solver_free(solver)
-  call hss_tree_free(tree)
+  call tree%create_grid(side, side, first, first, h, h)
+  call solver%create(tree, HSS_COMPLEX)
+  call solver%set_green_kernel(HSS_HELMHOLTZ, k, order)
+  call solver%set_coefficients(b=b)
+  call solver%set_tolerance(1d-11)
+  call solver%set_progress(progress_bar)
+  call solver%factor()
+  call solver%solve(f, density)
+  call solver%evaluate(targets, density, scattered)
+  call solver%evaluate_on_grid(density, field)
 
   call draw('gaussian_bump.png', side, incident + field, 2d0)
   u = exp(ik * targets(1, :)) + scattered

@@ -12,7 +12,7 @@ contains
   ! Draws the real part of a square field: blue at -limit, white at 0 and red at limit.
   subroutine draw(path, side, field, limit)
     character(*), intent(in) :: path
-    integer(long), intent(in) :: side
+    integer, intent(in) :: side
     complex(c_double_complex), intent(in) :: field(side, side)
     real(c_double), intent(in) :: limit
     character(:), allocatable :: rows, row
@@ -37,7 +37,7 @@ contains
     open (newunit=file, file=path, status='replace', access='stream')
     write (file) char(137), 'PNG', char(13), char(10), char(26), char(10)
     ! Eight bits each of red, green and blue, and then the pixels in a zlib stream.
-    write (file) chunk('IHDR', word(side) // word(side) // char(8) // char(2) // repeat(char(0), 3))
+    write (file) chunk('IHDR', repeat(word(int(side, long)), 2) // char(8) // char(2) // repeat(char(0), 3))
     write (file) chunk('IDAT', char(120) // char(1) // rows // word(65536 * sums(2) + sums(1))), chunk('IEND', '')
     close (file)
     print '(2a)', 'wrote ', path

@@ -2,43 +2,39 @@
 ! A cheap factor at 1e-4 preconditions BiCGStab to 1e-10. It writes a picture of the total field.
 ! The check is reciprocity: the source and the receiver may change places.
 program scatterer
-  use, intrinsic :: iso_c_binding
-  use hsssolve
+  use, intrinsic :: iso_fortran_env, only: dp => real64
+  use hsssolve_typed
   use example_tools
   implicit none
 
-  integer(c_int64_t), parameter :: side = 200, n = side**2, sources = 2
-  integer(c_int32_t), parameter :: order = 6, most_steps = 20
-  real(c_double), parameter :: k = 8 * acos(-1d0), h = 4d0 / side, first = -2 + h / 2
-  real(c_double), parameter :: stations(2, sources) = reshape([-1.6d0, 0.7d0, 0.4d0, -1.7d0], [2, 2])
-  complex(c_double_complex), allocatable :: b(:), incident(:, :), f(:, :), density(:, :), field(:, :)
-  complex(c_double_complex) :: received(sources, sources)
-  real(c_double) :: point(2), kr(sources), difference
-  type(c_ptr) :: tree, solver, cheap
-  integer(c_int64_t) :: i
-  integer(c_int32_t) :: steps
+  integer, parameter :: side = 200, n = side**2, sources = 2, order = 6, most_steps = 20
+  real(dp), parameter :: k = 8 * acos(-1d0), h = 4d0 / side, first = -2 + h / 2
+  real(dp), parameter :: stations(2, sources) = reshape([-1.6d0, 0.7d0, 0.4d0, -1.7d0], [2, 2])
+  complex(dp), allocatable :: b(:), incident(:, :), f(:, :), density(:, :), field(:, :)
+  complex(dp) :: received(sources, sources)
+  real(dp) :: point(2), kr(sources), difference
+  type(hss_tree) :: tree
+  type(hss_solver) :: solver, cheap
+  integer :: i, steps
 
   allocate (b(n), incident(n, sources), f(n, sources), density(n, sources), field(n, sources))
   do i = 1, n
     point = first + h * [mod(i - 1, side), (i - 1) / side]
     b(i) = k**2 * product(1 + tanh(10 * (0.9d0 - abs(point)))) / 4
     kr = k * hypot(point(1) - stations(1, :), point(2) - stations(2, :))
-    incident(i, :) = cmplx(-bessel_y0(kr), bessel_j0(kr), c_double_complex) / 4
+    incident(i, :) = cmplx(-bessel_y0(kr), bessel_j0(kr), dp) / 4
     f(i, :) = -b(i) * incident(i, :)
   end do
 
-  call check(hss_tree_create_grid(side, side, first, first, h, h, tree))
+  call tree%create_grid(side, side, first, first, h, h)
   call create(1d-10, solver)
   call create(1d-4, cheap)
-  call check(hss_set_progress(cheap, c_funloc(progress_bar), c_null_ptr))
-  call check(hss_factor(cheap))
-  call check(hss_set_krylov(solver, HSS_BICGSTAB, 0))
-  call check(hss_solve_preconditioned(solver, cheap, HSS_NO_TRANS, sources, f, n, density, n, most_steps, steps))
-  call check(hss_evaluate(solver, sources, stations, sources, density, n, received, sources))
-  call check(hss_evaluate_on_grid(solver, sources, density, n, field, n))
-  call hss_solver_free(solver)
-  call hss_solver_free(cheap)
-  call hss_tree_free(tree)
+  call cheap%set_progress(progress_bar)
+  call cheap%factor()
+  call solver%set_krylov(HSS_BICGSTAB)
+  call solver%solve_preconditioned(f, density, most_steps, preconditioner=cheap, iterations=steps)
+  call solver%evaluate(stations, density, received)
+  call solver%evaluate_on_grid(density, field)
 
   call draw('scatterer.png', side, incident(:, 1) + field(:, 1), 0.08d0)
   difference = abs(received(1, 2) / received(2, 1) - 1)
@@ -48,13 +44,13 @@ program scatterer
 contains
 
   subroutine create(tolerance, new)
-    real(c_double), intent(in) :: tolerance
-    type(c_ptr), intent(out) :: new
+    real(dp), intent(in) :: tolerance
+    type(hss_solver), intent(out) :: new
 
-    call check(hss_solver_create(tree, HSS_COMPLEX, new))
-    call check(hss_set_green_kernel(new, HSS_HELMHOLTZ, k, 0d0, order))
-    call check(hss_set_coefficients(new, b=b))
-    call check(hss_set_tolerance(new, tolerance))
+    call new%create(tree, HSS_COMPLEX)
+    call new%set_green_kernel(HSS_HELMHOLTZ, k, order)
+    call new%set_coefficients(b=b)
+    call new%set_tolerance(tolerance)
   end subroutine create
 
 end program scatterer

@@ -439,9 +439,9 @@ module hsssolve
       import
       implicit none
       type(c_ptr), value :: s
-      type(*), intent(in) :: a(*)
-      type(*), intent(in) :: b(*)
-      type(*), intent(in) :: c(*)
+      type(*), intent(in), optional :: a(*)
+      type(*), intent(in), optional :: b(*)
+      type(*), intent(in), optional :: c(*)
       integer(c_int32_t) :: hss_refactor
     end function
 

@@ -1,5 +1,7 @@
-//! Writes the C header from `src/ffi`, and the Fortran module from the header.
-//! With `--check`, it fails if either is stale.
+//! Writes the C header from `src/ffi`, the Fortran module from the header, and the typed Fortran interface from the
+//! templates in `bindings/typed`. With `--check`, it fails if any of them is stale.
+
+mod template;
 
 use std::error::Error;
 use std::path::Path;
@@ -19,7 +21,9 @@ fn main() -> Result<(), Box<dyn Error>> {
         .generate()?
         .write(&mut header);
     let header = String::from_utf8(header)?;
-    for (name, text) in [("hsssolve.f90", &module(&header)), ("hsssolve.h", &header)] {
+    let typed = format!("! {NOTICE}\n{}", template::expand(&root.join("bindings/typed"), "main.f90.in")?);
+    let files = [("hsssolve.f90", &module(&header)), ("hsssolve_typed.f90", &typed), ("hsssolve.h", &header)];
+    for (name, text) in files {
         let path = root.join("include").join(name);
         if !std::env::args().any(|argument| argument == "--check") {
             std::fs::write(path, text)?;
@@ -89,8 +93,8 @@ fn split(declaration: &str) -> (&str, &str) {
 }
 
 fn declare(function: &str, kind: &str, name: &str) -> String {
-    let nullable =
-        ["residual", "iterations", "weights"].contains(&name) || function == "hss_set_coefficients";
+    let nullable = ["residual", "iterations", "weights"].contains(&name)
+        || ["hss_set_coefficients", "hss_refactor"].contains(&function);
     let optional = if nullable { ", optional" } else { "" };
     match kind {
         "int64_t" => format!("integer(c_int64_t), value :: {name}"),

@@ -11,8 +11,15 @@ add_test(NAME embedding COMMAND embedding)
 add_test(NAME c_valgrind COMMAND ${memory_check} $<TARGET_FILE:odd_sizes>)
 
 add_executable(fortran_odd_sizes odd_sizes.f90)
-target_link_libraries(fortran_odd_sizes PRIVATE fortran_example_tools)
+target_link_libraries(fortran_odd_sizes PRIVATE hsssolve::fortran)
 add_test(NAME fortran_valgrind COMMAND ${memory_check} $<TARGET_FILE:fortran_odd_sizes>)
+
+find_program(FLANG NAMES flang-new-19 flang-19 flang REQUIRED)
+foreach(compiler IN ITEMS "${CMAKE_Fortran_COMPILER}" "${FLANG}")
+  cmake_path(GET compiler FILENAME name)
+  add_test(NAME typed_${name} COMMAND "${PROJECT_SOURCE_DIR}/tests/fortran/run" "${compiler}"
+    $<TARGET_FILE_DIR:hsssolve_shared> ${memory_check})
+endforeach()
 
 add_test(NAME package COMMAND "${PROJECT_SOURCE_DIR}/tests/package/run" "${PROJECT_BINARY_DIR}" "${HSSSOLVE_CARGO_TARGET_DIR}")
 # It runs cargo, which replaces the libraries that the other tests were linked from.

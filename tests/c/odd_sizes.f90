@@ -2,7 +2,6 @@
 program odd_sizes
   use, intrinsic :: iso_c_binding
   use hsssolve
-  use example_tools
   implicit none
 
   integer(c_int64_t), parameter :: nx = 17, ny = 11, n = nx * ny, padded = n + 3, nrhs = 3
@@ -31,4 +30,12 @@ program odd_sizes
   call hss_solver_free(loaded)
   call hss_tree_free(tree)
   deallocate (f, x, y)
+
+contains
+
+  subroutine check(status)
+    integer(c_int32_t), intent(in) :: status
+    if (status /= HSS_OK) error stop hss_last_error()
+  end subroutine check
+
 end program odd_sizes

@@ -25,6 +25,7 @@ program(cxx_shared "${PROJECT_BINARY_DIR}/program.cpp" hsssolve)
 program(cxx_static "${PROJECT_BINARY_DIR}/program.cpp" static)
 program(fortran_shared program.f90 fortran)
 program(fortran_static program.f90 fortran_static)
+program(fortran_typed typed.f90 fortran)
 
 if(HOSTS)
   set(CMAKE_CXX_STANDARD 17)
