@@ -1,0 +1,64 @@
+"""Makes C callbacks of the user's functions, Python or compiled."""
+
+from _ctypes import CFuncPtr
+from collections.abc import Callable
+from types import SimpleNamespace
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from ._arrays import Array, typed
+from ._errors import ArgumentError
+from ._library import CALLBACK_TYPES
+from ._running import callback
+
+Op = Literal["N", "T", "H"]
+OPS: tuple[Op, ...] = ("N", "T", "H")
+
+
+def compiled(kind: str, function: object) -> Any:
+    """The ctypes function that this is, or that a numba `cfunc` has. It is None for anything else."""
+    pointer: Any = getattr(function, "ctypes", function)
+    if not isinstance(pointer, CFuncPtr):
+        return None
+    wanted = len(CALLBACK_TYPES[kind]._argtypes_)
+    if pointer.argtypes is not None and len(pointer.argtypes) != wanted:
+        raise TypeError(f"a compiled {kind} takes the {wanted} arguments of hss_{kind}_fn")
+    return pointer
+
+
+def wrap(kind: str, function: Callable[..., ArrayLike], dtype: DTypeLike, width: int) -> Any:
+    """`width` is the length of a point."""
+    if not callable(function):
+        raise TypeError(f"the {kind} must be a function, not {type(function).__name__}")
+
+    def deliver(values: ArrayLike, out: int, m: int, n: int) -> None:
+        block = typed(f"the result of the {kind}", values, dtype)
+        if block.shape != (m, n):
+            raise ArgumentError(f"the result of the {kind} has shape {block.shape}, but must have {(m, n)}")
+        _view(out, dtype, n, m).T[...] = block
+
+    # The arguments are copies, so that the function and a traceback may keep them.
+    def points(address: int, count: int) -> Array:
+        return _view(address, float, count, width).copy()
+
+    def indices(address: int, count: int) -> Array:
+        return _view(address, np.int64, count).copy()
+
+    def kernel(m: int, targets: int, n: int, sources: int, out: int) -> None:
+        deliver(function(points(targets, m), points(sources, n)), out, m, n)
+
+    def entries(m: int, rows: int, n: int, cols: int, out: int) -> None:
+        deliver(function(indices(rows, m), indices(cols, n)), out, m, n)
+
+    def proxy(op: int, m: int, around: int, n: int, unknowns: int, out: int) -> None:
+        deliver(function(OPS[op], points(around, m), indices(unknowns, n)), out, m, n)
+
+    bodies: dict[str, Callable[..., None]] = {"kernel": kernel, "entries": entries, "proxy": proxy}
+    return callback(kind, bodies[kind])
+
+
+def _view(address: int, dtype: DTypeLike, *shape: int) -> Array:
+    layout = {"version": 3, "data": (address, False), "shape": shape, "typestr": np.dtype(dtype).str}
+    return np.asarray(SimpleNamespace(__array_interface__=layout))

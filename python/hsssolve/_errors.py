@@ -1,0 +1,71 @@
+"""An exception for each status of the C interface."""
+
+import numpy as np
+
+
+class Error(Exception):
+    """A call that failed. The message is the cause."""
+
+
+class ArgumentError(Error, ValueError):
+    """An argument has a wrong value or shape."""
+
+
+class StateError(Error, RuntimeError):
+    """The solver is not ready for this call."""
+
+
+class CallbackError(Error, RuntimeError):
+    """A compiled callback returned a failure."""
+
+
+class NotFiniteError(Error, ValueError):
+    """An input or an entry of the matrix is infinite or NaN."""
+
+
+class SingularError(Error, np.linalg.LinAlgError):
+    """The matrix is singular to working precision."""
+
+
+class AccuracyError(Error, ArithmeticError):
+    """The tolerance could not be reached."""
+
+
+class OutOfMemoryError(Error, MemoryError):
+    """The work does not fit the memory limit or the machine."""
+
+
+class CancelledError(Error):
+    """The progress function asked to stop."""
+
+
+class FileError(Error, OSError):
+    """A file could not be read or written."""
+
+
+class FormatError(Error, ValueError):
+    """The file is no saved factor, or is damaged."""
+
+
+class UnsupportedError(Error, NotImplementedError):
+    """This kind of problem does not have this call."""
+
+
+class InternalError(Error, RuntimeError):
+    """The library has a fault."""
+
+
+BY_STATUS: dict[bytes, type[Error]] = {
+    b"HSS_ERR_ARGUMENT": ArgumentError,
+    b"HSS_ERR_STATE": StateError,
+    b"HSS_ERR_CALLBACK": CallbackError,
+    b"HSS_ERR_NOT_FINITE": NotFiniteError,
+    b"HSS_ERR_SINGULAR": SingularError,
+    b"HSS_ERR_ACCURACY": AccuracyError,
+    b"HSS_ERR_MEMORY": OutOfMemoryError,
+    b"HSS_ERR_CANCELLED": CancelledError,
+    b"HSS_ERR_IO": FileError,
+    b"HSS_ERR_FORMAT": FormatError,
+    b"HSS_ERR_UNSUPPORTED": UnsupportedError,
+    b"HSS_ERR_INTERNAL": InternalError,
+}

@@ -1,0 +1,371 @@
+"""The solver. Each method is one function of the C interface, whose header has the full contract."""
+
+import ctypes
+import os
+from collections.abc import Callable, Sequence
+from contextlib import nullcontext
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self, get_args, overload
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from ._arrays import Array, Columns, Shape, packed, typed
+from ._callbacks import OPS, Op, compiled, wrap
+from ._errors import ArgumentError, StateError
+from ._library import CONSTANTS, call, library, option
+from ._running import PROGRESS_CALLBACK, Call, Handle, Progress
+from ._trees import Tree
+
+if TYPE_CHECKING:
+    from scipy.sparse.linalg import LinearOperator
+
+Family = Literal["laplace", "helmholtz", "yukawa", "laplace_3d", "yukawa_3d"]
+Method = Literal["auto", "dense_block", "compressed_block"]
+Krylov = Literal["gmres", "bicgstab"]
+Function = Callable[..., Any]
+Coefficient = ArrayLike | None
+Path = str | bytes | os.PathLike[str] | os.PathLike[bytes]
+
+_STATS = tuple(name.removeprefix("STAT_").lower() for name in CONSTANTS if name.startswith("STAT_"))
+
+
+class Convergence(NamedTuple):
+    """A solution, with the largest relative residual and the most steps over its columns."""
+
+    x: Array
+    residual: float
+    iterations: int
+
+
+class Solver:
+    """The matrix `diag(a) + diag(b) K diag(c)` on a grid or on points, its settings and its factor.
+
+    A vector has shape `(n,)`, or the grid's shape. Several lie along one more axis, the last. `op` chooses the
+    matrix ("N"), its transpose ("T") or its adjoint ("H").
+    """
+
+    def __init__(self, tree: Tree, dtype: DTypeLike = float) -> None:
+        if not isinstance(tree, Tree):
+            raise TypeError(f"tree must be a Grid or Points, not {type(tree).__name__}")
+        if np.dtype(dtype) not in (np.float64, np.complex128):
+            raise TypeError(f"dtype is {np.dtype(dtype)}, but must be float64 or complex128")
+        pointer = ctypes.c_void_p()
+        scalar = CONSTANTS["COMPLEX" if np.dtype(dtype).kind == "c" else "REAL"]
+        call("hss_solver_create", tree._handle, scalar, ctypes.byref(pointer))
+        self._take(pointer)
+        self._dim = tree.dim
+        self._shapes.append(tree.shape)
+
+    @classmethod
+    def load(cls, path: Path) -> Self:
+        """A solver from a saved factor. Its vectors have shape `(n,)`."""
+        self, pointer = cls.__new__(cls), ctypes.c_void_p()
+        call("hss_load", _encoded(path), ctypes.byref(pointer))
+        self._take(pointer)
+        if self.stat("path") == CONSTANTS["PATH_GRID"]:
+            self._dim = 2
+        return self
+
+    def _take(self, pointer: ctypes.c_void_p) -> None:
+        self._handle = Handle(pointer)
+        self._change("hss_set_progress", PROGRESS_CALLBACK, None)
+        self._dtype: np.dtype[Any] = np.dtype(complex if self.stat("scalar") == CONSTANTS["COMPLEX"] else float)
+        self._shapes: list[Shape] = [(int(self.stat("unknowns")),)]
+        # Zero stands for a dimension that is not known.
+        self._dim = 0
+        # What the C solver points to, by the kind of callback.
+        self._kept: dict[str, object] = {}
+
+    def save(self, path: Path) -> None:
+        """Saves the factor. If that fails, a file that was there stays whole."""
+        self._read("hss_save", _encoded(path))
+
+    def close(self) -> None:
+        """Frees the memory and the threads now, and not when the solver is collected."""
+        if self._handle.free.alive:
+            with self._handle.borrow(alone=True):
+                self._handle.free()
+                self._kept.clear()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def __reduce__(self) -> Any:
+        raise TypeError("a solver cannot be copied or pickled: use save and load")
+
+    @property
+    def unknowns(self) -> int:
+        return self._shapes[0][0]
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self._dtype
+
+    # The matrix.
+
+    def set_green_kernel(self, family: Family, k: complex = 0, *, order: int) -> None:
+        """Sets a built-in Green's function, with its weights and the corrected trapezoidal rule of that order."""
+        self._change("hss_set_green_kernel", option("family", family, get_args(Family)), k.real, k.imag, order)
+
+    def set_kernel(
+        self,
+        kernel: Function,
+        *,
+        symmetric: bool = False,
+        translation_invariant: bool = False,
+        thread_safe: bool = False,
+        user_data: object = None,
+    ) -> None:
+        """Sets `kernel(targets, sources)`, which maps shapes `(m, dim)` and `(n, dim)` to `(m, n)`.
+
+        This and the next two also take a compiled function. `thread_safe` and `user_data` are for those.
+        """
+        flags = _flags(symmetric=symmetric, translation_invariant=translation_invariant)
+        self._set_callback("kernel", kernel, self._known_dim(), flags, thread_safe, user_data)
+
+    def set_entries(
+        self, entries: Function, *, symmetric: bool = False, thread_safe: bool = False, user_data: object = None
+    ) -> None:
+        """Sets `entries(rows, cols)`, which gives that block of the whole matrix, diagonal included."""
+        self._set_callback("entries", entries, 1, _flags(symmetric=symmetric), thread_safe, user_data)
+
+    def set_proxy(self, proxy: Function | None, *, thread_safe: bool = False, user_data: object = None) -> None:
+        """Sets `proxy(op, points, unknowns)`, whose fields at proxy points stand for far entries."""
+        self._set_callback("proxy", proxy, self._known_dim(), 0, thread_safe, user_data)
+
+    def set_stencil(self, weights: ArrayLike | None) -> None:
+        """Adds `weights[r + dy, r + dx]` to your kernel where the target is `(dx, dy)` cells from the source."""
+        if weights is None:
+            return self._change("hss_set_stencil", 0, None)
+        array = typed("weights", weights, self.dtype)
+        if array.ndim != 2 or array.shape[0] != array.shape[1] or len(array) % 2 == 0:
+            raise ArgumentError(f"weights has shape {array.shape}, but must be square, with an odd side")
+        self._change("hss_set_stencil", len(array) // 2, packed(array))
+
+    def set_coefficients(self, a: Coefficient = None, b: Coefficient = None, c: Coefficient = None) -> None:
+        """Each is a vector or one number. One that is left out is 1."""
+        self._change("hss_set_coefficients", *self._coefficients(a=a, b=b, c=c))
+
+    # Settings.
+
+    def set_tolerance(self, tolerance: float) -> None:
+        """From 1e-13 to 1e-1. The default is 1e-10."""
+        self._change("hss_set_tolerance", tolerance)
+
+    def set_method(self, method: Method) -> None:
+        """Sets the method of the grid path."""
+        self._change("hss_set_method", option("method", method, get_args(Method), "METHOD_"))
+
+    def set_expected_solves(self, count: int) -> None:
+        """Says how many right-hand sides the next factor will serve. 0 stands for a few dozen."""
+        self._change("hss_set_expected_solves", count)
+
+    def set_krylov(self, method: Krylov, restart: int = 0) -> None:
+        """Sets the method of `solve_preconditioned`. A `restart` of 0 stands for 100."""
+        self._change("hss_set_krylov", option("method", method, get_args(Krylov)), restart)
+
+    def set_threads(self, threads: int) -> None:
+        """0 stands for `OMP_NUM_THREADS`, or else all cores."""
+        self._change("hss_set_threads", threads)
+
+    def set_memory_limit(self, bytes: int) -> None:
+        """0 stands for what the machine has free."""
+        self._change("hss_set_memory_limit", bytes)
+
+    # Factors and products.
+
+    def factor(self, *, progress: Progress = False) -> None:
+        """Factors the matrix, and checks the factor against it.
+
+        `progress` is True for a bar, or a function that is told the fraction done and returns true to cancel.
+        """
+        self._change("hss_factor", progress=progress)
+
+    def refactor(
+        self, a: Coefficient = None, b: Coefficient = None, c: Coefficient = None, *, progress: Progress = False
+    ) -> None:
+        """`set_coefficients` and `factor` in one. It keeps all that does not depend on the coefficients."""
+        self._change("hss_refactor", *self._coefficients(a=a, b=b, c=c), progress=progress)
+
+    def compress(self, *, progress: Progress = False) -> None:
+        """Builds the HSS form of the matrix, for `apply`."""
+        self._change("hss_compress", progress=progress)
+
+    @overload
+    def solve(self, f: ArrayLike, *, op: Op = "N", return_residual: Literal[False] = False) -> Array: ...
+    @overload
+    def solve(self, f: ArrayLike, *, op: Op = "N", return_residual: Literal[True]) -> tuple[Array, float]: ...
+    def solve(self, f: ArrayLike, *, op: Op = "N", return_residual: bool = False) -> Array | tuple[Array, float]:
+        """Solves to the tolerance. The residual is relative, and the largest over the columns."""
+        residual = ctypes.c_double()
+        x = self._map("hss_solve", [_op(op)], self._vectors("f", f), after=[ctypes.byref(residual)])
+        return (x, residual.value) if return_residual else x
+
+    def solve_preconditioned(
+        self, f: ArrayLike, preconditioner: "Solver | None" = None, *, max_iterations: int = 1000, op: Op = "N"
+    ) -> Convergence:
+        """Solves by a Krylov method, with another solver's factor or none. This solver needs no factor."""
+        if not isinstance(preconditioner, Solver | None):
+            raise TypeError(f"the preconditioner must be a Solver, not {type(preconditioner).__name__}")
+        steps, residual = ctypes.c_int32(), ctypes.c_double()
+        after = [max_iterations, ctypes.byref(steps), ctypes.byref(residual)]
+        with preconditioner._handle.borrow() if preconditioner else nullcontext() as other:
+            x = self._map("hss_solve_preconditioned", [other, _op(op)], self._vectors("f", f), after=after)
+        return Convergence(x, residual.value, steps.value)
+
+    def apply(self, x: ArrayLike, *, op: Op = "N") -> Array:
+        """The product with the matrix. It needs no factor."""
+        return self._map("hss_apply", [_op(op)], self._vectors("x", x))
+
+    def apply_inverse(self, f: ArrayLike, *, op: Op = "N") -> Array:
+        """Applies the factor, which is a fixed linear map."""
+        return self._map("hss_apply_inverse", [_op(op)], self._vectors("f", f))
+
+    @property
+    def matrix(self) -> "LinearOperator":
+        """`apply` as a SciPy `LinearOperator`."""
+        return self._operator(self.apply)
+
+    @property
+    def inverse(self) -> "LinearOperator":
+        """`apply_inverse` as a SciPy `LinearOperator`, for use as `M` in SciPy's iterations."""
+        return self._operator(self.apply_inverse)
+
+    # Fields. Targets have shape `(..., dim)`, and their field has shape `(...)`.
+
+    def evaluate(self, targets: ArrayLike, x: ArrayLike) -> Array:
+        """The sum over j of `K(target, x_j) c[j] x[j]`, at targets off the unknowns."""
+        points, shape = self._targets(targets)
+        return self._map("hss_evaluate", [len(points), points], self._vectors("x", x), shape)
+
+    def evaluate_transpose(self, targets: ArrayLike, u: ArrayLike) -> Array:
+        """The transpose of `evaluate`. On a grid the result has the grid's shape."""
+        points, shape = self._targets(targets)
+        strengths = Columns("u", u, self.dtype, [shape])
+        return self._map("hss_evaluate_transpose", [len(points), points], strengths, self._shapes[-1])
+
+    def evaluate_on_grid(self, x: ArrayLike) -> Array:
+        """The field at every grid point by FFT, with the diagonal and the corrections of the quadrature."""
+        return self._map("hss_evaluate_on_grid", [], self._vectors("x", x))
+
+    def field(self, targets: ArrayLike, x: ArrayLike) -> Array:
+        """The volume potential of `c x` for a built-in kernel, to the order of its rule, at targets anywhere."""
+        points, shape = self._targets(targets)
+        return self._map("hss_field", [len(points), points], self._vectors("x", x), shape)
+
+    def far_field(self, angles: ArrayLike, x: ArrayLike) -> Array:
+        """For the built-in Helmholtz kernel: the field at distance `r` tends to this times `exp(ikr) / sqrt(r)`."""
+        array = typed("angles", angles, float)
+        return self._map("hss_far_field", [array.size, packed(array)], self._vectors("x", x), array.shape)
+
+    # Facts about the solver.
+
+    def log_determinant(self) -> tuple[float, float]:
+        """The logarithm of the determinant's modulus, and its argument in radians."""
+        log_abs, phase = ctypes.c_double(), ctypes.c_double()
+        self._read("hss_log_determinant", ctypes.byref(log_abs), ctypes.byref(phase))
+        return log_abs.value, phase.value
+
+    def estimate_memory(self) -> int:
+        """The most bytes that `factor` is expected to hold. It finds the skeletons, but factors nothing."""
+        peak = ctypes.c_int64()
+        self._read("hss_estimate_memory", ctypes.byref(peak))
+        return peak.value
+
+    def stat(self, name: str) -> float:
+        """A statistic by its name in the header: "factor_bytes" is `HSS_STAT_FACTOR_BYTES`."""
+        value = ctypes.c_double()
+        self._read("hss_get_stat", option("name", name, _STATS, "STAT_"), ctypes.byref(value))
+        return value.value
+
+    def report(self) -> str:
+        """A table of the factor's sizes, ranks and times by level, or else the reason why there is none."""
+        with self._handle.borrow() as pointer:
+            return str(library.hss_report(pointer), "utf-8")
+
+    # The way to the C functions.
+
+    def _read(self, function: str, *arguments: Any) -> None:
+        with self._handle.borrow() as pointer:
+            Call().run(function, pointer, *arguments)
+
+    def _change(self, function: str, *arguments: Any, progress: Progress = False) -> None:
+        with self._handle.borrow(alone=True) as pointer:
+            Call(progress).run(function, pointer, *arguments)
+
+    def _map(
+        self, function: str, before: list[Any], given: Columns, shape: Shape | None = None, after: Sequence[Any] = ()
+    ) -> Array:
+        """Calls a function from vectors to vectors, which have the given ones' shape unless another is named."""
+        room, result = given.room(given.shape if shape is None else shape)
+        self._read(function, *before, given.count, given.data, given.length, room, room.shape[1], *after)
+        return result
+
+    def _set_callback(
+        self, kind: str, function: Function | None, width: int, flags: int, thread_safe: bool, user_data: object
+    ) -> None:
+        pointer = compiled(kind, function)
+        if pointer is not None:
+            flags += _flags(thread_safe=thread_safe)
+        elif user_data is not None:
+            raise TypeError("user_data is for compiled functions: a Python function has its closure")
+        elif function is not None:
+            pointer = wrap(kind, function, self.dtype, width)
+        if isinstance(user_data, np.ndarray) and not user_data.flags.forc:
+            raise ArgumentError("user_data must be contiguous")
+        with self._handle.borrow(alone=True) as solver:
+            # Both stay alive if Ctrl-C leaves it open which of them the C solver has.
+            new = (function, pointer, user_data)
+            self._kept[kind] = (self._kept.get(kind), new)
+            call(f"hss_set_{kind}", solver, pointer, user_data, flags)
+            self._kept[kind] = new
+
+    def _vectors(self, name: str, given: ArrayLike) -> Columns:
+        return Columns(name, given, self.dtype, self._shapes)
+
+    def _coefficients(self, **given: Coefficient) -> list[Array | None]:
+        def vector(name: str, value: ArrayLike) -> Array:
+            array = typed(name, value, self.dtype)
+            if array.shape not in [(), *self._shapes]:
+                wanted = " or ".join(map(str, dict.fromkeys(self._shapes)))
+                raise ArgumentError(f"{name} has shape {array.shape}, but must be one number or have {wanted}")
+            return packed(array) if array.ndim else np.full(self.unknowns, array)
+
+        return [None if value is None else vector(name, value) for name, value in given.items()]
+
+    def _targets(self, targets: ArrayLike) -> tuple[Array, Shape]:
+        array, dim = typed("targets", targets, float), self._known_dim()
+        if dim == 1 and array.ndim < 2:
+            array = array[..., None]
+        if array.shape[-1:] != (dim,):
+            raise ArgumentError(f"targets has shape {array.shape}, but must have (..., {dim})")
+        return packed(array.reshape(-1, dim)), array.shape[:-1]
+
+    def _known_dim(self) -> int:
+        if not self._dim:
+            raise StateError("the dimension of the loaded points is not known: create a solver from their tree")
+        return self._dim
+
+    def _operator(self, apply: Callable[..., Array]) -> "LinearOperator":
+        from ._operators import linear_operator
+
+        return linear_operator(apply, self.unknowns, self.dtype)
+
+
+def _flags(**claims: bool) -> int:
+    return sum(CONSTANTS[name.upper()] for name, claimed in claims.items() if claimed)
+
+
+def _op(op: Op) -> int:
+    if op not in OPS:
+        raise ArgumentError(f"op is {op!r}, but must be 'N', 'T' or 'H'")
+    return OPS.index(op)
+
+
+def _encoded(path: Path) -> bytes:
+    if b"\0" in (encoded := os.fsencode(path)):
+        raise ArgumentError("the path has a null character")
+    return encoded
