@@ -40,7 +40,11 @@ module hsssolve
   integer(c_int32_t), parameter :: HSS_STAT_UNKNOWNS = 5
   integer(c_int32_t), parameter :: HSS_STAT_SCALAR = 6
   integer(c_int32_t), parameter :: HSS_STAT_PIVOTED = 7
+  integer(c_int32_t), parameter :: HSS_STAT_FULLY_CHECKED = 8
   integer(c_int32_t), parameter :: HSS_STAT_ATTEMPTS = 9
+  integer(c_int32_t), parameter :: HSS_CHECK_AUTO = 0
+  integer(c_int32_t), parameter :: HSS_CHECK_SAMPLED = 1
+  integer(c_int32_t), parameter :: HSS_CHECK_FULL = 2
   integer(c_int32_t), parameter :: HSS_PATH_GRID = 0
   integer(c_int32_t), parameter :: HSS_PATH_GENERAL = 1
   integer(c_int32_t), parameter :: HSS_SYMMETRIC = 1
@@ -290,6 +294,28 @@ module hsssolve
       character(kind=c_char), intent(in) :: path(*)
       type(c_ptr), intent(out) :: solver
       integer(c_int32_t) :: c_hss_load
+    end function
+
+    function hss_set_product(s, &
+        product, &
+        user_data, &
+        flags) bind(C, name="hss_set_product")
+      import
+      implicit none
+      type(c_ptr), value :: s
+      type(c_funptr), value :: product
+      type(c_ptr), value :: user_data
+      integer(c_int32_t), value :: flags
+      integer(c_int32_t) :: hss_set_product
+    end function
+
+    function hss_set_check(s, &
+        check) bind(C, name="hss_set_check")
+      import
+      implicit none
+      type(c_ptr), value :: s
+      integer(c_int32_t), value :: check
+      integer(c_int32_t) :: hss_set_check
     end function
 
     function hss_log_determinant(s, &

@@ -98,7 +98,18 @@
 
 #define HSS_STAT_PIVOTED 7
 
+#define HSS_STAT_FULLY_CHECKED 8
+
 #define HSS_STAT_ATTEMPTS 9
+
+/**
+ * Checks of the general path. `hss_set_check` describes them.
+ */
+#define HSS_CHECK_AUTO 0
+
+#define HSS_CHECK_SAMPLED 1
+
+#define HSS_CHECK_FULL 2
 
 /**
  * Paths: a translation-invariant kernel on a grid, or anything else.
@@ -174,6 +185,12 @@ typedef int32_t (*hss_proxy_fn)(int32_t op,
  */
 typedef int32_t (*hss_progress_fn)(double fraction, void *user_data);
 
+/**
+ * Writes `y = op(A) x` for `nrhs` contiguous columns of length N, and returns 0. `op` is `HSS_NO_TRANS` or
+ * `HSS_TRANS`.
+ */
+typedef int32_t (*hss_product_fn)(int32_t op, int64_t nrhs, const void *x, void *y, void *user_data);
+
 #ifdef __cplusplus
 extern "C" {
 #endif // __cplusplus
@@ -190,7 +207,7 @@ hss_status hss_tree_create_grid(int64_t nx,
                                 struct hss_tree **tree);
 
 /**
- * Unknown `i` lies at column `i` of the dim-by-n `coords`. `dim` is 1, 2 or 3, and points may repeat.
+ * Unknown `i` lies at column `i` of the dim-by-n `coords`. `dim` is from 1 to 8, and points may repeat.
  */
 hss_status hss_tree_create_points(int64_t n,
                                   int32_t dim,
@@ -338,6 +355,25 @@ hss_status hss_save(const struct hss_solver *s,
 hss_status hss_load(const char *path, struct hss_solver **solver);
 
 /**
+ * Sets your own product with the whole of `A`, which must be exact to the tolerance. On the general path the factor
+ * is then checked against it, and solves are refined against it. One that disagrees with the entries makes
+ * `hss_factor` fail with `HSS_ERR_ARGUMENT`. With `HSS_SYMMETRIC` it is never asked for the transpose. NULL removes
+ * it, and so does a new kernel, stencil or set of coefficients.
+ */
+hss_status hss_set_product(struct hss_solver *s,
+                           hss_product_fn product,
+                           void *user_data,
+                           int32_t flags);
+
+/**
+ * Chooses how the general path checks its results. `HSS_CHECK_FULL` reads every entry, in O(N) memory, or uses the
+ * product of `hss_set_product`. `HSS_CHECK_SAMPLED` reads some rows and columns. `HSS_CHECK_AUTO`, the default, is
+ * full with such a product or up to 12,000 unknowns, and else sampled.
+ */
+hss_status hss_set_check(struct hss_solver *s,
+                         int32_t check);
+
+/**
  * The logarithm of the determinant's modulus, and its argument in radians. If the factor is a coarse one, the first
  * call builds one at the tolerance for the purpose.
  */
@@ -355,10 +391,11 @@ hss_status hss_estimate_memory(const struct hss_solver *s,
  * Reads a statistic.
  *
  * Of a factor: `HSS_STAT_FACTOR_BYTES` is all that `hss_apply_inverse` needs. `HSS_STAT_ERROR_ESTIMATE` is
- * the backward error that the self-check found. `HSS_STAT_PASSES` is how often `hss_apply_inverse` goes through the
- * factor: once for a direct one, and more for a coarse one. `HSS_STAT_ATTEMPTS` is how often the factorization
- * started. `HSS_STAT_PIVOTED` is 1 if an ill-conditioned matrix needed the larger, pivoted
- * factor, and else 0. `HSS_STAT_PATH` is `HSS_PATH_GRID` or `HSS_PATH_GENERAL`.
+ * the backward error that the self-check found. `HSS_STAT_FULLY_CHECKED` is 1 if that saw the whole matrix, and 0 if
+ * it sampled. `HSS_STAT_PASSES` is how often `hss_apply_inverse` goes through the factor: once for a direct one, and
+ * more for a coarse one. `HSS_STAT_ATTEMPTS` is how often the factorization started. `HSS_STAT_PIVOTED` is 1 for the
+ * larger, pivoted factor of a matrix that is ill-conditioned or hardly compresses, and else 0. `HSS_STAT_PATH` is
+ * `HSS_PATH_GRID` or `HSS_PATH_GENERAL`.
  *
  * After `hss_compress`: `HSS_STAT_COMPRESSED_BYTES`. Of any solver: `HSS_STAT_UNKNOWNS`, and
  * `HSS_STAT_SCALAR`, which is `HSS_REAL` or `HSS_COMPLEX`.
@@ -482,7 +519,9 @@ hss_status hss_apply(const struct hss_solver *s,
                      int64_t ldy);
 
 /**
- * Solves until `|f - Ax| <= tol |f|`. `residual`, unless NULL, gets the largest ratio over the columns.
+ * Solves until `|f - Ax| <= tol |f|`, if there is an exact product: the FFT on the grid path, or that of
+ * `hss_set_product`. `residual`, unless NULL, gets the largest ratio over the columns. Without such a product the
+ * bound is that of `hss_apply_inverse`, and `residual` gets an upper estimate of the ratio.
  */
 hss_status hss_solve(const struct hss_solver *s,
                      int32_t op,

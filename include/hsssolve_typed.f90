@@ -235,6 +235,22 @@ module hsssolve_callbacks
       complex(c_double), allocatable :: values(:, :)
     end function
 
+    function real_product_block(op, x) result(y)
+      import
+      implicit none
+      integer(c_int32_t), intent(in) :: op
+      real(c_double), intent(in) :: x(:, :)
+      real(c_double), allocatable :: y(:, :)
+    end function
+
+    function complex_product_block(op, x) result(y)
+      import
+      implicit none
+      integer(c_int32_t), intent(in) :: op
+      complex(c_double), intent(in) :: x(:, :)
+      complex(c_double), allocatable :: y(:, :)
+    end function
+
     function progress_function(fraction) result(cancel)
       import
       implicit none
@@ -280,6 +296,10 @@ module hsssolve_callbacks
     procedure(real_proxy_block), pointer, nopass :: real_proxy_block => null()
 
     procedure(complex_proxy_block), pointer, nopass :: complex_proxy_block => null()
+
+    procedure(real_product_block), pointer, nopass :: real_product_block => null()
+
+    procedure(complex_product_block), pointer, nopass :: complex_product_block => null()
 
   end type
 
@@ -469,6 +489,30 @@ contains
     user => problem_at(user_data)
     call c_f_pointer(points, p, [user%dimensions, m])
     call_complex_proxy_block = deliver_complex(user%complex_proxy_block(op, p, unknowns), out)
+  end function
+
+  recursive integer(c_int32_t) function call_real_product_block(op, nrhs, x, y, user_data) bind(C, name='')
+    integer(c_int32_t), value :: op
+    integer(c_int64_t), value :: nrhs
+    type(c_ptr), value :: x, y, user_data
+    type(problem), pointer :: user
+    real(c_double), pointer :: given(:, :), out(:, :)
+    user => problem_at(user_data)
+    call c_f_pointer(x, given, [user%unknowns, nrhs])
+    call c_f_pointer(y, out, [user%unknowns, nrhs])
+    call_real_product_block = deliver_real(user%real_product_block(op, given), out)
+  end function
+
+  recursive integer(c_int32_t) function call_complex_product_block(op, nrhs, x, y, user_data) bind(C, name='')
+    integer(c_int32_t), value :: op
+    integer(c_int64_t), value :: nrhs
+    type(c_ptr), value :: x, y, user_data
+    type(problem), pointer :: user
+    complex(c_double), pointer :: given(:, :), out(:, :)
+    user => problem_at(user_data)
+    call c_f_pointer(x, given, [user%unknowns, nrhs])
+    call c_f_pointer(y, out, [user%unknowns, nrhs])
+    call_complex_product_block = deliver_complex(user%complex_product_block(op, given), out)
   end function
 
   recursive integer(c_int32_t) function call_progress(fraction, user_data) bind(C, name='')
@@ -859,8 +903,8 @@ module hsssolve_solvers
   contains
     procedure :: create, load, save, handle
     procedure :: free => free_solver
-    procedure :: set_green_kernel, set_progress, remove_stencil, remove_proxy, remove_progress
-    procedure :: set_tolerance, set_method, set_expected_solves, set_krylov, set_threads, set_memory_limit
+    procedure :: set_green_kernel, set_progress, remove_stencil, remove_proxy, remove_product, remove_progress
+    procedure :: set_tolerance, set_method, set_check, set_expected_solves, set_krylov, set_threads, set_memory_limit
     procedure :: factor, compress, unknowns, get_stat, log_determinant, estimate_memory, report
     procedure, private :: assign
     generic :: assignment(=) => assign
@@ -900,6 +944,12 @@ module hsssolve_solvers
 
     procedure, private :: set_complex_proxy_block
     generic :: set_proxy => set_complex_proxy_block
+
+    procedure, private :: set_real_product_block
+    generic :: set_product => set_real_product_block
+
+    procedure, private :: set_complex_product_block
+    generic :: set_product => set_complex_product_block
 
     procedure, private :: set_real_stencil
     generic :: set_stencil => set_real_stencil
@@ -1342,6 +1392,36 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
+  subroutine set_real_product_block(self, product, flags, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    procedure(real_product_block) :: product
+    class(*), intent(in), optional :: flags
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(request) :: try
+    integer(c_int32_t) :: c_flags
+    call start_callback(try, self, HSS_REAL, 'product', flags, c_flags)
+    if (try%ok()) call try%take( &
+      hss_set_product(try%solver, c_funloc(call_real_product_block), c_loc(try%problem), c_flags))
+    if (try%ok()) try%problem%real_product_block => product
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  subroutine set_complex_product_block(self, product, flags, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    procedure(complex_product_block) :: product
+    class(*), intent(in), optional :: flags
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(request) :: try
+    integer(c_int32_t) :: c_flags
+    call start_callback(try, self, HSS_COMPLEX, 'product', flags, c_flags)
+    if (try%ok()) call try%take( &
+      hss_set_product(try%solver, c_funloc(call_complex_product_block), c_loc(try%problem), c_flags))
+    if (try%ok()) try%problem%complex_product_block => product
+    call try%conclude(stat, errmsg)
+  end subroutine
+
   ! The solver keeps a copy of the object.
   subroutine set_real_kernel_object(self, kernel, flags, stat, errmsg)
     class(hss_solver), intent(inout) :: self
@@ -1464,6 +1544,16 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
+  subroutine remove_product(self, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(request) :: try
+    call try%start(self%link)
+    if (try%ok()) call try%take(hss_set_product(try%solver, c_null_funptr, c_null_ptr, 0_c_int32_t))
+    call try%conclude(stat, errmsg)
+  end subroutine
+
   subroutine set_tolerance(self, tolerance, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     real(c_double), intent(in) :: tolerance
@@ -1485,6 +1575,19 @@ contains
     call try%start(self%link)
     call try%get('method', method, number)
     if (try%ok()) call try%take(hss_set_method(try%solver, number))
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  subroutine set_check(self, check, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    class(*), intent(in) :: check
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(request) :: try
+    integer(c_int32_t) :: number
+    call try%start(self%link)
+    call try%get('check', check, number)
+    if (try%ok()) call try%take(hss_set_check(try%solver, number))
     call try%conclude(stat, errmsg)
   end subroutine
 

@@ -11,6 +11,7 @@ pub mod runtime;
 pub mod skeleton;
 pub mod solver;
 mod storage;
+pub mod survey;
 pub mod tree;
 
 pub use dense;

@@ -9,6 +9,7 @@ mod bump;
 mod hmat;
 mod imaging;
 mod iteration;
+mod kriging;
 mod plot;
 mod run;
 mod sparsifying;
@@ -17,7 +18,7 @@ mod support;
 mod tables;
 mod waves;
 
-const SECTIONS: [(&str, fn()); 12] = [
+const SECTIONS: [(&str, fn()); 13] = [
     ("laplace", tables::laplace),
     ("dense", tables::dense_blocks),
     ("helmholtz", tables::helmholtz),
@@ -30,6 +31,7 @@ const SECTIONS: [(&str, fn()); 12] = [
     ("peers", peers),
     ("imaging", imaging::step),
     ("hmat", hmat::compare),
+    ("kriging", kriging::compare),
 ];
 
 fn peers() {

@@ -8,6 +8,7 @@ use hsssolve::ffi::constants::*;
 use hsssolve::ffi::{hss_set_method, hss_set_threads};
 
 use crate::support::cases::*;
+use crate::support::everyday::{kriging, polygon, series, smooth_field};
 use crate::support::handle::{Handle, outcome};
 use crate::support::truth::{error_by_fft, error_by_rows, vectors};
 
@@ -86,6 +87,10 @@ pub fn main(arguments: &[String]) {
         "scatterer" => measure(&scatterer(size, wavelengths.parse().unwrap()), settings),
         "helmholtz" => measure(&constant_helmholtz(size, wavelengths.parse().unwrap()), settings),
         "inverse-distance" => measure(&Case::radial([size; 2], |r| 1.0 / r), settings),
+        "polygon" => measure(&polygon(size), settings),
+        "kriging" => measure(&kriging(size), settings),
+        "series" => measure(&series(size), settings),
+        "field" => measure(&smooth_field(size), settings),
         "curve" => measure(&curve(size), settings),
         "cloud" => measure(
             &Case::kernel(cloud(size), HSS_SYMMETRIC, move |t, s| weight * laplace(distance(t, s))),

@@ -29,7 +29,7 @@ def compiled(kind: str, function: object) -> Any:
 
 
 def wrap(kind: str, function: Callable[..., ArrayLike], dtype: DTypeLike, width: int) -> Any:
-    """`width` is the length of a point."""
+    """`width` is the length of a point, or for a product that of a vector."""
     if not callable(function):
         raise TypeError(f"the {kind} must be a function, not {type(function).__name__}")
 
@@ -55,7 +55,10 @@ def wrap(kind: str, function: Callable[..., ArrayLike], dtype: DTypeLike, width:
     def proxy(op: int, m: int, around: int, n: int, unknowns: int, out: int) -> None:
         deliver(function(OPS[op], points(around, m), indices(unknowns, n)), out, m, n)
 
-    bodies: dict[str, Callable[..., None]] = {"kernel": kernel, "entries": entries, "proxy": proxy}
+    def product(op: int, nrhs: int, x: int, y: int) -> None:
+        deliver(function(OPS[op], _view(x, dtype, nrhs, width).copy().T), y, width, nrhs)
+
+    bodies: dict[str, Callable[..., None]] = {"kernel": kernel, "entries": entries, "proxy": proxy, "product": product}
     return callback(kind, bodies[kind])
 
 

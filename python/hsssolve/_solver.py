@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 Family = Literal["laplace", "helmholtz", "yukawa", "laplace_3d", "yukawa_3d"]
 Method = Literal["auto", "dense_block", "compressed_block"]
+Check = Literal["auto", "sampled", "full"]
 Krylov = Literal["gmres", "bicgstab"]
 Function = Callable[..., Any]
 Coefficient = ArrayLike | None
@@ -121,7 +122,7 @@ class Solver:
     ) -> None:
         """Sets `kernel(targets, sources)`, which maps shapes `(m, dim)` and `(n, dim)` to `(m, n)`.
 
-        This and the next two also take a compiled function. `thread_safe` and `user_data` are for those.
+        This and the next three also take a compiled function. `thread_safe` and `user_data` are for those.
         """
         flags = _flags(symmetric=symmetric, translation_invariant=translation_invariant)
         self._set_callback("kernel", kernel, self._known_dim(), flags, thread_safe, user_data)
@@ -135,6 +136,13 @@ class Solver:
     def set_proxy(self, proxy: Function | None, *, thread_safe: bool = False, user_data: object = None) -> None:
         """Sets `proxy(op, points, unknowns)`, whose fields at proxy points stand for far entries."""
         self._set_callback("proxy", proxy, self._known_dim(), 0, thread_safe, user_data)
+
+    def set_product(
+        self, product: Function | None, *, symmetric: bool = False, thread_safe: bool = False, user_data: object = None
+    ) -> None:
+        """Sets `product(op, x)`, your own exact product with the whole matrix, for `x` of shape `(n, columns)`."""
+        flags = _flags(symmetric=symmetric)
+        self._set_callback("product", product, self.unknowns, flags, thread_safe, user_data)
 
     def set_stencil(self, weights: ArrayLike | None) -> None:
         """Adds `weights[r + dy, r + dx]` to your kernel where the target is `(dx, dy)` cells from the source."""
@@ -158,6 +166,10 @@ class Solver:
     def set_method(self, method: Method) -> None:
         """Sets the method of the grid path."""
         self._change("hss_set_method", option("method", method, get_args(Method), "METHOD_"))
+
+    def set_check(self, check: Check) -> None:
+        """Sets how much of the matrix the general path checks its results against."""
+        self._change("hss_set_check", option("check", check, get_args(Check), "CHECK_"))
 
     def set_expected_solves(self, count: int) -> None:
         """Says how many right-hand sides the next factor will serve. 0 stands for a few dozen."""

@@ -62,7 +62,7 @@ def test_stencil() -> None:
     assert_close(solver.apply(x), MATRIX @ x)
 
 
-@pytest.mark.parametrize("dim", [1, 3])
+@pytest.mark.parametrize("dim", [1, 3, 8])
 def test_points(dim: int) -> None:
     points, targets = np.split(np.random.default_rng(dim).random((N + 5, dim)), [N])
     solver = hsssolve.Solver(hsssolve.Points(np.asfortranarray(points.squeeze())))
@@ -72,7 +72,7 @@ def test_points(dim: int) -> None:
     assert_close(solver.evaluate(targets.squeeze(), F), kernel(targets, points) @ F)
 
 
-def test_entries_with_proxy() -> None:
+def test_entries_with_proxy_and_product() -> None:
     asked = set()
     angles = np.linspace(0, 2 * np.pi, 1200, endpoint=False)
     points = np.column_stack([np.cos(angles), np.sin(angles)])
@@ -82,14 +82,21 @@ def test_entries_with_proxy() -> None:
         asked.add("proxy")
         return kernel(around, points[unknowns]) if op == "N" else kernel(points[unknowns], around).T
 
+    def product(op: str, x: NDArray) -> NDArray:
+        asked.add("product")
+        return matrix @ x if op == "N" else matrix.T @ x
+
     solver = hsssolve.Solver(hsssolve.Points(points))
     solver.set_entries(lambda rows, cols: matrix[np.ix_(rows, cols)])
     solver.set_proxy(proxy)
+    solver.set_product(product)
+    solver.set_check("full")
     solver.factor()
-    assert_close(matrix.T @ solver.solve(points, op="T"), points)
-    assert asked == {"proxy"}
+    assert_close(matrix.T @ solver.solve(points, op="T"), points, 1e-10)
+    assert asked == {"proxy", "product"} and solver.stat("fully_checked")
     asked.clear()
     solver.set_proxy(None)
+    solver.set_product(None)
     solver.factor()
     assert not asked
 
@@ -134,4 +141,4 @@ def test_the_package_uses_every_c_function() -> None:
     folder = Path(hsssolve.__file__).parent
     declared = set(re.findall(r"^\w[\w *]*\b(hss_\w+)\(", (folder / "hsssolve.h").read_text(), re.MULTILINE))
     used = {name for file in folder.glob("*.py") for name in re.findall(r"hss_\w+", file.read_text())}
-    assert declared - used == {f"hss_set_{kind}" for kind in ["kernel", "entries", "proxy"]}
+    assert declared - used == {f"hss_set_{kind}" for kind in ["kernel", "entries", "proxy", "product"]}

@@ -5,17 +5,17 @@ use std::sync::Arc;
 
 use dense::{MatMut, MatRef, Reborrow, ReborrowMut, Scalar, zip_entries};
 
-use super::Inverse;
 use super::check::{self, Probes};
 use super::forms::KernelBlock;
 use super::recursion::Hierarchy;
-use crate::operator::{GridMatrix, Operator, take_data};
+use super::{Assurance, Inverse, WholeLu};
+use crate::operator::{Conversion, GridMatrix, Operator, Scaled, Scales, take_data};
 use crate::tree::Geometry;
 
 /// From 1e-13 to 1e-1, however the ends were rounded.
 pub const TOLERANCES: RangeInclusive<f64> = 0.999e-13..=0.1001;
 /// The promised backward error, in tolerances.
-const PROMISED: f64 = 10.0;
+pub const PROMISED: f64 = 10.0;
 /// The most passes of the inverse in one application.
 pub const MOST_PASSES: usize = 60;
 
@@ -28,24 +28,42 @@ pub enum Product<T: Scalar> {
     /// Exact.
     Fft(GridMatrix<T>),
     Compressed(Arc<Compressed<T>>),
+    Whole(Arc<WholeLu<T>>),
 }
 
 impl<T: Scalar> Product<T> {
+    /// The product with the equilibrated matrix, if there are scales.
     fn operator(&self) -> &dyn Operator<T> {
         match self {
             Self::Fft(matrix) => matrix,
             Self::Compressed(matrix) => &**matrix,
+            Self::Whole(matrix) => &**matrix,
         }
+    }
+
+    pub fn scales(&self) -> Option<&Scales> {
+        match self {
+            Self::Fft(_) => None,
+            Self::Compressed(matrix) => matrix.frame.scales.as_ref(),
+            Self::Whole(matrix) => matrix.scales.as_ref(),
+        }
+    }
+
+    /// A lower bound on its norm.
+    pub fn norm(&self, geometry: &Geometry) -> f64 {
+        check::norm(self, &Probes::on_points(geometry))
     }
 }
 
 impl<T: Scalar> Operator<T> for Product<T> {
     fn multiply(&self, x: MatMut<T>, transposed: bool) {
-        self.operator().multiply(x, transposed);
+        Scaled(self.operator(), self.scales(), Conversion::RestoreMatrix).multiply(x, transposed);
     }
 
     fn write_residual(&self, residual: MatMut<T>, x: MatRef<T>, f: MatRef<T>, transposed: bool) {
-        self.operator().write_residual(residual, x, f, transposed);
+        let restored = Scaled(self.operator(), self.scales(), Conversion::RestoreMatrix);
+        let operator = if self.scales().is_some() { &restored } else { self.operator() };
+        operator.write_residual(residual, x, f, transposed);
     }
 }
 
@@ -73,6 +91,7 @@ pub struct Factored<T: Scalar> {
     /// A lower bound on `‖A‖`.
     pub norm: f64,
     pub error_estimate: f64,
+    pub assurance: Assurance,
     pub refinement: Refinement,
     /// How many times the factorization started.
     pub attempts: usize,
@@ -81,7 +100,15 @@ pub struct Factored<T: Scalar> {
 impl<T: Scalar> Factored<T> {
     /// One pass of an inverse that is yet to be checked.
     pub fn new(inverse: Inverse<T>, matrix: Product<T>, norm: f64) -> Self {
-        Self { inverse, matrix, norm, error_estimate: 0.0, refinement: Refinement::DIRECT, attempts: 1 }
+        Self {
+            inverse,
+            matrix,
+            norm,
+            error_estimate: 0.0,
+            assurance: Assurance::EXACT,
+            refinement: Refinement::DIRECT,
+            attempts: 1,
+        }
     }
 
     /// All the memory that applying it needs.
@@ -94,6 +121,7 @@ impl<T: Scalar> Factored<T> {
             }
             (_, Product::Fft(matrix)) => matrix.convolution.spectrum_bytes(),
             (_, Product::Compressed(matrix)) => matrix.bytes(),
+            (_, Product::Whole(_)) => 0,
         };
         inverse.bytes() + product
     }

@@ -1,10 +1,13 @@
 //! An approximate inverse, and one pass of it.
 
+use std::sync::Arc;
+
 use dense::{Entry, Lanes, LogDet, MatMut, Matrix, Reborrow, Scalar, zip_entries};
 
+use super::WholeLu;
 use super::forms::{Node, Stage};
 use super::recursion::Hierarchy;
-use crate::operator::Operator;
+use crate::operator::{Conversion, Operator, Scales};
 use crate::skeleton::Shape;
 
 pub enum Inverse<T: Scalar> {
@@ -15,40 +18,48 @@ pub enum Inverse<T: Scalar> {
         unit: f64,
     },
     Pivoted(Hierarchy<T, Stage<T>>),
+    Whole(Arc<WholeLu<T>>),
 }
 
 macro_rules! with_hierarchy {
-    ($inverse:expr, $hierarchy:ident => $body:expr) => {
+    ($inverse:expr, $hierarchy:ident => $body:expr, $whole:pat => $dense:expr) => {
         match $inverse {
             Inverse::Scattering($hierarchy) => $body,
             Inverse::Single { hierarchy: $hierarchy, .. } => $body,
             Inverse::Pivoted($hierarchy) => $body,
+            Inverse::Whole($whole) => $dense,
         }
     };
 }
 
 impl<T: Scalar> Inverse<T> {
     pub fn bytes(&self) -> usize {
-        with_hierarchy!(self, hierarchy => hierarchy.bytes())
+        with_hierarchy!(self, hierarchy => hierarchy.bytes(), whole => whole.bytes())
     }
 
     pub fn report(&self) -> String {
-        with_hierarchy!(self, hierarchy => hierarchy.report())
+        with_hierarchy!(self, hierarchy => hierarchy.report(), whole => whole.report())
     }
 
     /// Whether its boxes lie over the user's own grid.
     pub fn is_on_grid(&self) -> bool {
-        with_hierarchy!(self, hierarchy => hierarchy.frame.order.is_none())
+        with_hierarchy!(self, hierarchy => hierarchy.frame.order.is_none(), _ => false)
+    }
+
+    /// Those of the equilibrated matrix that its blocks come from.
+    pub fn scales(&self) -> Option<&Scales> {
+        with_hierarchy!(self, hierarchy => &hierarchy.frame.scales, whole => &whole.scales).as_ref()
     }
 
     /// The determinant of the matrix that it inverts exactly.
     pub fn log_det(&self) -> LogDet {
-        with_hierarchy!(self, hierarchy => hierarchy.log_det())
+        with_hierarchy!(self, hierarchy => hierarchy.log_det(), whole => whole.det)
+            + Scales::log_det(self.scales())
     }
 
     /// A copy of its skeletons.
     pub fn shapes(&self) -> Vec<Shape<T>> {
-        with_hierarchy!(self, hierarchy => hierarchy.frame.shapes.iter().map(Shape::cast).collect())
+        with_hierarchy!(self, hierarchy => hierarchy.frame.shapes.iter().map(Shape::cast).collect(), _ => vec![])
     }
 
     /// Adds the solution for each column of `f` to `x`, in the precision of the blocks. That is fastest, but it
@@ -92,7 +103,13 @@ fn fills_lanes<T: Scalar>(columns: usize) -> bool {
 /// One pass in double arithmetic, whatever the blocks are.
 impl<T: Scalar> Operator<T> for Inverse<T> {
     fn multiply(&self, mut x: MatMut<T>, transposed: bool) {
-        with_hierarchy!(self, hierarchy => hierarchy.multiply(x.as_mut(), transposed));
+        Scales::around(
+            self.scales(),
+            Conversion::RestoreInverse,
+            x.as_mut(),
+            transposed,
+            |x| with_hierarchy!(self, hierarchy => hierarchy.multiply(x, transposed), whole => whole.solve(x, transposed)),
+        );
         if let Self::Single { unit, .. } = self {
             dense::columns(x).flatten().for_each(|value| *value = value.times(1.0 / unit));
         }

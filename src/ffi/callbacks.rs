@@ -64,7 +64,7 @@ fn adapt<I: 'static, T: Scalar>(callback: Foreign<BlockCallback<I>>, width: usiz
     })
 }
 
-fn parse_flags(flags: i32) -> Result<Flags> {
+pub(super) fn parse_flags(flags: i32) -> Result<Flags> {
     let known = [HSS_SYMMETRIC, HSS_TRANSLATION_INVARIANT, HSS_THREAD_SAFE, HSS_ONE_BASED];
     ensure!(
         flags & !known.iter().sum::<i32>() == 0,

@@ -49,7 +49,13 @@ pub const HSS_STAT_COMPRESSED_BYTES: i32 = 4;
 pub const HSS_STAT_UNKNOWNS: i32 = 5;
 pub const HSS_STAT_SCALAR: i32 = 6;
 pub const HSS_STAT_PIVOTED: i32 = 7;
+pub const HSS_STAT_FULLY_CHECKED: i32 = 8;
 pub const HSS_STAT_ATTEMPTS: i32 = 9;
+
+/// Checks of the general path. `hss_set_check` describes them.
+pub const HSS_CHECK_AUTO: i32 = 0;
+pub const HSS_CHECK_SAMPLED: i32 = 1;
+pub const HSS_CHECK_FULL: i32 = 2;
 
 /// Paths: a translation-invariant kernel on a grid, or anything else.
 pub const HSS_PATH_GRID: i32 = 0;

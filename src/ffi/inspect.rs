@@ -41,10 +41,11 @@ pub extern "C" fn hss_estimate_memory(s: Option<&hss_solver>, bytes: Option<&mut
 /// Reads a statistic.
 ///
 /// Of a factor: `HSS_STAT_FACTOR_BYTES` is all that `hss_apply_inverse` needs. `HSS_STAT_ERROR_ESTIMATE` is
-/// the backward error that the self-check found. `HSS_STAT_PASSES` is how often `hss_apply_inverse` goes through the
-/// factor: once for a direct one, and more for a coarse one. `HSS_STAT_ATTEMPTS` is how often the factorization
-/// started. `HSS_STAT_PIVOTED` is 1 if an ill-conditioned matrix needed the larger, pivoted
-/// factor, and else 0. `HSS_STAT_PATH` is `HSS_PATH_GRID` or `HSS_PATH_GENERAL`.
+/// the backward error that the self-check found. `HSS_STAT_FULLY_CHECKED` is 1 if that saw the whole matrix, and 0 if
+/// it sampled. `HSS_STAT_PASSES` is how often `hss_apply_inverse` goes through the factor: once for a direct one, and
+/// more for a coarse one. `HSS_STAT_ATTEMPTS` is how often the factorization started. `HSS_STAT_PIVOTED` is 1 for the
+/// larger, pivoted factor of a matrix that is ill-conditioned or hardly compresses, and else 0. `HSS_STAT_PATH` is
+/// `HSS_PATH_GRID` or `HSS_PATH_GENERAL`.
 ///
 /// After `hss_compress`: `HSS_STAT_COMPRESSED_BYTES`. Of any solver: `HSS_STAT_UNKNOWNS`, and
 /// `HSS_STAT_SCALAR`, which is `HSS_REAL` or `HSS_COMPLEX`.
@@ -56,7 +57,10 @@ pub extern "C" fn hss_get_stat(s: Option<&hss_solver>, stat: i32, value: Option<
             HSS_STAT_ERROR_ESTIMATE => s.factored()?.error_estimate,
             HSS_STAT_PASSES => s.factored()?.refinement.passes as f64,
             HSS_STAT_ATTEMPTS => s.factored()?.attempts as f64,
-            HSS_STAT_PIVOTED => u8::from(matches!(s.factored()?.inverse, Inverse::Pivoted(_))).into(),
+            HSS_STAT_PIVOTED => {
+                u8::from(matches!(s.factored()?.inverse, Inverse::Pivoted(_) | Inverse::Whole(_))).into()
+            }
+            HSS_STAT_FULLY_CHECKED => u8::from(s.factored()?.assurance.is_full).into(),
             HSS_STAT_PATH if s.factored()?.inverse.is_on_grid() => HSS_PATH_GRID.into(),
             HSS_STAT_PATH => HSS_PATH_GENERAL.into(),
             HSS_STAT_COMPRESSED_BYTES => s.compressed()?.bytes() as f64,

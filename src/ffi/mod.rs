@@ -6,6 +6,7 @@ pub mod constants;
 mod fields;
 mod files;
 mod foreign;
+mod general;
 mod guard;
 mod inspect;
 mod settings;
@@ -15,11 +16,11 @@ mod text;
 use std::ffi::c_char;
 use std::sync::Arc;
 
-use crate::error::{Result, ensure};
+use crate::error::Result;
 use crate::solver::Solver;
 use crate::tree::{Geometry, Grid, Points};
 use guard::{choice, count, guard, present, slice};
-pub use {callbacks::*, fields::*, files::*, inspect::*, settings::*, solve::*};
+pub use {callbacks::*, fields::*, files::*, general::*, inspect::*, settings::*, solve::*};
 
 /// `HSS_OK`, or one of `HSS_ERR_*`.
 pub type hss_status = i32;
@@ -78,7 +79,7 @@ pub extern "C" fn hss_tree_create_grid(
     })
 }
 
-/// Unknown `i` lies at column `i` of the dim-by-n `coords`. `dim` is 1, 2 or 3, and points may repeat.
+/// Unknown `i` lies at column `i` of the dim-by-n `coords`. `dim` is from 1 to 8, and points may repeat.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hss_tree_create_points(
     n: i64,
@@ -87,7 +88,7 @@ pub unsafe extern "C" fn hss_tree_create_points(
     tree: Option<&mut *mut hss_tree>,
 ) -> hss_status {
     create("tree", tree, || {
-        ensure!((1..=3).contains(&dim), Argument, "dim is {dim}, but must be 1, 2 or 3");
+        Points::check_dim(dim.into())?;
         // SAFETY: the user's array has the size given.
         let coords = unsafe { slice("coords", coords.cast(), dim as usize, count("n", n)?) }?;
         Ok(hss_tree(Arc::new(Geometry::Points(Points::new(dim as usize, coords)?))))

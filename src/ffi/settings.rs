@@ -1,7 +1,6 @@
 //! The C functions that describe the problem.
 
 use std::ffi::c_void;
-use std::sync::Arc;
 
 use dense::{Complex, Scalar};
 
@@ -62,7 +61,8 @@ pub unsafe extern "C" fn hss_set_coefficients(
 ) -> hss_status {
     with_solver!(s, {
         // SAFETY: promised by the user.
-        s.edit().coefficients = Arc::new(unsafe { coefficients(s.geometry.unknowns(), [a, b, c]) }?);
+        let coefficients = unsafe { coefficients(s.geometry.unknowns(), [a, b, c]) }?;
+        s.edit().set_coefficients(coefficients);
         Ok(())
     })
 }

@@ -88,7 +88,9 @@ pub unsafe extern "C" fn hss_apply(
     )
 }
 
-/// Solves until `|f - Ax| <= tol |f|`. `residual`, unless NULL, gets the largest ratio over the columns.
+/// Solves until `|f - Ax| <= tol |f|`, if there is an exact product: the FFT on the grid path, or that of
+/// `hss_set_product`. `residual`, unless NULL, gets the largest ratio over the columns. Without such a product the
+/// bound is that of `hss_apply_inverse`, and `residual` gets an upper estimate of the ratio.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hss_solve(
     s: Option<&hss_solver>,
@@ -141,7 +143,7 @@ pub unsafe extern "C" fn hss_solve_preconditioned(
     with_solver!(s, {
         let inverse = preconditioner.map(|other| same(s, other)?.factored()).transpose()?;
         let (op, most) = (choice("op", op, &OPS)?, count("max_iterations", max_iterations.into())?);
-        s.matrix()?;
+        s.prepare_iteration()?;
         let x = unsafe { vectors(s, nrhs, Array("f", f, ldf), Array("x", x, ldx)) }?;
         conclude(s.iterate(inverse, op, x, most)?, iterations, residual)
     })

@@ -15,8 +15,13 @@ impl<T: Scalar> Coefficient<T> {
         if let Some(i) = values.iter().position(|value| !value.is_finite()) {
             return Err(error!(NotFinite, "coefficient {name}[{i}] is {} (counting from 0)", values[i]));
         }
-        let distinct = if values.iter().all(|&value| value == values[0]) { &values[..1] } else { values };
-        Ok(Self(dense::collect(distinct.iter().copied())))
+        Ok(Self::from_fn(values.len(), |i| values[i]))
+    }
+
+    pub fn from_fn(count: usize, value: impl Fn(usize) -> T) -> Self {
+        let first = value(0);
+        let distinct = if (1..count).all(|i| value(i) == first) { 1 } else { count };
+        Self(dense::collect((0..distinct).map(value)))
     }
 
     #[inline]

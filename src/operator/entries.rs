@@ -9,6 +9,9 @@ use crate::error::Result;
 use crate::runtime::Job;
 use crate::tree::Geometry;
 
+/// In a diagonal block of up to this order, asking for some entries twice costs less than the calls that it saves.
+const SMALL_BLOCK: usize = 32;
+
 #[derive(Clone, Copy)]
 pub struct Entries<'a, T> {
     pub geometry: &'a Geometry,
@@ -29,21 +32,30 @@ impl<T: Scalar> Entries<'_, T> {
 
     /// `K[indices, indices]`.
     pub fn diagonal_block(&self, indices: &[usize]) -> Result<Matrix<T>> {
-        self.session(|| {
-            if let Source::Entries(callback) = self.source {
-                return callback.block(indices, indices);
-            }
-            let mut block = Matrix::zeros(indices.len(), indices.len());
-            self.fill_by_halves(&mut block, 0, indices)?;
-            Ok(block)
-        })
+        self.session(|| self.fetch_diagonal_block(indices))
+    }
+
+    /// The same for several lists, in one trip to the calling thread.
+    pub fn diagonal_blocks<'l>(
+        &self,
+        lists: impl Iterator<Item = &'l [usize]> + Send,
+    ) -> Result<Vec<Matrix<T>>> {
+        self.session(|| lists.map(|indices| self.fetch_diagonal_block(indices)).collect())
+    }
+
+    fn fetch_diagonal_block(&self, indices: &[usize]) -> Result<Matrix<T>> {
+        if let Source::Entries(callback) = self.source {
+            return callback.block(indices, indices);
+        }
+        let mut block = Matrix::zeros(indices.len(), indices.len());
+        self.fill_by_halves(&mut block, 0, indices)?;
+        Ok(block)
     }
 
     /// Asks for the blocks beside the diagonal only, so the kernel never sees a point against itself.
     fn fill_by_halves(&self, block: &mut Matrix<T>, start: usize, indices: &[usize]) -> Result<()> {
-        if indices.len() == 1 {
-            block[(start, start)] = self.source.stencil().map_or(T::ZERO, |stencil| stencil.at([0, 0]));
-            return Ok(());
+        if indices.len() <= SMALL_BLOCK {
+            return self.fill_by_bits(block, start, indices);
         }
         let (first, second) = indices.split_at(indices.len() / 2);
         let middle = start + first.len();
@@ -52,6 +64,26 @@ impl<T: Scalar> Entries<'_, T> {
         block.paste(middle, start, lower.as_ref().map_or(upper.t(), Matrix::view));
         self.fill_by_halves(block, start, first)?;
         self.fill_by_halves(block, middle, second)
+    }
+
+    /// Any two numbers differ in some bit, so a call for each bit covers a small block.
+    fn fill_by_bits(&self, block: &mut Matrix<T>, start: usize, indices: &[usize]) -> Result<()> {
+        let own = self.source.stencil().map_or(T::ZERO, |stencil| stencil.at([0, 0]));
+        (start..start + indices.len()).for_each(|i| block[(i, i)] = own);
+        for bit in 0..indices.len().next_power_of_two().ilog2() {
+            let (first, second): (Vec<_>, Vec<_>) = (0..indices.len()).partition(|i| i >> bit & 1 == 0);
+            let [rows, cols] =
+                [&first, &second].map(|list| list.iter().map(|&i| indices[i]).collect::<Vec<_>>());
+            let (upper, lower) = self.fetch_both_ways(&rows, &cols)?;
+            for (j, col) in second.iter().enumerate() {
+                for (i, row) in first.iter().enumerate() {
+                    block[(start + row, start + col)] = upper[(i, j)];
+                    block[(start + col, start + row)] =
+                        lower.as_ref().map_or(upper[(i, j)], |lower| lower[(j, i)]);
+                }
+            }
+        }
+        Ok(())
     }
 
     fn session<R: Send>(&self, task: impl FnOnce() -> Result<R> + Send) -> Result<R> {

@@ -12,6 +12,8 @@ use crate::runtime::Job;
 pub type BlockFn<I, T> = dyn Fn(&[I], &[I], &mut [T]) -> i32 + Send + Sync;
 /// Fills the block between proxy points and unknowns, for `A` or for its transpose. Returns 0.
 pub type ProxyFn<T> = dyn Fn(&[f64], &[i64], bool, &mut [T]) -> i32 + Send + Sync;
+/// Writes the products of `A`, or of its transpose, with that many contiguous columns. Returns 0.
+pub type ProductFn<T> = dyn Fn(bool, usize, &[T], &mut [T]) -> i32 + Send + Sync;
 
 /// What the user promises about a callback.
 #[derive(Clone, Copy, Debug, Default)]
@@ -64,7 +66,9 @@ impl<F: ?Sized + Sync> Callback<F> {
         block.as_mut_slice().fill(T::real(f64::NAN));
         let status = call(&self.function, block.as_mut_slice());
         ensure!(status == 0, Callback, "the {name} callback returned {status} for a block of {m} by {n}");
-        match block.as_slice().iter().position(|value| !value.is_finite()) {
+        // A finite norm clears the block several times faster than a search does.
+        let suspects = if block.norm().is_finite() { &[] } else { block.as_slice() };
+        match suspects.iter().position(|value| !value.is_finite()) {
             Some(at) => Err(error!(
                 NotFinite,
                 "the {name} callback gave {} {}",
@@ -125,6 +129,19 @@ impl<T: Scalar> Proxy<T> {
             "proxy",
             [points.len() / dim, unknowns.len()],
             |f, out| f(points, &unknowns, transposed, out),
+            place,
+        )
+    }
+}
+
+impl<T: Scalar> Callback<ProductFn<T>> {
+    /// `A x`, or `Aᵀ x`.
+    pub fn block(&self, x: &Matrix<T>, transposed: bool) -> Result<Matrix<T>> {
+        let place = |i: usize, j: usize| format!("in row {i} of column {j} (counting from 0)");
+        self.fill(
+            "product",
+            [x.nrows(), x.ncols()],
+            |f, out| f(transposed, x.ncols(), x.as_slice(), out),
             place,
         )
     }

@@ -15,10 +15,24 @@ const LINE: usize = 1 << 16;
 const ROUNDING: f64 = 1e-12;
 
 pub fn check_symmetry<T: Scalar>(entries: &Entries<T>, tolerance: f64) -> Result<()> {
+    check_mirrored(entries, samples(entries.geometry), tolerance)
+}
+
+/// The same on the whole rows and columns of some unknowns.
+pub fn check_symmetry_of<T: Scalar>(entries: &Entries<T>, unknowns: &[usize], tolerance: f64) -> Result<()> {
+    let line = |&i: &usize| (vec![i], dense::collect((0..entries.geometry.unknowns()).filter(|&j| j != i)));
+    check_mirrored(entries, unknowns.iter().map(line), tolerance)
+}
+
+fn check_mirrored<T: Scalar>(
+    entries: &Entries<T>,
+    blocks: impl IntoIterator<Item = (Vec<usize>, Vec<usize>)>,
+    tolerance: f64,
+) -> Result<()> {
     if !entries.source.is_symmetric() {
         return Ok(());
     }
-    for (rows, cols) in samples(entries.geometry) {
+    for (rows, cols) in blocks {
         let (block, mirrored) = (entries.block(&rows, &cols)?, entries.block(&cols, &rows)?);
         if let Some((i, j)) = mismatch(&block, |i, j| mirrored[(j, i)], tolerance + ROUNDING) {
             let (row, col, value, other) = (rows[i], cols[j], block[(i, j)], mirrored[(j, i)]);

@@ -55,6 +55,14 @@ impl<T: Scalar> Interface<T> {
         [Matrix::copy_of(upper.subcols(0, v1.ncols())), Matrix::copy_of(lower.subcols(0, v0.ncols()))]
     }
 
+    /// The sibling block written out, with the points of one half after those of the other.
+    pub fn by_halves(&self, g: &Hss<T>) -> Matrix<T> {
+        let Some(order) = &self.order else { return g.to_dense() };
+        let mut places = vec![0; order.len()];
+        order.iter().enumerate().for_each(|(place, &point)| places[point] = place);
+        g.to_dense().select(&places, &places)
+    }
+
     /// `Z x` or `Zᵀ x`, for a `Z` in the order of the sibling block.
     pub fn exchange<V: Entry>(&self, z: &Hss<T>, x: MatRef<V>, transposed: bool) -> Matrix<V> {
         let Some(order) = &self.order else { return z.apply(x, transposed) };

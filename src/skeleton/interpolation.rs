@@ -43,6 +43,13 @@ impl<T: Scalar> Interpolation<T> {
         Self { inputs, kept, dropped: rest, scale: vec![1.0; order.len()], shares, moments: None }
     }
 
+    /// The identity, or else the map that keeps nothing.
+    pub fn all_or_none(inputs: usize, all: bool) -> Self {
+        let (kept, dropped): (Vec<_>, Vec<_>) = (0..inputs).partition(|_| all);
+        let (scale, shares) = (vec![1.0; kept.len()], Matrix::zeros(0, dropped.len()));
+        Self { inputs, kept, dropped, scale, shares, moments: None }
+    }
+
     /// A copy in another precision.
     pub fn cast<U: Scalar>(&self) -> Interpolation<U> {
         Interpolation {

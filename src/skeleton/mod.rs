@@ -25,6 +25,8 @@ pub enum Form {
     LowRank,
     /// `S` is an HSS matrix as well.
     Compressed,
+    /// A root whose block `G` is dense and has entries within its halves as well.
+    Top,
 }
 
 /// The threshold for each of the points along a strip. Their errors are alike and add up, so on a long

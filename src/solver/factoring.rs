@@ -38,7 +38,7 @@ impl<T: Scalar> Solver<T> {
         if reusable.is_none() {
             self.problem.source()?;
         }
-        self.edit().coefficients = Arc::new(coefficients);
+        self.edit().set_coefficients(coefficients);
         self.computed.reusable = reusable;
         self.factor_with_reusable()
     }

@@ -6,13 +6,14 @@ mod fields;
 mod files;
 mod problem;
 mod products;
+mod solves;
 
 use std::sync::{Arc, Mutex, PoisonError};
 
 use dense::{LogDet, Scalar};
 
 pub use problem::Problem;
-pub use products::Outcome;
+pub use solves::Outcome;
 
 use crate::error::{Result, ensure, error};
 use crate::factor::plan::Design;
@@ -48,6 +49,8 @@ struct Computed<T: Scalar> {
     reusable: Option<Reusable<T>>,
     /// That of a coarse factor's matrix. It is found on first use.
     determinant: Mutex<Option<LogDet>>,
+    /// Set once an iteration has compared the user's own product with the entries.
+    product_checked: Mutex<Option<()>>,
 }
 
 impl<T: Scalar> Computed<T> {
@@ -59,6 +62,7 @@ impl<T: Scalar> Computed<T> {
             matrix,
             design: None,
             reusable: None,
+            product_checked: Mutex::default(),
             determinant: Mutex::default(),
         }
     }
@@ -101,8 +105,8 @@ impl<T: Scalar> Solver<T> {
         self.geometry.grid("hss_set_stencil")?;
         let own = matches!(self.problem.source, Some(Source::Kernel { green: None, .. }));
         ensure!(own, State, "a stencil corrects your own kernel: call hss_set_kernel first");
-        if let Some(Source::Kernel { stencil, .. }) = &mut self.edit().source {
-            *stencil = new;
+        if let Problem { source: Some(Source::Kernel { stencil, .. }), product, .. } = self.edit() {
+            (*stencil, *product) = (new, None);
         }
         Ok(())
     }

@@ -5,8 +5,12 @@ use std::sync::Arc;
 use dense::Scalar;
 
 use crate::error::{Result, error};
-use crate::factor::plan::{GeneralPath, Method};
-use crate::operator::{self, Coefficients, Convolution, Entries, GridMatrix, Proxy, Source, Table};
+use crate::factor::agreement;
+use crate::factor::plan::{Check, GeneralPath, Method};
+use crate::operator::{
+    self, Callback, Coefficients, Convolution, Entries, GridMatrix, OwnProduct, ProductFn, Proxy, Source,
+    Table, TrueMatrix,
+};
 use crate::runtime::Job;
 use crate::tree::{Geometry, Grid};
 
@@ -14,6 +18,9 @@ pub struct Problem<T> {
     pub source: Option<Source<T>>,
     /// It belongs to the source.
     pub proxy: Option<Proxy<T>>,
+    /// The user's own product with the whole matrix.
+    pub product: Option<Callback<ProductFn<T>>>,
+    pub check: Check,
     pub coefficients: Arc<Coefficients<T>>,
     pub tolerance: f64,
     pub method: Method,
@@ -22,13 +29,29 @@ pub struct Problem<T> {
 impl<T: Scalar> Default for Problem<T> {
     fn default() -> Self {
         let coefficients = Arc::new(Coefficients::shift(T::ONE));
-        Self { source: None, proxy: None, coefficients, tolerance: 1e-10, method: Method::Auto }
+        Self {
+            source: None,
+            proxy: None,
+            product: None,
+            check: Check::Auto,
+            coefficients,
+            tolerance: 1e-10,
+            method: Method::Auto,
+        }
     }
 }
 
 impl<T: Scalar> Problem<T> {
     pub fn set_source(&mut self, source: Source<T>) {
-        (self.source, self.proxy) = (Some(source), None);
+        (self.source, self.proxy, self.product) = (Some(source), None, None);
+    }
+
+    pub fn set_coefficients(&mut self, coefficients: Coefficients<T>) {
+        (self.coefficients, self.product) = (Arc::new(coefficients), None);
+    }
+
+    pub fn own_product<'a>(&'a self, job: &'a Job<'a>) -> Option<OwnProduct<'a, T>> {
+        self.product.as_ref().map(|callback| OwnProduct::new(callback, job))
     }
 
     pub fn source(&self) -> Result<&Source<T>> {
@@ -67,6 +90,7 @@ impl<T: Scalar> Problem<T> {
             .charge(Convolution::<T>::expected_bytes(grid.size, source.is_symmetric()), "the FFT product")?;
         let entries = Entries { geometry, source, job };
         operator::check_symmetry(&entries, self.tolerance)?;
+        self.check_product(job, geometry)?;
         let table = Table::new(job, grid, callback, stencil.as_ref(), source.is_symmetric())?;
         operator::check_invariance(&entries, grid, &table, self.tolerance)?;
         Ok(GridMatrix {
@@ -75,17 +99,30 @@ impl<T: Scalar> Problem<T> {
         })
     }
 
+    /// The matrix by its entries.
+    fn true_matrix<'a>(&'a self, job: &'a Job<'a>, geometry: &'a Geometry) -> Result<TrueMatrix<'a, T>> {
+        let entries = Entries { geometry, source: self.source()?, job };
+        let coefficients = match entries.source {
+            Source::Kernel { .. } => self.coefficients.clone(),
+            Source::Entries(_) => Arc::new(Coefficients::shift(T::ZERO)),
+        };
+        Ok(TrueMatrix { entries, coefficients })
+    }
+
+    /// Fails if the user's own product is not that of the matrix.
+    pub fn check_product(&self, job: &Job, geometry: &Geometry) -> Result<()> {
+        let Some(product) = self.own_product(job) else { return Ok(()) };
+        agreement(&product, &self.true_matrix(job, geometry)?, &[], self.tolerance)
+    }
+
     pub fn general_path<'a>(
         &'a self,
         job: &'a Job<'a>,
         geometry: &'a Geometry,
     ) -> Result<GeneralPath<'a, T>> {
-        let entries = Entries { geometry, source: self.source()?, job };
-        operator::check_symmetry(&entries, self.tolerance)?;
-        let coefficients = match entries.source {
-            Source::Kernel { .. } => self.coefficients.clone(),
-            Source::Entries(_) => Arc::new(Coefficients::shift(T::ZERO)),
-        };
-        GeneralPath::new(entries, self.proxy.as_ref(), coefficients, self.tolerance)
+        let matrix = self.true_matrix(job, geometry)?;
+        operator::check_symmetry(&matrix.entries, self.tolerance)?;
+        self.check_product(job, geometry)?;
+        GeneralPath::new(matrix, self.proxy.as_ref(), self.own_product(job), self.check, self.tolerance)
     }
 }

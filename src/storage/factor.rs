@@ -9,21 +9,39 @@ use super::matrices::DEEPEST;
 use super::nodes::{get_hierarchy, get_inverse, put_nodes};
 use super::problem::{Setting, check_coefficients};
 use super::stream::{Reader, Stored, Writer, fits, is_permutation};
+use super::whole::{get_scales, get_whole, put_whole};
 use crate::error::Result;
 use crate::factor::recursion::{Frame, Hierarchy};
-use crate::factor::{Factored, Inverse, MOST_PASSES, Product, Refinement};
+use crate::factor::{Assurance, Factored, Inverse, MOST_PASSES, Product, Refinement};
 use crate::operator::{Coefficients, Convolution, GridMatrix, Table};
 use crate::skeleton::Shape;
 use crate::tree::{BoxKind, Boxes, Geometry, Split};
+
+/// The numbers of a factor's layouts. The last two begin with what the check found, and with the scales.
+const PLAIN: usize = 0;
+const SINGLE: usize = 1;
+const GENERAL: usize = 2;
+const WHOLE: usize = 3;
 
 pub fn put_factor<T: Scalar>(writer: &mut Writer, factored: &Factored<T>) {
     let Refinement { passes, coarse, narrow, columns } = factored.refinement;
     writer.put(&factored.norm).put(&factored.error_estimate).put(&passes);
     writer.put(&[coarse, narrow]).put(&[columns, factored.attempts]);
+    let layout = match &factored.inverse {
+        Inverse::Single { .. } => SINGLE,
+        Inverse::Whole(_) => WHOLE,
+        inverse if inverse.is_on_grid() => PLAIN,
+        _ => GENERAL,
+    };
+    writer.put(&layout);
+    if layout >= GENERAL {
+        writer.put(&factored.assurance).put(&factored.inverse.scales().cloned());
+    }
     match &factored.inverse {
-        Inverse::Scattering(hierarchy) => put_hierarchy(writer.put(&None::<f64>), hierarchy),
-        Inverse::Single { hierarchy, unit } => put_hierarchy(writer.put(&Some(*unit)), hierarchy),
-        Inverse::Pivoted(hierarchy) => put_hierarchy(writer.put(&None::<f64>), hierarchy),
+        Inverse::Single { hierarchy, unit } => put_hierarchy(writer.put(unit), hierarchy),
+        Inverse::Scattering(hierarchy) => put_hierarchy(writer, hierarchy),
+        Inverse::Pivoted(hierarchy) => put_hierarchy(writer, hierarchy),
+        Inverse::Whole(whole) => put_whole(writer, whole),
     }
     match &factored.matrix {
         Product::Fft(matrix) => {
@@ -31,6 +49,7 @@ pub fn put_factor<T: Scalar>(writer: &mut Writer, factored: &Factored<T>) {
             writer.put(table).put(&table.rough_radius);
         }
         Product::Compressed(matrix) => put_nodes(writer, matrix),
+        Product::Whole(_) => {}
     }
 }
 
@@ -41,35 +60,50 @@ pub fn get_factor<T: Scalar>(
     setting: &Setting<T>,
 ) -> Result<Factored<T>> {
     let (norm, error_estimate, passes) = (reader.get()?, reader.get()?, reader.get()?);
-    let (mut refinement, mut attempts, mut unit) = (Refinement { passes, ..Refinement::DIRECT }, 1, None);
+    let (mut refinement, mut attempts, mut layout) = (Refinement { passes, ..Refinement::DIRECT }, 1, PLAIN);
     if reader.version >= 2 {
         [refinement.coarse, refinement.narrow] = reader.get()?;
         [refinement.columns, attempts] = reader.get()?;
-        unit = reader.get::<Option<f64>>()?;
+        layout = reader.get()?;
     }
+    fits!(layout <= if reader.version >= 3 { WHOLE } else { SINGLE }, "the factor's layout");
+    let (assurance, scales) = match layout {
+        PLAIN | SINGLE => (None, None),
+        _ => (Some(reader.get()?), get_scales(&mut reader, geometry.unknowns())?),
+    };
     fits!(
         (1..=MOST_PASSES).contains(&passes) && refinement.columns > 0 && norm >= 0.0,
         "the factor's summary"
     );
     check_coefficients(&setting.coefficients, geometry.unknowns())?;
-    let (inverse, compressed) = if let Some(unit) = unit {
+    let (inverse, compressed) = if layout == WHOLE {
+        let whole = Arc::new(get_whole(&mut reader, geometry.unknowns(), scales)?);
+        (Inverse::Whole(whole.clone()), Some(Product::Whole(whole)))
+    } else if layout == SINGLE {
+        let unit = reader.get()?;
         let frame = Arc::new(get_frame(&mut reader, geometry, None)?);
         fits!(frame.order.is_none() && refinement.coarse, "a factor in single precision");
         (Inverse::Single { hierarchy: get_hierarchy(&mut reader, &frame)?, unit }, None)
     } else {
-        let frame = Arc::new(get_frame(&mut reader, geometry, Some(&setting.coefficients))?);
+        let frame =
+            Arc::new(Frame { scales, ..get_frame(&mut reader, geometry, Some(&setting.coefficients))? });
+        fits!(layout == PLAIN || frame.order.is_some(), "the factor's layout");
         let inverse = get_inverse(&mut reader, &frame)?;
-        (inverse, frame.order.is_some().then(|| get_hierarchy(&mut reader, &frame)).transpose()?)
+        let product = frame.order.is_some().then(|| get_hierarchy(&mut reader, &frame)).transpose()?;
+        (inverse, product.map(|product| Product::Compressed(Arc::new(product))))
     };
     let matrix = match compressed {
-        Some(compressed) => Product::Compressed(Arc::new(compressed)),
+        Some(matrix) => matrix,
         None => Product::Fft(GridMatrix {
             convolution: Arc::new(Convolution::new(get_table(&mut reader, geometry)?)),
             coefficients: setting.coefficients.clone(),
         }),
     };
     fits!(reader.remaining() == 0, "the file's length");
-    Ok(Factored { inverse, matrix, norm, error_estimate, refinement, attempts })
+    let implied =
+        if inverse.is_on_grid() { Assurance::EXACT } else { Assurance::within(error_estimate * norm) };
+    let assurance = assurance.unwrap_or(implied);
+    Ok(Factored { inverse, matrix, norm, error_estimate, assurance, refinement, attempts })
 }
 
 fn get_table<T: Scalar>(reader: &mut Reader, geometry: &Geometry) -> Result<Table<T>> {
@@ -122,7 +156,7 @@ fn get_frame<T: Scalar>(
         root.is_some_and(|(kind, shape)| kind.size == size && shape.interpolation.outputs() == 0),
         "the root"
     );
-    Ok(Frame { boxes: Boxes { size, kinds }, order, shapes, coefficients })
+    Ok(Frame { boxes: Boxes { size, kinds }, order, scales: None, shapes, coefficients })
 }
 
 impl Stored for Split {

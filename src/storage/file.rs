@@ -13,7 +13,7 @@ use crate::error::{Result, ensure, error};
 use crate::runtime::system;
 
 const MAGIC: &[u8; 8] = b"hsssolve";
-const VERSION: usize = 2;
+const VERSION: usize = 3;
 /// The magic and the version, which no later format may move.
 const PREAMBLE: usize = 16;
 const CHECKSUM: usize = 4;

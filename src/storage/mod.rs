@@ -10,6 +10,7 @@ mod matrices;
 mod nodes;
 mod problem;
 mod stream;
+mod whole;
 
 pub use factor::{get_factor, put_factor};
 pub use file::{Header, open, replace};

@@ -1,5 +1,7 @@
 //! A tree over any points. Each cluster is halved at its median, across the axis of its widest spread, so
 //! the tree is balanced however the points are graded.
+//!
+//! The *border* stays outside the tree. It holds unknowns that have no true position, such as multipliers.
 
 use std::ops::Range;
 
@@ -7,53 +9,12 @@ use dense::join;
 
 use super::{BoxKind, Boxes, Geometry, Split};
 
-/// The most points in a leaf box.
+/// The most points in the smallest leaf box.
 const LEAF: usize = 64;
-/// Levels of clusters below the leaf boxes. They serve as cells for sampling.
+/// Levels of clusters below those boxes. They serve as cells for sampling.
 const FINER: usize = 4;
 /// The points that are looked at to choose an axis.
 const SAMPLE: usize = 32;
-
-/// The smallest box, with sides along the axes, that holds some points.
-#[derive(Clone, Copy)]
-pub struct Bounds {
-    pub low: [f64; 3],
-    pub high: [f64; 3],
-}
-
-impl Bounds {
-    pub fn of(point: [f64; 3]) -> Self {
-        Self { low: point, high: point }
-    }
-
-    pub fn union(self, other: Self) -> Self {
-        Self {
-            low: [0, 1, 2].map(|axis| self.low[axis].min(other.low[axis])),
-            high: [0, 1, 2].map(|axis| self.high[axis].max(other.high[axis])),
-        }
-    }
-
-    pub fn sides(&self) -> [f64; 3] {
-        [0, 1, 2].map(|axis| self.high[axis] - self.low[axis])
-    }
-
-    pub fn centre(&self) -> [f64; 3] {
-        [0, 1, 2].map(|axis| self.low[axis].midpoint(self.high[axis]))
-    }
-
-    pub fn diameter(&self) -> f64 {
-        dense::norm(&self.sides())
-    }
-
-    /// The distance to `other` on a torus with these periods.
-    pub fn distance(&self, other: &Self, periods: [f64; 3]) -> f64 {
-        let spans = self.union(*other).sides();
-        dense::norm(&[0, 1, 2].map(|axis| {
-            let direct = (other.low[axis] - self.high[axis]).max(self.low[axis] - other.high[axis]);
-            direct.min(periods[axis] - spans[axis]).max(0.0)
-        }))
-    }
-}
 
 /// A node of the tree. The root has number 1, and the halves of `n` have `2n` and `2n + 1`.
 #[derive(Clone)]
@@ -64,31 +25,36 @@ pub struct Cluster {
 }
 
 pub struct Clusters {
-    /// The unknown at each place.
+    /// The unknown at each place. The border comes last.
     pub order: Vec<usize>,
-    /// The depth of the leaf boxes.
+    /// The places of the border.
+    pub border: Range<usize>,
+    /// The factor that takes each coordinate to the units of the tree.
+    pub axes: Vec<f64>,
+    /// The depth of the smallest leaf boxes.
     pub depth: usize,
 }
 
 impl Clusters {
-    pub fn new(geometry: &Geometry) -> Self {
-        let n = geometry.unknowns();
-        let mut clusters =
-            Self { order: vec![], depth: n.div_ceil(LEAF).next_power_of_two().ilog2() as usize };
-        let mut order = dense::room(n);
-        order.extend(0..n);
-        clusters.sort(geometry, &clusters.root_of(n), &mut order);
-        clusters.order = order;
+    /// `border` is sorted, and leaves some unknown to the tree.
+    pub fn new(geometry: &Geometry, axes: &[f64], border: &[usize]) -> Self {
+        let (n, inner) = (geometry.unknowns(), geometry.unknowns() - border.len());
+        let depth = inner.div_ceil(LEAF).next_power_of_two().ilog2() as usize;
+        let mut clusters = Self { order: vec![], border: inner..n, axes: axes.to_vec(), depth };
+        let mut keyed = dense::room(inner);
+        keyed.extend((0..n).filter(|i| border.binary_search(i).is_err()).map(|i| (0.0, i)));
+        clusters.sort(geometry, &clusters.root(), &mut keyed);
+        clusters.order = dense::collect(keyed.iter().map(|&(_, i)| i).chain(border.iter().copied()));
         clusters
     }
 
-    fn sort(&self, geometry: &Geometry, cluster: &Cluster, unknowns: &mut [usize]) {
+    /// Each unknown has room beside it for the coordinate that it is sorted by.
+    fn sort(&self, geometry: &Geometry, cluster: &Cluster, keyed: &mut [(f64, usize)]) {
         let Some([first, second]) = self.halves(cluster) else { return };
-        let axis = widest_axis(geometry, unknowns);
-        let along = |&i: &usize| geometry.point(i)[axis];
-        unknowns
-            .select_nth_unstable_by(first.range.len(), |a, b| along(a).total_cmp(&along(b)).then(a.cmp(b)));
-        let (ours, theirs) = unknowns.split_at_mut(first.range.len());
+        let axis = self.widest_axis(geometry, keyed);
+        keyed.iter_mut().for_each(|(key, i)| *key = geometry.coordinate(*i, axis));
+        keyed.select_nth_unstable_by(first.range.len(), |a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)));
+        let (ours, theirs) = keyed.split_at_mut(first.range.len());
         join(
             cluster.range.len() << 8,
             || self.sort(geometry, &first, ours),
@@ -96,12 +62,36 @@ impl Clusters {
         );
     }
 
-    fn root_of(&self, n: usize) -> Cluster {
-        Cluster { number: 1, range: 0..n }
+    /// The spread leaves out the outer eighths, or a few far points would have a dense cluster cut into slabs.
+    fn widest_axis(&self, geometry: &Geometry, keyed: &[(f64, usize)]) -> usize {
+        if geometry.dim() == 1 {
+            return 0;
+        }
+        let (count, mut chosen) = (keyed.len().min(SAMPLE), [0; SAMPLE]);
+        for (i, unknown) in chosen[..count].iter_mut().enumerate() {
+            // The offset keeps a regular stride from following one line of a grid.
+            *unknown = keyed[i * keyed.len() / count + (i * i * 7919) % (keyed.len() / count)].1;
+        }
+        let spread = |axis: usize| {
+            let mut sample = [0.0; SAMPLE];
+            sample[..count]
+                .iter_mut()
+                .zip(chosen)
+                .for_each(|(value, i)| *value = geometry.coordinate(i, axis));
+            sample[..count].sort_unstable_by(f64::total_cmp);
+            [count / 8, 0].map(|outer| (sample[count - 1 - outer] - sample[outer]) * self.axes[axis])
+        };
+        let spreads = (0..geometry.dim()).map(|axis| (spread(axis), axis));
+        spreads.reduce(|best, next| if next.0 > best.0 { next } else { best }).map_or(0, |(_, axis)| axis)
     }
 
     pub fn root(&self) -> Cluster {
-        self.root_of(self.order.len())
+        Cluster { number: 1, range: 0..self.border.start }
+    }
+
+    /// Every cluster's number is below this.
+    pub fn numbers(&self) -> usize {
+        2 << (self.depth + FINER)
     }
 
     /// `None` for the finest clusters.
@@ -115,69 +105,40 @@ impl Clusters {
         })
     }
 
-    /// The boxes at each depth, from the leaves to the root.
-    pub fn levels(&self) -> Vec<Vec<Cluster>> {
-        let next = |level: &Vec<Cluster>| {
-            Some(level.iter().filter_map(|cluster| self.halves(cluster)).flatten().collect())
+    /// The clusters at one depth.
+    pub fn level(&self, depth: usize) -> Vec<Cluster> {
+        let next = |level: Vec<Cluster>, _| {
+            dense::collect(level.iter().filter_map(|cluster| self.halves(cluster)).flatten())
         };
-        let mut levels: Vec<_> =
-            std::iter::successors(Some(vec![self.root()]), next).take(self.depth + 1).collect();
-        levels.reverse();
-        levels
+        (0..depth).fold(vec![self.root()], next)
     }
 
-    /// The same boxes, each a kind of its own.
-    pub fn boxes(&self) -> Boxes {
-        let mut kinds: Vec<BoxKind> = dense::room(2 << self.depth);
-        for (height, level) in self.levels().into_iter().enumerate() {
-            let below = kinds.len().saturating_sub(2 * level.len());
-            for (i, cluster) in level.iter().enumerate() {
-                let halves = [below + 2 * i, below + 2 * i + 1];
-                let split = (height > 0).then(|| Split { axis: 0, at: kinds[halves[0]].area(), halves });
-                kinds.push(BoxKind { size: [cluster.range.len(), 1], open: [[true; 2]; 2], height, split });
-            }
+    /// The boxes from `depth` up, each a kind of its own. A border is the last leaf, and joins the tree in a
+    /// new root.
+    pub fn boxes(&self, depth: usize) -> Boxes {
+        let kind = |points: usize, height: usize, split: Option<Split>| BoxKind {
+            size: [points, 1],
+            open: [[true; 2]; 2],
+            height,
+            split,
+        };
+        let merged = |kinds: &[BoxKind], halves: [usize; 2]| {
+            let [first, second] = halves.map(|half| &kinds[half]);
+            let split = Split { axis: 0, at: first.area(), halves };
+            kind(first.area() + second.area(), first.height + 1, Some(split))
+        };
+        let mut kinds: Vec<BoxKind> = dense::room((2 << depth) + 1);
+        kinds.extend(self.level(depth).iter().map(|leaf| kind(leaf.range.len(), 0, None)));
+        let mut level = 0..kinds.len();
+        kinds.extend((!self.border.is_empty()).then(|| kind(self.border.len(), 0, None)));
+        while level.len() > 1 {
+            let start = kinds.len();
+            level.step_by(2).for_each(|first| kinds.push(merged(&kinds, [first, first + 1])));
+            level = start..kinds.len();
+        }
+        if !self.border.is_empty() {
+            kinds.push(merged(&kinds, [level.start, 1 << depth]));
         }
         Boxes { size: [self.order.len(), 1], kinds }
     }
-
-    /// For each cluster's number, the `union` of what `of` gives for its places.
-    pub fn summaries<V: Copy>(&self, of: &impl Fn(usize) -> V, union: &impl Fn(V, V) -> V) -> Vec<V> {
-        let mut all = dense::room(2 << (self.depth + FINER));
-        all.resize(all.capacity(), of(0));
-        self.summarize(&self.root(), &mut all, of, union);
-        all
-    }
-
-    fn summarize<V: Copy>(
-        &self,
-        cluster: &Cluster,
-        all: &mut [V],
-        of: &impl Fn(usize) -> V,
-        union: &impl Fn(V, V) -> V,
-    ) -> V {
-        all[cluster.number] = match self.halves(cluster) {
-            Some([first, second]) => {
-                union(self.summarize(&first, all, of, union), self.summarize(&second, all, of, union))
-            }
-            None => cluster.range.clone().map(of).fold(of(cluster.range.start), union),
-        };
-        all[cluster.number]
-    }
-}
-
-/// The spread leaves out the outer eighths, or a few far points would have a dense cluster cut into slabs.
-fn widest_axis(geometry: &Geometry, unknowns: &[usize]) -> usize {
-    let spread = |axis: usize| {
-        let mut sample = [0.0; SAMPLE];
-        let count = unknowns.len().min(SAMPLE);
-        for (i, value) in sample[..count].iter_mut().enumerate() {
-            // The offset keeps a regular stride from following one line of a grid.
-            let stride = unknowns.len() / count;
-            *value = geometry.point(unknowns[i * unknowns.len() / count + (i * i * 7919) % stride])[axis];
-        }
-        sample[..count].sort_by(f64::total_cmp);
-        [count / 8, 0].map(|outer| sample[count - 1 - outer] - sample[outer])
-    };
-    let spreads = (0..geometry.dim()).map(|axis| (spread(axis), axis));
-    spreads.reduce(|best, next| if next.0 > best.0 { next } else { best }).map_or(0, |(_, axis)| axis)
 }

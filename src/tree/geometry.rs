@@ -5,6 +5,9 @@ use crate::error::{Result, ensure, error};
 /// No machine holds a factor this large. Below it, no product of sizes overflows.
 const MOST_UNKNOWNS: usize = 1 << 40;
 
+/// The most coordinates of a point.
+pub const MOST_DIMENSIONS: usize = 8;
+
 /// Unknown `ix + nx·iy` lies at `origin + (ix, iy) ∘ spacing`.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Grid {
@@ -48,7 +51,7 @@ impl Grid {
     }
 }
 
-/// Points in one, two or three dimensions. They may repeat.
+/// Points in up to [`MOST_DIMENSIONS`] dimensions. They may repeat.
 #[derive(Debug, PartialEq)]
 pub struct Points {
     pub dim: usize,
@@ -57,8 +60,14 @@ pub struct Points {
 }
 
 impl Points {
+    pub fn check_dim(dim: i64) -> Result<()> {
+        let known = (1..=MOST_DIMENSIONS as i64).contains(&dim);
+        ensure!(known, Argument, "dim is {dim}, but must be from 1 to {MOST_DIMENSIONS}");
+        Ok(())
+    }
+
     pub fn new(dim: usize, coords: &[f64]) -> Result<Self> {
-        ensure!((1..=3).contains(&dim), Argument, "dim is {dim}, but must be 1, 2 or 3");
+        Self::check_dim(dim as i64)?;
         ensure!(!coords.is_empty(), Argument, "n is 0, but a tree needs at least one point");
         ensure!(coords.len().is_multiple_of(dim), Argument, "coords does not hold whole points");
         for (i, x) in coords.iter().enumerate() {
@@ -105,24 +114,26 @@ impl Geometry {
 
     /// The positions of some unknowns, `dim` by their number.
     pub fn coords(&self, indices: impl ExactSizeIterator<Item = usize>) -> Vec<f64> {
-        let dim = self.dim();
-        let mut coords = dense::zeros(dim * indices.len());
-        coords
-            .chunks_mut(dim)
-            .zip(indices)
-            .for_each(|(to, index)| to.copy_from_slice(&self.point(index)[..dim]));
+        let mut coords = dense::room(self.dim() * indices.len());
+        match self {
+            Self::Grid(grid) => indices.for_each(|index| coords.extend(grid.point(index))),
+            Self::Points(Points { dim, coords: all }) => {
+                indices.for_each(|index| coords.extend(&all[index * dim..][..*dim]))
+            }
+        }
         coords
     }
 
-    /// The position of an unknown, with zeros beyond the dimension.
-    pub fn point(&self, index: usize) -> [f64; 3] {
-        let mut point = [0.0; 3];
+    #[inline]
+    pub fn coordinate(&self, index: usize, axis: usize) -> f64 {
         match self {
-            Self::Grid(grid) => point[..2].copy_from_slice(&grid.point(index)),
-            Self::Points(Points { dim, coords }) => {
-                point[..*dim].copy_from_slice(&coords[index * dim..][..*dim])
-            }
+            Self::Grid(grid) => grid.point(index)[axis],
+            Self::Points(Points { dim, coords }) => coords[index * dim + axis],
         }
-        point
+    }
+
+    /// The first three coordinates of an unknown, with zeros beyond the dimension.
+    pub fn point(&self, index: usize) -> [f64; 3] {
+        [0, 1, 2].map(|axis| if axis < self.dim() { self.coordinate(index, axis) } else { 0.0 })
     }
 }

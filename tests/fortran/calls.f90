@@ -37,11 +37,17 @@ contains
     call solves(solver, 'entries by values')
     call solver%set_entries(entry_block)
     call solver%set_proxy(proxy)
+    call solver%set_product(own_product)
+    call solver%set_check(HSS_CHECK_FULL)
     call solves(solver, 'entries by blocks')
+    call solver%get_stat(HSS_STAT_FULLY_CHECKED, value)
+    call expect(nint(value) == 1 .and. product_calls > 0, 'a full check with the product')
     call solver%remove_proxy()
+    call solver%remove_product()
     proxy_calls = 0
+    product_calls = 0
     call solves(solver, 'entries alone')
-    call expect(proxy_calls == 0, 'no call of what was removed')
+    call expect(proxy_calls + product_calls == 0, 'no call of what was removed')
 
     call solver%save('typed.hss  ')
     call loaded%load('typed.hss')

@@ -8,7 +8,7 @@ module support
   real(dp), parameter :: h = 0.05d0
   real(dp) :: points(2, n)
   ! Default integers, so that they are wide under -fdefault-integer-8.
-  integer :: stat, proxy_calls = 0
+  integer :: stat, proxy_calls = 0, product_calls = 0
   character(200) :: errmsg
 
   type, extends(hss_complex_kernel) :: scaled_kernel
@@ -98,6 +98,15 @@ contains
     proxy_calls = proxy_calls + 1
     if (op == HSS_NO_TRANS) values = kernel_block(around, points(:, unknowns))
     if (op == HSS_TRANS) values = transpose(kernel_block(points(:, unknowns), around))
+  end function
+
+  function own_product(op, x) result(y)
+    integer(int32), intent(in) :: op
+    real(dp), intent(in) :: x(:, :)
+    real(dp), allocatable :: y(:, :)
+    product_calls = product_calls + 1
+    if (op == HSS_NO_TRANS) y = matmul(matrix(), x)
+    if (op == HSS_TRANS) y = matmul(transpose(matrix()), x)
   end function
 
   logical(c_bool) function cancel_at_once(fraction)

@@ -31,7 +31,7 @@ fn bad_trees() {
     let mut points =
         |n, dim, coords| outcome(unsafe { hss_tree_create_points(n, dim, coords, Some(&mut tree)) });
     refused(points(0, 2, coords.as_ptr()), HSS_ERR_ARGUMENT, "n is 0");
-    refused(points(1, 4, coords.as_ptr()), HSS_ERR_ARGUMENT, "dim");
+    refused(points(1, 9, coords.as_ptr()), HSS_ERR_ARGUMENT, "dim");
     refused(points(1, 2, null()), HSS_ERR_ARGUMENT, "coords");
     refused(points(i64::MAX, 3, coords.as_ptr()), HSS_ERR_ARGUMENT, "overflows");
     refused(points(2, 2, coords.as_ptr()), HSS_ERR_NOT_FINITE, "point 1");

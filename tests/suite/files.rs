@@ -142,6 +142,24 @@ fn files_of_format_2_open() {
 }
 
 #[test]
+fn files_of_format_3_open() {
+    // Neither matrix may ever change. The first has rows in unlike units, and the second does not compress.
+    let line = |n: usize| points(n, |i| [i as f64]);
+    let unit = |[x, ..]: Point| 10f64.powi(2 * (x as i32 % 5));
+    let scaled = Case::kernel(line(300), 0, |t, s| (-(t[0] - s[0]).abs() / 50.0).exp())
+        .with("b", unit)
+        .with("a", |point| 2.0 * unit(point));
+    let whole = Case::kernel(line(100), 0, |t, s| (t[0] * s[0] + t[0]).sin() / 40.0);
+    for (name, case, pivoted) in [("scaled", scaled, 0.0), ("whole", whole, 1.0)] {
+        let (truth, loaded) = (Truth::of(&case), Handle::<f64>::load(&stored(3, name)).unwrap());
+        truth.check_inverse(&loaded, 1e-10);
+        truth.check_product(&loaded, 1e-10);
+        truth.check_determinant(&loaded, 1e-7);
+        assert_eq!([HSS_STAT_PIVOTED, HSS_STAT_FULLY_CHECKED].map(|stat| loaded.stat(stat)), [pivoted, 1.0]);
+    }
+}
+
+#[test]
 fn a_failed_save_leaves_the_old_file() {
     let (handle, folder) = (tiny("curve", &curve(150)), scratch("failed"));
     refused(handle.save(&folder.join("absent/factor")), HSS_ERR_IO, "absent");
@@ -166,9 +184,9 @@ fn damaged_files_are_refused() {
     }
     refused(load(&[&whole[..], &[0]].concat()), HSS_ERR_FORMAT, "checksum");
     let mut newer = whole.clone();
-    newer[8] = 3;
+    newer[8] = 4;
     reseal(&mut newer);
-    refused(load(&newer), HSS_ERR_FORMAT, "version 3");
+    refused(load(&newer), HSS_ERR_FORMAT, "version 4");
 }
 
 #[test]

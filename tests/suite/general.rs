@@ -43,7 +43,8 @@ fn curves_from_entries() {
 #[test]
 fn the_work_on_a_curve_is_linear() {
     let [small, large] = [8_000, 64_000].map(|n| {
-        let (case, handle) = (curve(n), Handle::new(&curve(n), 1e-10).factored());
+        let (case, handle) =
+            (curve(n), Handle::new(&curve(n), 1e-10).with_check(HSS_CHECK_SAMPLED).factored());
         let entries = handle.entries() as f64;
         assert!(error_by_rows(&handle, &case) <= 1e-9);
         [entries, handle.stat(HSS_STAT_FACTOR_BYTES)]

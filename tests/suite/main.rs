@@ -1,12 +1,15 @@
 //! The library through its C interface, judged against the true matrix.
 
 mod conditioning;
+mod everyday;
 mod faults;
 mod fields;
 mod files;
 mod general;
 mod grid;
 mod iteration;
+mod own_product;
+mod property;
 mod scattering;
 #[path = "../support/mod.rs"]
 mod support;

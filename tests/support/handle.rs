@@ -188,6 +188,11 @@ impl<T: Scalar> Handle<T> {
         outcome(unsafe { hss_refactor(self.edit(), a, b, c) })
     }
 
+    pub fn with_check(mut self, check: i32) -> Self {
+        outcome(hss_set_check(self.edit(), check)).unwrap();
+        self
+    }
+
     /// How many entries the callback has been asked for.
     pub fn entries(&self) -> usize {
         self.registered.as_ref().map_or(0, |registered| registered.entries.load(Relaxed))
@@ -237,6 +242,15 @@ impl<T: Scalar> Handle<T> {
     pub fn solve(&self, op: i32, mut x: Matrix<T>) -> Outcome<Matrix<T>> {
         Self::in_place(&mut x, |nrhs, x, n| unsafe { hss_solve(self.get(), op, nrhs, x, n, x, n, None) })
             .map(|()| x)
+    }
+
+    /// The same, with the residual that it reports.
+    pub fn solve_reporting(&self, op: i32, mut x: Matrix<T>) -> Outcome<(Matrix<T>, f64)> {
+        let mut residual = f64::NAN;
+        Self::in_place(&mut x, |nrhs, x, n| unsafe {
+            hss_solve(self.get(), op, nrhs, x, n, x, n, Some(&mut residual))
+        })
+        .map(|()| (x, residual))
     }
 
     pub fn iterate(&self, preconditioner: Option<&Self>, op: i32, mut x: Matrix<T>, most: i32) -> Iterate<T> {

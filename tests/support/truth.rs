@@ -98,6 +98,25 @@ impl<T: Scalar> Truth<T> {
         }
     }
 
+    /// The same on the right-hand sides that power iteration on the factor's error leads to.
+    #[track_caller]
+    pub fn check_worst(&self, handle: &Handle<T>, tolerance: f64) {
+        self.check_inverse(handle, tolerance);
+        let mut worst = self.f.select_cols(&[0]);
+        for op in [HSS_NO_TRANS, HSS_CONJ_TRANS].repeat(3) {
+            worst.normalize_cols();
+            let f = self.product(op, &worst);
+            let x = handle.apply_inverse(op, f.clone()).unwrap();
+            worst = self.product(op, &x);
+            worst.add_scaled(-1.0, &f);
+            let error = worst.norm() / (self.norm * x.norm() + f.norm()).max(f64::MIN_POSITIVE);
+            assert!(
+                error <= 10.0 * tolerance,
+                "op {op}: worst backward error {error:.1e} at tolerance {tolerance:.0e}"
+            );
+        }
+    }
+
     /// Holds `hss_apply` to its promise.
     #[track_caller]
     pub fn check_product(&self, handle: &Handle<T>, tolerance: f64) {
@@ -150,13 +169,18 @@ pub fn error_of<T: Scalar>(
 
 /// An estimate of the backward error from a hundred true rows, where there is no FFT product.
 pub fn error_by_rows<T: Scalar>(handle: &Handle<T>, case: &Case<T>) -> f64 {
-    let (n, f) = (case.size(), vectors(&case.geometry));
-    let x = handle.apply_inverse(HSS_NO_TRANS, f.clone()).unwrap();
+    let f = vectors(&case.geometry);
+    error_on_rows(handle, case, &handle.apply_inverse(HSS_NO_TRANS, f.clone()).unwrap(), &f)
+}
+
+/// The same for any `x`. `handle` gives only the norm.
+pub fn error_on_rows<T: Scalar>(handle: &Handle<T>, case: &Case<T>, x: &Matrix<T>, f: &Matrix<T>) -> f64 {
+    let n = case.size();
     let rows: Vec<usize> = (0..100).map(|i| (2 * i + 1) * n / 200).collect();
     let products: Vec<_> =
         rows.iter().map(|&i| mul(Matrix::from_fn(1, n, |_, j| case.entry(i, j)).view(), x.view())).collect();
     let mut residuals =
         gaps(Matrix::stack(&products.iter().map(Matrix::view).collect::<Vec<_>>()), &f.select_rows(&rows));
     residuals.iter_mut().for_each(|residual| *residual *= (n as f64 / rows.len() as f64).sqrt());
-    backward_error(&residuals, norm_of(&case.geometry, |op, x| handle.apply(op, x).unwrap()), &x, &f)
+    backward_error(&residuals, norm_of(&case.geometry, |op, x| handle.apply(op, x).unwrap()), x, f)
 }

@@ -1,14 +1,18 @@
 //! Measuring a matrix, and a factor or a compressed form against it.
 
+mod agreement;
 mod contraction;
+mod gap;
 mod probes;
 mod sampled_rows;
 
 use dense::{Matrix, Scalar};
 
+pub use agreement::agreement;
 pub use contraction::{Bound, Contraction};
+pub use gap::{Gap, Truth, residual_on_rows};
 pub use probes::Probes;
-pub use sampled_rows::SampledRows;
+pub use sampled_rows::{SampledRows, least};
 
 use crate::operator::{GridMatrix, Op, Operator};
 use probes::unit;

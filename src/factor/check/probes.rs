@@ -4,7 +4,7 @@ use std::marker::PhantomData;
 
 use dense::{Matrix, Scalar};
 
-use crate::tree::{Bounds, Geometry};
+use crate::tree::Geometry;
 
 /// Two vectors of unit length. A random one alone would hide errors in the smooth modes. They are made anew for
 /// each use, because they are large beside a factor.
@@ -16,7 +16,7 @@ pub struct Probes<T> {
 
 /// The smooth probe's term for a coordinate that runs from 0 to 1.
 fn wave(axis: usize, x: f64) -> f64 {
-    ([5.0, 3.0, 4.0][axis] * x - 0.7).cos()
+    ([5.0, 3.0, 4.0][axis % 3] * x - 0.7).cos()
 }
 
 impl<T: Scalar> Probes<T> {
@@ -28,12 +28,13 @@ impl<T: Scalar> Probes<T> {
 
     pub fn on_points(geometry: &Geometry) -> Self {
         let n = geometry.unknowns();
-        let bounds =
-            (0..n).map(|i| Bounds::of(geometry.point(i))).fold(Bounds::of(geometry.point(0)), Bounds::union);
-        let sides = bounds.sides().map(|side| side.max(f64::MIN_POSITIVE));
-        let term =
-            |i: usize, axis: usize| wave(axis, (geometry.point(i)[axis] - bounds.low[axis]) / sides[axis]);
-        let sums = dense::collect((0..n).map(|i| (0..geometry.dim()).map(|axis| term(i, axis)).sum()));
+        let mut sums: Vec<f64> = dense::zeros(n);
+        for axis in 0..geometry.dim() {
+            let along = || (0..n).map(|i| geometry.coordinate(i, axis));
+            let low = along().fold(f64::INFINITY, f64::min);
+            let side = (along().fold(low, f64::max) - low).max(f64::MIN_POSITIVE);
+            sums.iter_mut().zip(along()).for_each(|(sum, x)| *sum += wave(axis, (x - low) / side));
+        }
         Self { waves: [sums, vec![0.0]], scalar: PhantomData }
     }
 

@@ -1,131 +1,80 @@
-//! Some true rows and columns of the matrix, where there is no exact fast product to check against.
+//! The choice of true rows and columns for a check that cannot read them all.
 
-use dense::{Matrix, Scalar, mul};
 use rand::RngExt;
-use rayon::prelude::*;
 
-use super::Probes;
-use crate::error::Result;
-use crate::operator::{Coefficients, Entries, Op, Operator};
+use crate::survey::Survey;
+use crate::tree::{Cluster, Geometry};
 
-/// Random rows, and as many columns.
-const SAMPLES: usize = 40;
-/// A small matrix gets more of them, up to this many entries.
-const ENTRIES: usize = 1 << 21;
-/// Unknowns in one call.
-const CHUNK: usize = 1024;
+/// Of these many rows, one is random, one lies where the points are sparse, and one at the rim.
+const GROUPS: usize = 3;
+/// Cells this many levels below the leaves, of two to four points, show where the points are sparse or dense.
+const CELLS: usize = 4;
 
-pub struct SampledRows<T> {
-    /// The random unknowns, and then those where faults gather: the first, the last and the outermost.
-    unknowns: Vec<usize>,
-    random: usize,
-    /// Those entries of the products of `A` and of `Aᵀ` with the probes.
-    products: [Matrix<T>; 2],
-    /// A lower bound on `‖A‖`.
-    pub norm: f64,
-    /// The size of a typical equation. A few huge rows do not make it.
-    pub scale: f64,
+/// Distinct unknowns, whose rows and columns are read.
+pub struct SampledRows {
+    /// Each with the square root of how many it stands for.
+    pub rows: Vec<(usize, f64)>,
 }
 
-impl<T: Scalar> SampledRows<T> {
-    pub fn new(entries: &Entries<T>, coefficients: &Coefficients<T>, probes: &Probes<T>) -> Result<Self> {
-        let (unknowns, random) = choose(entries);
-        let (n, x) = (entries.geometry.unknowns(), probes.both());
-        let [(products, rows), (transposed, columns)] = true_rows(entries, coefficients, &unknowns, &x)?;
-        let norm = rows.iter().chain(&columns).copied().fold(0.0, f64::max);
-        let smooth = |i: usize| products[(i, 1)].abs() * (n as f64).sqrt();
-        let mut sizes: Vec<f64> =
-            (0..unknowns.len()).map(|i| rows[i].max(smooth(i))).filter(|&size| size > 0.0).collect();
-        sizes.sort_by(f64::total_cmp);
-        let scale = sizes.get(sizes.len() / 2).copied().unwrap_or(0.0);
-        Ok(Self { unknowns, random, products: [products, transposed], norm, scale })
+impl SampledRows {
+    pub fn all(unknowns: usize) -> Self {
+        Self { rows: dense::collect((0..unknowns).map(|i| (i, 1.0))) }
     }
 
-    /// An estimate of the error of `matrix` on the probes, from the sampled rows and columns.
-    pub fn error(&self, matrix: &dyn Operator<T>, probes: &Probes<T>) -> f64 {
-        let x = probes.both();
-        let error = |(op, known)| self.gap(&matrix.apply(&x, op), known);
-        [Op::Plain, Op::Transpose].into_iter().zip(&self.products).map(error).fold(0.0, f64::max)
+    /// `count` random rows, the first, the last and the `suspects`.
+    pub fn random(unknowns: usize, count: usize, suspects: &[usize]) -> Self {
+        Self::stratified(unknowns, |place| place, count, [&[0, unknowns - 1], suspects].concat(), u64::MAX)
     }
 
-    /// An estimate of `‖f − A x‖`.
-    pub fn residual(
-        &self,
-        entries: &Entries<T>,
-        coefficients: &Coefficients<T>,
-        x: &Matrix<T>,
-        f: &Matrix<T>,
-    ) -> Result<f64> {
-        let [(known, _), _] = true_rows(entries, coefficients, &self.unknowns, x)?;
-        Ok(self.gap(f, &known))
+    /// A random row from each of `count` runs of places, and the `others`.
+    fn stratified(
+        places: usize,
+        unknown: impl Fn(usize) -> usize,
+        count: usize,
+        mut others: Vec<usize>,
+        seed: u64,
+    ) -> Self {
+        others.sort_unstable();
+        others.dedup();
+        let (runs, mut random) = (count.min(places), dense::random(seed));
+        let drawn =
+            (0..runs).map(|i| unknown(random.random_range(i * places / runs..(i + 1) * places / runs)));
+        let weight = (places as f64 / runs as f64).sqrt();
+        let drawn = drawn.filter(|i| others.binary_search(i).is_err()).map(|i| (i, weight));
+        Self { rows: drawn.chain(others.iter().map(|&i| (i, 1.0))).collect() }
     }
 
-    /// The largest distance between the columns of `whole` and others, of which `known` has the sampled rows.
-    fn gap(&self, whole: &Matrix<T>, known: &Matrix<T>) -> f64 {
-        // A random row stands for many. The others stand for themselves.
-        let stands_for = (whole.nrows() as f64 / self.random.max(1) as f64).sqrt();
-        let mut errors = whole.select_rows(&self.unknowns);
-        errors.add_scaled(-1.0, known);
-        errors.scale_rows(&vec![stands_for; self.random]);
-        errors.col_norms().into_iter().map(super::or_infinite).fold(0.0, f64::max)
-    }
-}
-
-/// For `A` and for `Aᵀ`: the products of some rows with `x`, and the norms of those rows.
-fn true_rows<T: Scalar>(
-    entries: &Entries<T>,
-    coefficients: &Coefficients<T>,
-    unknowns: &[usize],
-    x: &Matrix<T>,
-) -> Result<[(Matrix<T>, Vec<f64>); 2]> {
-    let n = x.nrows();
-    // The same on a list of columns.
-    let reduce = |blocks: [Matrix<T>; 2], columns: &[usize]| {
-        let x = x.select_rows(columns);
-        blocks.map(|block| (mul(block.view(), x.view()), block.row_norms()))
-    };
-    let scaled = |kernel: dense::MatRef<T>, columns: &[usize], transposed: bool| {
-        let (left, right) = coefficients.sides(transposed);
-        Matrix::from_fn(unknowns.len(), columns.len(), |i, j| {
-            let (row, column) = (unknowns[i], columns[j]);
-            left.at(row) * kernel[(i, j)] * right.at(column)
-                + if row == column { coefficients.a.at(row) } else { T::ZERO }
-        })
-    };
-    let chunk = |start: usize| {
-        let columns: Vec<usize> = (start..n.min(start + CHUNK)).filter(|j| !unknowns.contains(j)).collect();
-        let (rows, reverse) = entries.both_ways(unknowns, &columns)?;
-        let reverse = reverse.as_ref().map_or(rows.view(), Matrix::t);
-        Ok(reduce([scaled(rows.view(), &columns, false), scaled(reverse, &columns, true)], &columns))
-    };
-    let own = entries.diagonal_block(unknowns)?;
-    let mut sums = reduce(
-        [false, true].map(|transposed| scaled(own.oriented(transposed), unknowns, transposed)),
-        unknowns,
-    );
-    let parts: Result<Vec<_>> = (0..n.div_ceil(CHUNK)).into_par_iter().map(|i| chunk(i * CHUNK)).collect();
-    for (part, way) in parts?.iter().flat_map(|part| part.iter().zip(0..2)) {
-        sums[way].0.add_scaled(1.0, &part.0);
-        sums[way].1.iter_mut().zip(&part.1).for_each(|(sum, norm)| *sum = sum.hypot(*norm));
-    }
-    Ok(sums)
-}
-
-/// Distinct unknowns, and how many of the first are random.
-fn choose<T>(entries: &Entries<T>) -> (Vec<usize>, usize) {
-    let (geometry, mut random) = (entries.geometry, dense::random(11));
-    let n = geometry.unknowns();
-    let count = SAMPLES.max(ENTRIES / n).min(n.div_ceil(8));
-    let mut unknowns: Vec<usize> =
-        (0..count).map(|i| random.random_range(i * n / count..(i + 1) * n / count)).collect();
-    let outermost = (0..geometry.dim()).flat_map(|axis| {
-        let order = move |a: &usize, b: &usize| geometry.point(*a)[axis].total_cmp(&geometry.point(*b)[axis]);
-        [(0..n).min_by(order), (0..n).max_by(order)]
-    });
-    for unknown in outermost.flatten().chain([0, n - 1]) {
-        if !unknowns.contains(&unknown) {
-            unknowns.push(unknown);
+    /// About `count` rows and the `suspects`. Random ones stand for the rest. The others lie where the coordinates
+    /// are most likely to mislead: at the rim, where a map may have a pole or a seam, and where the points are
+    /// sparsest or densest.
+    pub fn choose(geometry: &Geometry, survey: &Survey, count: usize, suspects: &[usize], seed: u64) -> Self {
+        let Survey { clusters, bounds, .. } = survey;
+        let (n, inner, share) = (geometry.unknowns(), clusters.border.start, count.div_ceil(GROUPS));
+        let mut others = [&[0, n - 1], suspects].concat();
+        for (axis, sign) in (0..geometry.dim()).flat_map(|axis| [(axis, 1.0), (axis, -1.0)]) {
+            let keyed = clusters.order[..inner].iter().map(|&i| (sign * geometry.coordinate(i, axis), i));
+            others.extend(least(keyed, share.div_ceil(2 * geometry.dim())));
         }
+        let cells = clusters.level(clusters.depth + CELLS);
+        let by_size = |sign: f64, count: usize| {
+            let keyed = cells.iter().zip(0..).map(|(cell, i)| (sign * bounds.diameter(cell.number), i));
+            least(keyed, count).into_iter().map(|i| &cells[i])
+        };
+        let members = |cell: &Cluster| &clusters.order[cell.range.clone()];
+        others.extend(by_size(-1.0, share).flat_map(members).take(share - share / 4));
+        others.extend(by_size(1.0, share / 4).map(|cell| members(cell)[0]));
+        Self::stratified(inner, |place| clusters.order[place], share, others, seed)
     }
-    (unknowns, count)
+}
+
+/// The items with the least keys, in that order.
+pub fn least(keyed: impl Iterator<Item = (f64, usize)>, count: usize) -> Vec<usize> {
+    let (mut keyed, order) =
+        (dense::collect(keyed), |a: &(f64, usize), b: &(f64, usize)| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)));
+    if count < keyed.len() {
+        keyed.select_nth_unstable_by(count, order);
+        keyed.truncate(count);
+    }
+    keyed.sort_unstable_by(order);
+    keyed.into_iter().map(|(_, item)| item).collect()
 }

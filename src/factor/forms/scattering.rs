@@ -3,7 +3,7 @@
 use dense::{Matrix, Scalar, mul};
 
 use super::{DenseMerge, Eliminated, Leaf, LowRankMerge, Node, Remainder, Step};
-use crate::hss1d::{Hss, LowRank};
+use crate::hss1d::{Hss, LowRank, resolve};
 use crate::skeleton::{Form, Interface};
 
 /// `S`.
@@ -43,6 +43,15 @@ impl<T: Scalar> Remainder<T> for Scattering<T> {
             }
             Form::Dense | Form::LowRank => {
                 LowRankMerge::of_dense(step, interface, halves.map(Hss::into_dense))?.map(low_rank, weakened)
+            }
+            Form::Top => {
+                let [first, second] = halves.map(Hss::into_dense);
+                let (resolvent, det) = resolve(
+                    &step.block.kernel.to_dense(),
+                    &Matrix::block_diagonal(first.view(), second.view()),
+                )?;
+                let node = low_rank(LowRankMerge::closed(Hss::leaf(resolvent), 0));
+                Eliminated { node, det, remainder: Self::Full(Hss::leaf(Matrix::zeros(0, 0))) }
             }
             Form::Compressed => LowRankMerge::of_compressed(step, interface, halves)?.map(low_rank, weakened),
         })

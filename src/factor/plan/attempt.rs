@@ -50,7 +50,12 @@ impl Attempt {
         Self { tolerance, truncation: (SHARE * tolerance).min(TRUNCATION[0]), recursion }
     }
 
-    fn is_finest(&self) -> bool {
+    /// For a factor that truncates nothing, and has no other to follow it.
+    pub fn last(tolerance: f64) -> Self {
+        Self { tolerance, truncation: 0.0, recursion: Recursion::Pivoted }
+    }
+
+    pub fn is_finest(&self) -> bool {
         self.truncation <= TRUNCATION[1]
     }
 

@@ -2,15 +2,16 @@
 
 use std::sync::Arc;
 
-use dense::Scalar;
+use dense::{Matrix, Scalar};
 
 use super::attempt::Recursion;
 use super::memory::{self, Estimate};
 use crate::error::{Error, Kind, Result};
 use crate::factor::forms::{Kept, Node, Reduced, Thresholds};
 use crate::factor::recursion::{Class, Climb, Directions, Families, Frame, Hierarchy, Route, classify};
-use crate::factor::{Compressed, Inverse};
-use crate::operator::Coefficients;
+use crate::factor::{Compressed, Inverse, Product};
+use crate::hss1d::Hss;
+use crate::operator::{Coefficients, Scales};
 use crate::runtime::Job;
 use crate::skeleton::{Block, Interface, Shape, Sink, along_strip};
 use crate::tree::Boxes;
@@ -39,6 +40,8 @@ pub struct Layout<'a, T> {
     pub boxes: &'a Boxes,
     /// The unknown at each place, unless the boxes lie over the user's own grid.
     pub order: Option<&'a [usize]>,
+    /// With scales, the coefficients and the kernel are those of the equilibrated matrix.
+    pub scales: Option<&'a Scales>,
     /// By place.
     pub coefficients: Arc<Coefficients<T>>,
     pub symmetric: bool,
@@ -71,7 +74,7 @@ pub struct Skeletons<T: Scalar> {
     blocks: Vec<Block<T>>,
     classes: Vec<Class>,
     symmetric: bool,
-    recursion: Recursion,
+    pub recursion: Recursion,
     threshold: f64,
     coarse: bool,
     progress: f64,
@@ -87,6 +90,7 @@ impl<T: Scalar> Layout<'_, T> {
             job,
             boxes,
             order,
+            scales,
             coefficients,
             symmetric,
             recursion,
@@ -119,7 +123,7 @@ impl<T: Scalar> Layout<'_, T> {
             estimate.bytes(purpose == Purpose::Estimate && coefficients.are_smooth(boxes.size[0], SMOOTH));
         let boxes = Boxes { size: boxes.size, kinds: dense::collect(boxes.kinds.iter().cloned()) };
         let order = order.map(|order| dense::collect(order.iter().copied()));
-        let frame = Arc::new(Frame { boxes, order, shapes, coefficients });
+        let frame = Arc::new(Frame { boxes, order, scales: scales.cloned(), shapes, coefficients });
         Ok(Skeletons { frame, blocks, classes, symmetric, recursion, threshold, coarse, progress, expected })
     }
 }
@@ -146,6 +150,19 @@ impl<T: Scalar> Skeletons<T> {
 
     pub fn into_product(self) -> Compressed<T> {
         Compressed::product(self.frame, self.blocks.into_iter().map(|block| block.kernel), self.symmetric)
+    }
+
+    /// Lets `work` have the compressed matrix, without a copy. Unless it keeps that, the skeletons serve on.
+    pub fn lend_product<R>(&mut self, work: impl FnOnce(Product<T>) -> R) -> R {
+        let kernels = self
+            .blocks
+            .iter_mut()
+            .map(|block| std::mem::replace(&mut block.kernel, Hss::leaf(Matrix::zeros(0, 0))));
+        let product = Arc::new(Compressed::product(self.frame.clone(), kernels, self.symmetric));
+        let result = work(Product::Compressed(product.clone()));
+        let returned = Arc::into_inner(product).into_iter().flat_map(|product| product.nodes);
+        self.blocks.iter_mut().zip(returned).for_each(|(block, node)| block.kernel = node.0);
+        result
     }
 
     fn climb<N: Kept>(

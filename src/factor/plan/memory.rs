@@ -108,8 +108,9 @@ pub fn node_bytes<T: Scalar>(
 pub fn merge_bytes<T: Scalar>(shape: &Shape<T>, block: &Block<T>, recursion: Recursion) -> usize {
     let points = shape.interpolation.inputs;
     let per_point = match block.form {
+        Form::Top if recursion == Recursion::Pivoted => 5 * points,
         _ if recursion == Recursion::Pivoted => 10 * points,
-        Form::Dense => 4 * points,
+        Form::Dense | Form::Top => 4 * points,
         Form::LowRank => 2 * points,
         Form::Compressed => HSS_ROW.min(2 * points),
     };

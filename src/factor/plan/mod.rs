@@ -6,5 +6,6 @@ mod general;
 mod grid;
 mod memory;
 
-pub use general::GeneralPath;
+pub use attempt::ACCEPTED;
+pub use general::{Check, GeneralPath};
 pub use grid::{Crossover, Design, Earlier, GridPath, Method, Repertoire, Wishes};

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use dense::{Entry, MatMut, Matrix, Reborrow, ReborrowMut, Scalar};
 
-use crate::operator::Coefficients;
+use crate::operator::{Coefficients, Scales};
 use crate::skeleton::Shape;
 use crate::tree::Boxes;
 
@@ -15,6 +15,8 @@ pub struct Frame<T: Scalar> {
     pub boxes: Boxes,
     /// The unknown at each place, unless the boxes lie over the user's own grid.
     pub order: Option<Vec<usize>>,
+    /// With scales, all else here and in the nodes is for the equilibrated matrix.
+    pub scales: Option<Scales>,
     /// One for each kind of box.
     pub shapes: Vec<Shape<T>>,
     /// By place.
@@ -32,6 +34,7 @@ impl<T: Scalar> Frame<T> {
         shapes
             + size_of_val(&self.boxes.kinds[..])
             + self.order.as_deref().map_or(0, size_of_val)
+            + Scales::bytes(self.scales.as_ref())
             + self.coefficients.bytes()
     }
 

@@ -3,17 +3,33 @@
 //! The levels are done one after another. A box is compressed against the points that are still active in
 //! the other boxes of its level, so the work for a box does not grow with the number of unknowns.
 
+mod balanced;
 mod outward;
+mod pool;
+mod proxy;
 mod strata;
+mod top;
+
+use std::ops::{AddAssign, Range};
 
 use dense::{Matrix, Scalar};
 use rayon::prelude::*;
 
+pub use balanced::BalancedKernel;
+
 use super::{Block, Charges, Interface, Interpolation, Shape, Sink};
 use crate::error::Result;
-use crate::operator::{Coefficients, Entries, Proxy};
-use crate::tree::{Bounds, Cluster, Clusters};
+use crate::operator::Proxy;
+use crate::survey::Survey;
+use crate::tree::Cluster;
 use strata::Surroundings;
+
+/// Boxes that are built between two visits to the sink, which reports progress and counts memory.
+const GROUP: usize = 256;
+/// A level of this many boxes tries few samples, first on half as many, and goes on while they serve one in three.
+const HOPEFUL: usize = 16;
+/// The boxes that stand for their level in a trial.
+const TRIAL: usize = 3;
 
 /// An active point. Its variables are scaled by `weight`, the size of the charge that it carries.
 #[derive(Clone, Copy)]
@@ -21,8 +37,13 @@ struct Site {
     /// Its place in the sorted order.
     place: usize,
     weight: f64,
-    /// The largest `|b|` and `|c|` among the points that it stands for.
-    sizes: [f64; 2],
+}
+
+impl Site {
+    /// Points that stand for themselves alone.
+    fn plain(places: Range<usize>) -> impl Iterator<Item = Self> {
+        places.map(|place| Self { place, weight: 1.0 })
+    }
 }
 
 struct Skeleton<T: Scalar> {
@@ -30,80 +51,149 @@ struct Skeleton<T: Scalar> {
     charges: Charges<T>,
 }
 
-/// What the sampling knows of a cluster.
-#[derive(Clone, Copy)]
-struct Summary {
-    bounds: Bounds,
-    /// The largest `|b|` and `|c|`.
-    sizes: [f64; 2],
+/// How far the sampling goes beyond what the distances call for.
+#[derive(Default)]
+pub struct Sampling {
+    /// Zero, or how many samples each stretch as large as the box gets, however far away it lies.
+    pub thoroughness: usize,
+    /// The sorted places that every box samples.
+    pub pinned: Vec<usize>,
 }
 
-fn larger(a: [f64; 2], b: [f64; 2]) -> [f64; 2] {
-    [a[0].max(b[0]), a[1].max(b[1])]
+/// What some boxes took, and what they achieved.
+#[derive(Clone, Copy, Default)]
+pub struct Tally {
+    pub boxes: usize,
+    /// Their points before and after compression.
+    pub inputs: usize,
+    pub outputs: usize,
+    /// Those for which few samples served, because the kernel is smooth there.
+    pub smooth: usize,
+    /// The entries that they sampled.
+    pub entries: usize,
+    /// The sum of rows times columns times rank over their interpolative decompositions.
+    pub volume: f64,
+}
+
+impl Tally {
+    pub fn share_kept(&self) -> f64 {
+        self.outputs as f64 / self.inputs.max(1) as f64
+    }
+
+    fn of_fit<T: Scalar>(rows: usize, fit: &Interpolation<T>) -> Self {
+        Self { volume: rows as f64 * fit.inputs as f64 * fit.outputs() as f64, ..Self::default() }
+    }
+
+    fn of_box<T: Scalar>(outward: &Interpolation<T>) -> Self {
+        Self { boxes: 1, inputs: outward.inputs, outputs: outward.outputs(), ..Self::default() }
+    }
+}
+
+impl AddAssign for Tally {
+    fn add_assign(&mut self, other: Self) {
+        self.boxes += other.boxes;
+        self.smooth += other.smooth;
+        self.inputs += other.inputs;
+        self.outputs += other.outputs;
+        self.entries += other.entries;
+        self.volume += other.volume;
+    }
+}
+
+/// What follows a level.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Next {
+    Compress,
+    /// One dense block takes what is left.
+    Finish,
+    /// The skeletons are given up.
+    Abandon,
 }
 
 pub struct Builder<'a, T> {
-    entries: Entries<'a, T>,
-    proxy: Option<&'a Proxy<T>>,
-    clusters: &'a Clusters,
-    summaries: Vec<Summary>,
-    /// The error allowed in `b K c`.
-    threshold: f64,
-    /// Zero, or how many samples each stretch as large as the box gets, however far away it lies.
-    thoroughness: usize,
+    pub kernel: &'a BalancedKernel<'a, T>,
+    pub proxy: Option<&'a Proxy<T>>,
+    pub survey: &'a Survey,
+    pub sampling: &'a Sampling,
+    /// The error allowed in the balanced kernel.
+    pub threshold: f64,
 }
 
-impl<'a, T: Scalar> Builder<'a, T> {
-    /// `coefficients` are in the sorted order.
-    pub fn new(
-        entries: Entries<'a, T>,
-        proxy: Option<&'a Proxy<T>>,
-        clusters: &'a Clusters,
-        coefficients: &Coefficients<T>,
-        threshold: f64,
-        thoroughness: usize,
-    ) -> Self {
-        let of = |place: usize| Summary {
-            bounds: Bounds::of(entries.geometry.point(clusters.order[place])),
-            sizes: [coefficients.b.at(place).abs(), coefficients.c.at(place).abs()],
-        };
-        let union = |a: Summary, b: Summary| Summary {
-            bounds: a.bounds.union(b.bounds),
-            sizes: larger(a.sizes, b.sizes),
-        };
-        Self { entries, proxy, clusters, summaries: clusters.summaries(&of, &union), threshold, thoroughness }
+type Built<T> = (Skeleton<T>, Shape<T>, Block<T>, Tally);
+
+impl<T: Scalar> Builder<'_, T> {
+    /// Compresses a few of the boxes at `depth`, as leaves.
+    pub fn try_leaves(&self, depth: usize) -> Result<Tally> {
+        let clusters = &self.survey.clusters;
+        let (level, surroundings) =
+            (clusters.level(depth), self.surroundings(Site::plain(clusters.root().range)));
+        // A few large boxes are costly and much alike.
+        let count = TRIAL.min(level.len().div_ceil(16));
+        let trials = (0..count).into_par_iter().map(|i| {
+            let cluster = &level[(5 * i + 2) * level.len() / (5 * count)];
+            self.outward(&surroundings, cluster, &self.inputs(cluster, None), false)
+        });
+        let mut total = Tally::default();
+        for (outward, tally) in trials.collect::<Result<Vec<_>>>()? {
+            total += tally;
+            total += Tally::of_box(&outward);
+        }
+        Ok(total)
     }
 
-    /// Builds each box, in the order of [`Clusters::boxes`].
-    pub fn skeletonize(&self, sink: Sink<T>) -> Result<()> {
-        // Boxes that are built between two visits to the sink, which reports progress and counts memory.
-        const GROUP: usize = 256;
+    /// Builds each box from the leaves at `depth` up, in the order of `Clusters::boxes`. `decide` is told of each level.
+    pub fn skeletonize(
+        &self,
+        depth: usize,
+        mut decide: impl FnMut(Tally) -> Next,
+        sink: Sink<T>,
+    ) -> Result<()> {
         let mut below: Vec<Skeleton<T>> = vec![];
-        for level in self.clusters.levels() {
+        for level in (0..=depth).rev().map(|depth| self.survey.clusters.level(depth)) {
             let halves = |i: usize| below.get(2 * i..2 * i + 2).map(|pair| [&pair[0], &pair[1]]);
             let sites = |(i, cluster): (usize, &Cluster)| self.inputs(cluster, halves(i));
-            let surroundings =
-                Surroundings::new(self.clusters, &self.summaries, level.iter().enumerate().flat_map(sites));
-            let mut skeletons = dense::room(level.len());
-            for start in (0..level.len()).step_by(GROUP) {
-                let group = (start..level.len().min(start + GROUP)).into_par_iter();
+            let surroundings = self.surroundings(level.iter().enumerate().flat_map(sites));
+            let (mut skeletons, mut total) = (dense::room(level.len()), Tally::default());
+            let mut hope = level.len() >= HOPEFUL
+                && self.sampling.thoroughness == 0
+                && self.sampling.pinned.is_empty()
+                && !self.survey.has_edge;
+            while skeletons.len() < level.len() {
+                let end = level.len().min(if skeletons.is_empty() && hope {
+                    HOPEFUL / 2
+                } else {
+                    skeletons.len() + GROUP
+                });
+                let group = (skeletons.len()..end).into_par_iter();
                 let built: Result<Vec<_>> =
-                    group.map(|i| self.build(&surroundings, &level[i], halves(i))).collect();
-                for (skeleton, shape, block) in built? {
+                    group.map(|i| self.build(&surroundings, &level[i], halves(i), hope)).collect();
+                for (skeleton, shape, block, tally) in built? {
                     skeletons.push(skeleton);
+                    total += tally;
                     sink(shape, block)?;
                 }
+                hope &= 3 * total.smooth >= total.boxes;
             }
-            below = skeletons;
+            if std::mem::replace(&mut below, skeletons).is_empty() {
+                self.border_leaf(sink)?;
+            }
+            match decide(total) {
+                Next::Compress => {}
+                Next::Finish => break,
+                Next::Abandon => return Ok(()),
+            }
         }
-        Ok(())
+        self.top(&below, sink)
+    }
+
+    fn surroundings(&self, sites: impl Iterator<Item = Site>) -> Surroundings<'_> {
+        Surroundings::new(&self.survey.clusters, &self.kernel.importance, &self.sampling.pinned, sites)
     }
 
     fn inputs(&self, cluster: &Cluster, halves: Option<[&Skeleton<T>; 2]>) -> Vec<Site> {
-        let sizes = self.summaries[cluster.number].sizes;
         match halves {
             Some([first, second]) => [&first.sites[..], &second.sites].concat(),
-            None => cluster.range.clone().map(|place| Site { place, weight: 1.0, sizes }).collect(),
+            None => Site::plain(cluster.range.clone()).collect(),
         }
     }
 
@@ -112,69 +202,45 @@ impl<'a, T: Scalar> Builder<'a, T> {
         surroundings: &Surroundings,
         cluster: &Cluster,
         halves: Option<[&Skeleton<T>; 2]>,
-    ) -> Result<(Skeleton<T>, Shape<T>, Block<T>)> {
+        hope: bool,
+    ) -> Result<Built<T>> {
         let (sites, seed) = (self.inputs(cluster, halves), cluster.number as u64);
+        let (mut interpolation, mut tally) = self.outward(surroundings, cluster, &sites, hope)?;
+        tally += Tally::of_box(&interpolation);
         let (charges, interface, kernel) = match halves {
             Some(halves) => {
-                let (interface, kernel) = self.interface(cluster, halves.map(|half| &half.sites[..]))?;
+                let (interface, kernel) = self.interface(halves.map(|half| &half.sites[..]), &mut tally)?;
                 (Charges::side_by_side(halves.map(|half| &half.charges), seed), Some(interface), kernel)
             }
-            None => {
-                (Charges::new(sites.len(), seed), None, self.entries.diagonal_block(&self.unknowns(&sites))?)
-            }
+            None => (Charges::new(sites.len(), seed), None, self.kernel.diagonal_block(&sites)?),
         };
-        let mut interpolation = self.outward(surroundings, cluster, &sites)?;
-        let (charges, sizes) = (charges.through(&mut interpolation), self.summaries[cluster.number].sizes);
-        let site = |(&i, scale): (&usize, &f64)| Site {
-            place: sites[i].place,
-            weight: sites[i].weight / scale,
-            sizes,
-        };
+        let charges = charges.through(&mut interpolation);
+        let site = |(&i, scale): (&usize, &f64)| Site { weight: sites[i].weight / scale, ..sites[i] };
         let sites = interpolation.kept.iter().zip(&interpolation.scale).map(site).collect();
-        Ok((Skeleton { sites, charges }, Shape { interpolation, interface }, Block::dense(kernel)))
+        Ok((Skeleton { sites, charges }, Shape { interpolation, interface }, Block::dense(kernel), tally))
     }
 
     /// The points of each half that the other needs, and the sibling block on them.
     fn interface(
         &self,
-        cluster: &Cluster,
         [first, second]: [&[Site]; 2],
+        tally: &mut Tally,
     ) -> Result<(Interface<T>, Matrix<T>)> {
-        let [upper, lower] = self.blocks(first, second)?;
-        let [b, c] = self.summaries[cluster.number].sizes;
+        let (upper, lower) = self.kernel.both_ways(first, second)?;
+        let lower = lower.unwrap_or_else(|| Matrix::copy_of(upper.t()));
         let side = |direct: &Matrix<T>, reverse: &Matrix<T>| {
-            let samples =
-                if self.symmetric() { direct.clone() } else { Matrix::stack(&[direct.view(), reverse.t()]) };
-            Interpolation::of_columns(samples, self.threshold / b / c)
+            let samples = Matrix::stack(&[direct.view(), reverse.t()][..self.kernel.ways()]);
+            Interpolation::of_columns(samples, self.threshold)
         };
         let work = first.len() * second.len().pow(2);
         let (ours, theirs) = dense::join(work, || side(&lower, &upper), || side(&upper, &lower));
+        tally.entries += self.kernel.ways() * first.len() * second.len();
+        *tally += Tally::of_fit(self.kernel.ways() * second.len(), &ours);
+        *tally += Tally::of_fit(self.kernel.ways() * first.len(), &theirs);
         let kernel = Matrix::antidiagonal(
             upper.select(&ours.kept, &theirs.kept).view(),
             lower.select(&theirs.kept, &ours.kept).view(),
         );
         Ok((Interface { sides: [ours, theirs], order: None }, kernel))
-    }
-
-    /// The scaled blocks `K[first, second]` and `K[second, first]`.
-    fn blocks(&self, first: &[Site], second: &[Site]) -> Result<[Matrix<T>; 2]> {
-        let weights = |sites: &[Site]| sites.iter().map(|site| site.weight).collect::<Vec<_>>();
-        let scaled = |mut block: Matrix<T>, rows: &[Site], cols: &[Site]| {
-            block.scale_rows(&weights(rows));
-            block.scale_cols(&weights(cols));
-            block
-        };
-        let (upper, lower) = self.entries.both_ways(&self.unknowns(first), &self.unknowns(second))?;
-        let upper = scaled(upper, first, second);
-        let lower = lower.map_or_else(|| Matrix::copy_of(upper.t()), |lower| scaled(lower, second, first));
-        Ok([upper, lower])
-    }
-
-    fn symmetric(&self) -> bool {
-        self.entries.source.is_symmetric()
-    }
-
-    fn unknowns(&self, sites: &[Site]) -> Vec<usize> {
-        sites.iter().map(|site| self.clusters.order[site.place]).collect()
     }
 }

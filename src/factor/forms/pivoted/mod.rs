@@ -8,11 +8,11 @@
 
 mod passes;
 
-use dense::{LogDet, Lu, Matrix, Scalar, add_mul};
+use dense::{LogDet, Lu, MatMut, MatRef, Matrix, ReborrowMut, Scalar, add_mul};
 
 use super::{Eliminated, Kept, Ranks, Remainder, Step};
 use crate::hss1d::Hss;
-use crate::skeleton::{Interface, Interpolation};
+use crate::skeleton::{Form, Interface, Interpolation};
 
 /// The elimination in one box.
 pub struct Stage<T: Scalar> {
@@ -81,15 +81,23 @@ impl<T: Scalar> Remainder<T> for Reduced<T> {
         let both = |[first, second]: [&Matrix<T>; 2]| Matrix::block_diagonal(first.view(), second.view());
         let incoming = [0, 1].map(|half| interface.sides[half].restrict_columns(&halves[half].u));
         let outgoing = [0, 1].map(|half| interface.sides[half].restrict_columns(&halves[half].v));
-        let charges = Matrix::copy_of(both(outgoing.each_ref()).t());
-        let fields = interface.exchange(&step.block.kernel, charges.view(), false);
         let [first, second] = halves;
-        let mut d = both([&first.d, &second.d]);
-        // The field in each half comes from the other alone.
-        let (_, upper, lower, _) = d.view_mut().split_at_mut(first.d.nrows(), first.d.nrows());
-        let (_, on_first, on_second, _) = fields.view().split_at(incoming[0].ncols(), first.d.nrows());
-        add_mul(upper, incoming[0].view(), on_first);
-        add_mul(lower, incoming[1].view(), on_second);
+        let (mut d, middle) = (both([&first.d, &second.d]), first.d.nrows());
+        let g = interface.by_halves(&step.block.kernel);
+        let starts = [[0, 0], [middle, incoming[0].ncols()]];
+        // The field in each half comes from the other alone, except in a dense top.
+        for [to, from] in [[0, 1], [1, 0], [0, 0], [1, 1]].into_iter().take(if step.block.form == Form::Top {
+            4
+        } else {
+            2
+        }) {
+            let ((u, [row, g_row]), (v, [col, g_col])) =
+                ((&incoming[to], starts[to]), (&outgoing[from], starts[from]));
+            let mut fields = Matrix::zeros(v.nrows(), u.ncols());
+            add_banded_mul(fields.view_mut(), v, g.t().submatrix(g_col, g_row, v.ncols(), u.ncols()));
+            add_banded_mul(d.view_mut().submatrix_mut(row, col, u.nrows(), v.nrows()), u, fields.t());
+        }
+        drop(g);
         let [u, v] = [[&first.u, &second.u], [&first.v, &second.v]]
             .map(|bases| step.outward.restrict_columns(&both(bases)));
         let mut kernel = step.block.kernel.clone();
@@ -102,8 +110,13 @@ impl<T: Scalar> Reduced<T> {
     /// `None` shows that the whole matrix is singular.
     fn eliminate(self, siblings: Option<Siblings<T>>) -> Option<Eliminated<Stage<T>, Self>> {
         let Self { d, u, v } = self;
-        let rows = Interpolation::of_columns(Matrix::copy_of(u.t()), 0.0);
-        let equations = difference(rows.dropped, rows.kept, Matrix::copy_of(rows.shares.t()));
+        // A box that only passes its points on has no free equations.
+        let equations = if u.ncols() >= u.nrows() {
+            Interpolation::all_or_none(u.nrows(), false)
+        } else {
+            let rows = Interpolation::of_columns(Matrix::copy_of(u.t()), 0.0);
+            difference(rows.dropped, rows.kept, Matrix::copy_of(rows.shares.t()))
+        };
         let (pivots, mut order, shares, det) =
             Lu::of_tall(Matrix::copy_of(equations.restrict(d.view()).t()))?;
         let unknowns = difference(order.split_off(equations.outputs()), order, shares);
@@ -121,6 +134,26 @@ impl<T: Scalar> Reduced<T> {
         };
         let node = Stage { equations, unknowns, pivots, effects, siblings };
         Some(Eliminated { node, det, remainder: reduced })
+    }
+}
+
+/// `c += a b`, skipping the rows where a band of the columns of `a` is zero. The bases that reach a dense top are
+/// block diagonal.
+fn add_banded_mul<T: Scalar>(mut c: MatMut<T>, a: &Matrix<T>, b: MatRef<T>) {
+    const BAND: usize = 96;
+    for start in (0..a.ncols()).step_by(BAND) {
+        let (band, mut rows) = (start..a.ncols().min(start + BAND), [a.nrows(), 0]);
+        for column in band.clone().map(|j| a.col(j)) {
+            rows[0] = column[..rows[0]].iter().position(|&value| value != T::ZERO).unwrap_or(rows[0]);
+            rows[1] +=
+                column[rows[1]..].iter().rposition(|&value| value != T::ZERO).map_or(0, |last| last + 1);
+        }
+        let (first, count) = (rows[0], rows[1].saturating_sub(rows[0]));
+        add_mul(
+            c.rb_mut().subrows_mut(first, count),
+            a.cols(band.clone()).subrows(first, count),
+            b.subrows(start, band.len()),
+        );
     }
 }
 

@@ -277,6 +277,7 @@ impl<'a, T: Scalar> GridPath<'a, T> {
             job: self.job,
             boxes,
             order: None,
+            scales: None,
             coefficients,
             symmetric: table.symmetric,
             recursion,

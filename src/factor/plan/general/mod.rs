@@ -1,0 +1,295 @@
+//! The plan for any points and any matrix, where only entries can be had.
+//!
+//! Each attempt compresses the matrix and checks that form against the true one. Only then is it eliminated, and the
+//! factor checked against the form. Dense LU takes over where compression does not pay or does not succeed.
+
+mod checking;
+mod effort;
+mod mending;
+
+use std::sync::Arc;
+
+use dense::Scalar;
+
+pub use checking::Check;
+
+use super::attempt::{ACCEPTED, Attempt, Finding, Recursion};
+use super::build::{Layout, Purpose, Skeletons};
+use super::memory;
+use crate::error::{Error, Kind, Result, ensure, error};
+use crate::factor::check::Probes;
+use crate::factor::{Assurance, Compressed, Factored, Inverse, Product, WholeLu};
+use crate::operator::{OwnProduct, Proxy, TrueMatrix};
+use crate::runtime::Budget;
+use crate::skeleton::general::{BalancedKernel, Builder, Next};
+use crate::survey::Survey;
+use checking::{AFFORDABLE, Measurement};
+use effort::Effort;
+use mending::Mending;
+
+/// About the share of the call's time that the skeletons take.
+const SKELETONS: f64 = 0.7;
+/// The rows that dense LU is tried on. It has read them all, so only rounding is left to find.
+const WHOLE_ROWS: usize = 48;
+
+pub struct GeneralPath<'a, T: Scalar> {
+    matrix: TrueMatrix<'a, T>,
+    proxy: Option<&'a Proxy<T>>,
+    product: Option<OwnProduct<'a, T>>,
+    check: Check,
+    tolerance: f64,
+    probes: Probes<T>,
+    survey: Survey,
+}
+
+/// Where a call stands.
+struct Search {
+    mending: Mending,
+    effort: Effort,
+    /// The condition number that the truncations must provide for.
+    condition: f64,
+    /// The memory that is counted before any attempt.
+    charged: usize,
+    attempts: usize,
+    /// The depth of the leaves, once a trial has settled it.
+    depth: Option<usize>,
+}
+
+/// The skeletons of an attempt.
+struct Compression<T: Scalar> {
+    skeletons: Skeletons<T>,
+    /// The entries that they took.
+    entries: usize,
+}
+
+impl<T: Scalar> GeneralPath<'_, T> {
+    /// The checked inverse.
+    pub fn factorize(&self) -> Result<Factored<T>> {
+        let (mut search, fits) = (self.search(Purpose::Factor), self.whole_fits());
+        let outcome = self.by_boxes(&mut search);
+        let try_whole = |kind: Kind| match kind {
+            // Dense LU has the last word on a small matrix.
+            Kind::Singular | Kind::Accuracy => fits && self.matrix.order() <= AFFORDABLE,
+            kind => fits && kind == Kind::Memory,
+        };
+        let factored = match outcome {
+            Ok(Some(factored)) => factored,
+            Err(error) if !try_whole(error.kind) => return Err(error),
+            _ => {
+                self.budget().rewind(search.charged);
+                search.attempts += usize::from(search.depth.is_some() || search.attempts == 0);
+                self.whole()?
+            }
+        };
+        Ok(Factored { attempts: search.attempts, ..factored })
+    }
+
+    /// The checked HSS form of the matrix.
+    pub fn compress(&self) -> Result<Compressed<T>> {
+        let compressed = self.checked_compression(&mut self.search(Purpose::Compress), Purpose::Compress)?;
+        compressed
+            .map(|(skeletons, _)| skeletons.into_product())
+            .ok_or_else(|| error!(Internal, "compression was given up"))
+    }
+
+    /// The most memory that [`Self::factorize`] is expected to hold, if its first attempt is good.
+    pub fn expected_bytes(&self) -> Result<usize> {
+        let (n, compression) =
+            (self.matrix.order(), self.skeletonize(&mut self.search(Purpose::Estimate), Purpose::Estimate)?);
+        Ok(compression
+            .map_or(WholeLu::<T>::expected_bytes(n), |found| self.budget().used() + found.skeletons.expected))
+    }
+}
+
+impl<'a, T: Scalar> GeneralPath<'a, T> {
+    pub fn new(
+        matrix: TrueMatrix<'a, T>,
+        proxy: Option<&'a Proxy<T>>,
+        product: Option<OwnProduct<'a, T>>,
+        check: Check,
+        tolerance: f64,
+    ) -> Result<Self> {
+        let (n, budget) = (matrix.order(), matrix.entries.job.budget);
+        budget.expect(memory::check_bytes::<T>(n).max(Survey::bytes::<T>(n)), "the self-check")?;
+        let (probes, survey) = (Probes::on_points(matrix.entries.geometry), Survey::new(&matrix)?);
+        ensure!(survey.size.is_finite(), NotFinite, "the product with the matrix overflows");
+        Ok(Self { matrix, proxy, product, check, tolerance, probes, survey })
+    }
+
+    fn budget(&self) -> &Budget {
+        self.matrix.entries.job.budget
+    }
+
+    fn whole_fits(&self) -> bool {
+        self.budget().expect(WholeLu::<T>::expected_bytes(self.matrix.order()), "dense LU").is_ok()
+    }
+
+    fn search(&self, purpose: Purpose) -> Search {
+        let (n, factors) = (self.matrix.order(), purpose != Purpose::Compress);
+        let checked = if self.reads_all() { n.saturating_mul(n) } else { 0 };
+        let condition = if factors { self.survey.condition } else { 1.0 };
+        Search {
+            mending: Mending::first(self.tolerance, condition),
+            effort: Effort::new(n, T::IS_COMPLEX, factors && self.whole_fits(), checked),
+            condition,
+            charged: self.budget().used(),
+            attempts: 0,
+            depth: None,
+        }
+    }
+
+    /// A factor in boxes, with truncations as fine as it needs. `None` if dense LU would be faster.
+    fn by_boxes(&self, search: &mut Search) -> Result<Option<Factored<T>>> {
+        while let Some((mut skeletons, measured)) = self.checked_compression(search, Purpose::Factor)? {
+            let charged = self.budget().used();
+            loop {
+                let attempt = &mut search.mending.attempt;
+                match self.eliminate(&mut skeletons, attempt, &measured)? {
+                    Finding::Holds(factored) => {
+                        return Ok(search
+                            .effort
+                            .is_worth_keeping(factored.bytes() / size_of::<T>())
+                            .then_some(factored));
+                    }
+                    Finding::Coarse(error, regular) => {
+                        break attempt.tighten(if regular { error } else { f64::INFINITY });
+                    }
+                    Finding::Unstable(_) if attempt.recursion != Recursion::Pivoted => {
+                        attempt.recursion = Recursion::Pivoted
+                    }
+                    // What is singular in one compressed form may not be so in a finer one.
+                    Finding::Unstable(_) if !attempt.is_finest() => break attempt.tighten(f64::INFINITY),
+                    Finding::Unstable(failure) => return Err(failure),
+                }
+                self.budget().rewind(charged);
+                search.attempts += 1;
+            }
+        }
+        Ok(None)
+    }
+
+    fn eliminate(
+        &self,
+        skeletons: &mut Skeletons<T>,
+        attempt: &Attempt,
+        measured: &Measurement,
+    ) -> Result<Finding<T>> {
+        skeletons.recursion = attempt.recursion;
+        match skeletons.invert(self.matrix.entries.job)? {
+            Ok(inverse) => skeletons.lend_product(|product| self.assess(inverse, product, attempt, measured)),
+            Err(singular) => Ok(Finding::Unstable(singular)),
+        }
+    }
+
+    fn assess(
+        &self,
+        inverse: Inverse<T>,
+        matrix: Product<T>,
+        attempt: &Attempt,
+        measured: &Measurement,
+    ) -> Result<Finding<T>> {
+        let &Measurement { norm, scaled_norm, gap, assurance, .. } = measured;
+        let factored = Factored { error_estimate: gap, assurance, ..Factored::new(inverse, matrix, norm) };
+        // The factor itself truncates nothing.
+        attempt.assess(factored, gap.max(attempt.truncation), false, |factored| {
+            self.judge(factored, scaled_norm)
+        })
+    }
+
+    fn whole(&self) -> Result<Factored<T>> {
+        let lu = Arc::new(WholeLu::new(&self.matrix, self.survey.scales.as_ref())?);
+        let (rows, attempt) = (self.sampled_rows(WHOLE_ROWS, &[], 0), Attempt::last(self.tolerance));
+        // The user's product has only been spot-checked.
+        let rows = self.product.is_none().then_some(&rows);
+        let mut measured = self.measure(&Product::Whole(lu.clone()), rows, self.tolerance)?;
+        if measured.gap > self.tolerance {
+            self.check_claims(&measured)?;
+        }
+        measured.assurance = Assurance { is_full: true, ..measured.assurance };
+        match self.assess(Inverse::Whole(lu.clone()), Product::Whole(lu), &attempt, &measured)? {
+            Finding::Holds(factored) => Ok(factored),
+            Finding::Unstable(failure) => Err(failure),
+            Finding::Coarse(error, _) => Err(stalled("dense LU", error, self.tolerance)),
+        }
+    }
+
+    /// Skeletons whose compressed form holds. `None` if dense LU would be faster.
+    fn checked_compression(
+        &self,
+        search: &mut Search,
+        purpose: Purpose,
+    ) -> Result<Option<(Skeletons<T>, Measurement)>> {
+        while let Some(Compression { mut skeletons, entries }) = self.skeletonize(search, purpose)? {
+            let mending = &mut search.mending;
+            // The user's product need be no more exact than the tolerance.
+            let accepted = ACCEPTED * self.tolerance;
+            let allowed = if self.product.is_some() { accepted } else { mending.allowed() };
+            let rows = self.rows_to_check(mending.misses, entries, &mending.suspects);
+            let measured = skeletons.lend_product(|form| self.measure(&form, rows.as_ref(), allowed))?;
+            if measured.gap > allowed {
+                self.check_claims(&measured)?;
+                let exhaustive = [self.reads_all(), self.check != Check::Sampled];
+                if mending.mend((measured.gap, &measured.lines), &self.survey.clusters, exhaustive) {
+                    continue;
+                } else if measured.gap > accepted {
+                    return Err(stalled("the compressed matrix", measured.gap, self.tolerance));
+                }
+            }
+            return Ok(Some((skeletons, measured)));
+        }
+        Ok(None)
+    }
+
+    /// `None` if dense LU would be faster.
+    fn skeletonize(&self, search: &mut Search, purpose: Purpose) -> Result<Option<Compression<T>>> {
+        let Search { mending, effort, .. } = search;
+        let Survey { clusters, scales, size, .. } = &self.survey;
+        self.budget().rewind(search.charged);
+        effort.restart(mending.attempt.recursion == Recursion::Pivoted);
+        let (kernel, coefficients) = BalancedKernel::new(&self.matrix, &self.survey);
+        let (proxy, survey, mut depth) = (self.proxy, &self.survey, search.depth.unwrap_or(clusters.depth));
+        loop {
+            let (sampling, threshold) = (&mending.sampling, mending.attempt.truncation * size);
+            let tally = Builder { kernel: &kernel, proxy, survey, sampling, threshold }.try_leaves(depth)?;
+            match effort.after_trial(tally, 1 << depth) {
+                Some(Next::Abandon) => return Ok(None),
+                Some(_) => break mending.provide(search.condition, tally.share_kept()),
+                None => depth -= 1,
+            }
+        }
+        let Mending { attempt, sampling, .. } = mending;
+        let threshold = attempt.truncation * size;
+        let builder = Builder { kernel: &kernel, proxy, survey, sampling, threshold };
+        (search.depth, search.attempts) = (Some(depth), search.attempts + 1);
+        let layout = Layout {
+            job: self.matrix.entries.job,
+            boxes: &clusters.boxes(depth),
+            order: Some(&clusters.order),
+            scales: scales.as_ref(),
+            coefficients: Arc::new(coefficients),
+            symmetric: kernel.is_symmetric(),
+            recursion: attempt.recursion,
+            purpose,
+            threshold,
+            coarse: false,
+            progress: SKELETONS,
+        };
+        let (mut last, mut entries) = (Next::Compress, 0);
+        let skeletons = layout.gather(|sink| {
+            let decide = |tally| {
+                (last, entries) = (effort.after_level(tally), entries + tally.entries);
+                last
+            };
+            builder.skeletonize(depth, decide, sink)
+        })?;
+        if last == Next::Finish {
+            // Only this recursion keeps the top as LU factors. The other would invert it.
+            attempt.recursion = Recursion::Pivoted;
+        }
+        Ok((last != Next::Abandon).then_some(Compression { skeletons, entries }))
+    }
+}
+
+fn stalled(what: &str, error: f64, tolerance: f64) -> Error {
+    error!(Accuracy, "the error of {what} stalls at {error:.1e}, for a tolerance of {tolerance:.1e}")
+}
