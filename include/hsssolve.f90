@@ -42,6 +42,7 @@ module hsssolve
   integer(c_int32_t), parameter :: HSS_STAT_PIVOTED = 7
   integer(c_int32_t), parameter :: HSS_STAT_FULLY_CHECKED = 8
   integer(c_int32_t), parameter :: HSS_STAT_ATTEMPTS = 9
+  integer(c_int32_t), parameter :: HSS_STAT_DIMENSION = 10
   integer(c_int32_t), parameter :: HSS_CHECK_AUTO = 0
   integer(c_int32_t), parameter :: HSS_CHECK_SAMPLED = 1
   integer(c_int32_t), parameter :: HSS_CHECK_FULL = 2

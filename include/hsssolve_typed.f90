@@ -262,15 +262,17 @@ module hsssolve_callbacks
 
   ! What the arrays of a solver must fit.
   type :: layout
-    integer(c_int64_t) :: unknowns = 0
-    ! Zero stands for what is not known.
-    integer(c_int64_t) :: dimensions = 0, grid(2) = 0
+    integer(c_int64_t) :: unknowns = 0, dimensions = 0
+    ! It is zero unless the tree is known to be a grid.
+    integer(c_int64_t) :: grid(2) = 0
     integer(c_int32_t) :: scalar = 0
   end type
 
-  ! The user_data of every callback. It must never be copied or deallocated as a whole: gfortran 12 would take
+  ! What every callback of a solver needs. It must never be copied or deallocated as a whole: gfortran 12 would take
   ! the pointer to a function with an allocatable result for an allocatable, and free it.
   type, extends(layout) :: problem
+    ! The callbacks' user_data points to this. Flang warns if C points to the whole, which is not interoperable.
+    integer(c_int64_t) :: number = 0
     procedure(progress_function), pointer, nopass :: progress => null()
 
     class(hss_real_kernel), allocatable :: real_kernel_object
@@ -302,6 +304,14 @@ module hsssolve_callbacks
     procedure(complex_product_block), pointer, nopass :: complex_product_block => null()
 
   end type
+
+  ! Shelf k holds the problems with the numbers from 2**k to 2**(k + 1) - 1. None ever moves, so finding one takes
+  ! no lock.
+  type, private :: shelf
+    type(problem), pointer :: problems(:) => null()
+  end type
+  type(shelf), private :: shelves(0:62)
+  integer(c_int64_t), private :: problem_count = 0
 
 contains
 
@@ -524,11 +534,27 @@ contains
     if (user%progress(fraction)) call_progress = 1
   end function
 
-  ! Flang 19 warns here that the type is not interoperable. The standard does not ask that of it.
+  ! Only one thread at a time may call it.
+  function new_problem() result(user)
+    type(problem), pointer :: user
+    problem_count = problem_count + 1
+    if (popcnt(problem_count) == 1) &
+      allocate (shelves(shelf_of(problem_count))%problems(problem_count:2 * problem_count - 1))
+    user => shelves(shelf_of(problem_count))%problems(problem_count)
+    user%number = problem_count
+  end function
+
   recursive function problem_at(user_data) result(user)
     type(c_ptr), intent(in) :: user_data
     type(problem), pointer :: user
-    call c_f_pointer(user_data, user)
+    integer(c_int64_t), pointer :: number
+    call c_f_pointer(user_data, number)
+    user => shelves(shelf_of(number))%problems(number)
+  end function
+
+  pure recursive integer(c_int64_t) function shelf_of(number)
+    integer(c_int64_t), intent(in) :: number
+    shelf_of = bit_size(number) - 1 - leadz(number)
   end function
 
   subroutine forget_objects(user)
@@ -566,14 +592,14 @@ end module
 ! it was made, and a record outlives its handle, so that a link that is left over finds it out of date.
 module hsssolve_handles
   use hsssolve
-  use hsssolve_callbacks, only: forget_objects, layout, problem
+  use hsssolve_callbacks, only: forget_objects, layout, new_problem, problem
   implicit none
   private
   public :: link, own, share, free, is_live
 
   type :: record
     type(c_ptr) :: tree = c_null_ptr, solver = c_null_ptr
-    type(problem) :: problem
+    type(problem), pointer :: problem => null()
     ! The serial number goes up whenever the handle is freed.
     integer(c_int64_t) :: serial = 0, owners = 0
     type(record), pointer :: next_spare => null()
@@ -623,10 +649,13 @@ contains
     type(c_ptr), intent(in), optional :: tree, solver
     call drop(self)
     call lock(mutex)
+    if (.not. associated(spare)) then
+      allocate (spare)
+      spare%problem => new_problem()
+    end if
     self%to => spare
-    if (associated(spare)) spare => spare%next_spare
+    spare => spare%next_spare
     call unlock(mutex)
-    if (.not. associated(self%to)) allocate (self%to)
     self%to%problem%layout = sizes
     if (present(tree)) self%to%tree = tree
     if (present(solver)) self%to%solver = solver
@@ -723,7 +752,6 @@ contains
     type(outcome) :: try
     type(layout) :: sizes
     type(c_ptr) :: tree
-    sizes%dimensions = 2
     call try%get('nx', nx, sizes%grid(1))
     call try%get('ny', ny, sizes%grid(2))
     if (try%ok()) call try%take(hss_tree_create_grid(sizes%grid(1), sizes%grid(2), x0, y0, hx, hy, tree))
@@ -738,30 +766,24 @@ contains
     class(*), intent(inout), optional :: stat
     character(*), intent(inout), optional :: errmsg
     type(outcome) :: try
-    type(layout) :: sizes
     type(c_ptr) :: tree
     integer(c_int32_t) :: dimensions
-    sizes%dimensions = size(points, 1, c_int64_t)
-    call try%get('size(points, 1)', sizes%dimensions, dimensions)
+    call try%get('size(points, 1)', size(points, 1, c_int64_t), dimensions)
     if (try%ok()) call try%take(hss_tree_create_points(size(points, 2, c_int64_t), dimensions, points, tree))
-    if (try%ok()) call own(self%link, sizes, tree=tree)
+    if (try%ok()) call own(self%link, layout(), tree=tree)
     call try%conclude(stat, errmsg)
   end subroutine
 
-  ! Takes over a tree of the C interface, whose points must have that many dimensions. The caller no longer frees it.
-  subroutine adopt(self, tree, dimensions, stat, errmsg)
+  ! Takes over a tree of the C interface. The caller no longer frees it.
+  subroutine adopt(self, tree, stat, errmsg)
     class(hss_tree), intent(inout) :: self
     type(c_ptr), intent(in) :: tree
-    class(*), intent(in) :: dimensions
     class(*), intent(inout), optional :: stat
     character(*), intent(inout), optional :: errmsg
     type(outcome) :: try
-    type(layout) :: sizes
-    call try%get('dimensions', dimensions, sizes%dimensions)
-    if (sizes%dimensions < 1) call try%fail(HSS_ERR_ARGUMENT, 'dimensions must be positive')
     if (.not. c_associated(tree)) call try%fail(HSS_ERR_ARGUMENT, 'the tree is NULL')
     if (c_associated(tree, self%handle())) call try%fail(HSS_ERR_STATE, 'this variable owns the tree already')
-    if (try%ok()) call own(self%link, sizes, tree=tree)
+    if (try%ok()) call own(self%link, layout(), tree=tree)
     call try%conclude(stat, errmsg)
   end subroutine
 
@@ -814,7 +836,7 @@ module hsssolve_requests
     ! The unknowns, and the columns of the first array that was checked.
     integer(c_int64_t) :: n = 0, nrhs = -1
   contains
-    procedure :: start, check_vectors, check_coefficient, check_targets, need_dimensions
+    procedure :: start, check_vectors, check_coefficient, check_targets
   end type
 
 contains
@@ -859,15 +881,7 @@ contains
   subroutine check_targets(self, extents)
     class(request), intent(inout) :: self
     integer(c_int64_t), intent(in) :: extents(2)
-    call self%need_dimensions()
     if (self%ok()) call compare(self, 'targets', 'rows', extents(1), self%problem%dimensions)
-  end subroutine
-
-  subroutine need_dimensions(self)
-    class(request), intent(inout) :: self
-    if (.not. self%ok()) return
-    if (self%problem%dimensions == 0) call self%fail(HSS_ERR_STATE, &
-      'the dimension of the loaded points is not known: create a solver from their tree')
   end subroutine
 
   subroutine compare(self, name, what, found, wanted)
@@ -1156,13 +1170,11 @@ contains
     type(outcome) :: try
     type(layout) :: sizes
     type(c_ptr) :: solver
+    integer(c_int32_t) :: c_scalar
     call sizes_of(tree, try, sizes)
-    call try%get('scalar', scalar, sizes%scalar)
-    if (try%ok()) call try%take(hss_solver_create(tree%handle(), sizes%scalar, solver))
-    if (try%ok()) then
-      sizes%unknowns = whole_stat(solver, HSS_STAT_UNKNOWNS)
-      call own(self%link, sizes, solver=solver)
-    end if
+    call try%get('scalar', scalar, c_scalar)
+    if (try%ok()) call try%take(hss_solver_create(tree%handle(), c_scalar, solver))
+    if (try%ok()) call own(self%link, measured(solver, sizes), solver=solver)
     call try%conclude(stat, errmsg)
   end subroutine
 
@@ -1172,15 +1184,9 @@ contains
     class(*), intent(inout), optional :: stat
     character(*), intent(inout), optional :: errmsg
     type(outcome) :: try
-    type(layout) :: sizes
     type(c_ptr) :: solver
     call try%take(hss_load(path, solver))
-    if (try%ok()) then
-      sizes%unknowns = whole_stat(solver, HSS_STAT_UNKNOWNS)
-      sizes%scalar = int(whole_stat(solver, HSS_STAT_SCALAR), c_int32_t)
-      if (whole_stat(solver, HSS_STAT_PATH) == HSS_PATH_GRID) sizes%dimensions = 2
-      call own(self%link, sizes, solver=solver)
-    end if
+    if (try%ok()) call own(self%link, measured(solver, layout()), solver=solver)
     call try%conclude(stat, errmsg)
   end subroutine
 
@@ -1250,9 +1256,9 @@ contains
     character(*), intent(inout), optional :: errmsg
     type(request) :: try
     integer(c_int32_t) :: c_flags
-    call start_callback(try, self, HSS_REAL, 'kernel', flags, c_flags)
+    call start_callback(try, self, HSS_REAL, flags, c_flags)
     if (try%ok()) call try%take( &
-      hss_set_kernel(try%solver, c_funloc(call_real_kernel_value), c_loc(try%problem), c_flags))
+      hss_set_kernel(try%solver, c_funloc(call_real_kernel_value), c_loc(try%problem%number), c_flags))
     if (try%ok()) try%problem%real_kernel_value => kernel
     call try%conclude(stat, errmsg)
   end subroutine
@@ -1265,9 +1271,9 @@ contains
     character(*), intent(inout), optional :: errmsg
     type(request) :: try
     integer(c_int32_t) :: c_flags
-    call start_callback(try, self, HSS_COMPLEX, 'kernel', flags, c_flags)
+    call start_callback(try, self, HSS_COMPLEX, flags, c_flags)
     if (try%ok()) call try%take( &
-      hss_set_kernel(try%solver, c_funloc(call_complex_kernel_value), c_loc(try%problem), c_flags))
+      hss_set_kernel(try%solver, c_funloc(call_complex_kernel_value), c_loc(try%problem%number), c_flags))
     if (try%ok()) try%problem%complex_kernel_value => kernel
     call try%conclude(stat, errmsg)
   end subroutine
@@ -1280,9 +1286,9 @@ contains
     character(*), intent(inout), optional :: errmsg
     type(request) :: try
     integer(c_int32_t) :: c_flags
-    call start_callback(try, self, HSS_REAL, 'kernel', flags, c_flags)
+    call start_callback(try, self, HSS_REAL, flags, c_flags)
     if (try%ok()) call try%take( &
-      hss_set_kernel(try%solver, c_funloc(call_real_kernel_block), c_loc(try%problem), c_flags))
+      hss_set_kernel(try%solver, c_funloc(call_real_kernel_block), c_loc(try%problem%number), c_flags))
     if (try%ok()) try%problem%real_kernel_block => kernel
     call try%conclude(stat, errmsg)
   end subroutine
@@ -1295,9 +1301,9 @@ contains
     character(*), intent(inout), optional :: errmsg
     type(request) :: try
     integer(c_int32_t) :: c_flags
-    call start_callback(try, self, HSS_COMPLEX, 'kernel', flags, c_flags)
+    call start_callback(try, self, HSS_COMPLEX, flags, c_flags)
     if (try%ok()) call try%take( &
-      hss_set_kernel(try%solver, c_funloc(call_complex_kernel_block), c_loc(try%problem), c_flags))
+      hss_set_kernel(try%solver, c_funloc(call_complex_kernel_block), c_loc(try%problem%number), c_flags))
     if (try%ok()) try%problem%complex_kernel_block => kernel
     call try%conclude(stat, errmsg)
   end subroutine
@@ -1310,9 +1316,9 @@ contains
     character(*), intent(inout), optional :: errmsg
     type(request) :: try
     integer(c_int32_t) :: c_flags
-    call start_callback(try, self, HSS_REAL, 'entries', flags, c_flags)
+    call start_callback(try, self, HSS_REAL, flags, c_flags)
     if (try%ok()) call try%take( &
-      hss_set_entries(try%solver, c_funloc(call_real_entries_value), c_loc(try%problem), c_flags))
+      hss_set_entries(try%solver, c_funloc(call_real_entries_value), c_loc(try%problem%number), c_flags))
     if (try%ok()) try%problem%real_entries_value => entries
     call try%conclude(stat, errmsg)
   end subroutine
@@ -1325,9 +1331,9 @@ contains
     character(*), intent(inout), optional :: errmsg
     type(request) :: try
     integer(c_int32_t) :: c_flags
-    call start_callback(try, self, HSS_COMPLEX, 'entries', flags, c_flags)
+    call start_callback(try, self, HSS_COMPLEX, flags, c_flags)
     if (try%ok()) call try%take( &
-      hss_set_entries(try%solver, c_funloc(call_complex_entries_value), c_loc(try%problem), c_flags))
+      hss_set_entries(try%solver, c_funloc(call_complex_entries_value), c_loc(try%problem%number), c_flags))
     if (try%ok()) try%problem%complex_entries_value => entries
     call try%conclude(stat, errmsg)
   end subroutine
@@ -1340,9 +1346,9 @@ contains
     character(*), intent(inout), optional :: errmsg
     type(request) :: try
     integer(c_int32_t) :: c_flags
-    call start_callback(try, self, HSS_REAL, 'entries', flags, c_flags)
+    call start_callback(try, self, HSS_REAL, flags, c_flags)
     if (try%ok()) call try%take( &
-      hss_set_entries(try%solver, c_funloc(call_real_entries_block), c_loc(try%problem), c_flags))
+      hss_set_entries(try%solver, c_funloc(call_real_entries_block), c_loc(try%problem%number), c_flags))
     if (try%ok()) try%problem%real_entries_block => entries
     call try%conclude(stat, errmsg)
   end subroutine
@@ -1355,9 +1361,9 @@ contains
     character(*), intent(inout), optional :: errmsg
     type(request) :: try
     integer(c_int32_t) :: c_flags
-    call start_callback(try, self, HSS_COMPLEX, 'entries', flags, c_flags)
+    call start_callback(try, self, HSS_COMPLEX, flags, c_flags)
     if (try%ok()) call try%take( &
-      hss_set_entries(try%solver, c_funloc(call_complex_entries_block), c_loc(try%problem), c_flags))
+      hss_set_entries(try%solver, c_funloc(call_complex_entries_block), c_loc(try%problem%number), c_flags))
     if (try%ok()) try%problem%complex_entries_block => entries
     call try%conclude(stat, errmsg)
   end subroutine
@@ -1370,9 +1376,9 @@ contains
     character(*), intent(inout), optional :: errmsg
     type(request) :: try
     integer(c_int32_t) :: c_flags
-    call start_callback(try, self, HSS_REAL, 'proxy', flags, c_flags)
+    call start_callback(try, self, HSS_REAL, flags, c_flags)
     if (try%ok()) call try%take( &
-      hss_set_proxy(try%solver, c_funloc(call_real_proxy_block), c_loc(try%problem), c_flags))
+      hss_set_proxy(try%solver, c_funloc(call_real_proxy_block), c_loc(try%problem%number), c_flags))
     if (try%ok()) try%problem%real_proxy_block => proxy
     call try%conclude(stat, errmsg)
   end subroutine
@@ -1385,9 +1391,9 @@ contains
     character(*), intent(inout), optional :: errmsg
     type(request) :: try
     integer(c_int32_t) :: c_flags
-    call start_callback(try, self, HSS_COMPLEX, 'proxy', flags, c_flags)
+    call start_callback(try, self, HSS_COMPLEX, flags, c_flags)
     if (try%ok()) call try%take( &
-      hss_set_proxy(try%solver, c_funloc(call_complex_proxy_block), c_loc(try%problem), c_flags))
+      hss_set_proxy(try%solver, c_funloc(call_complex_proxy_block), c_loc(try%problem%number), c_flags))
     if (try%ok()) try%problem%complex_proxy_block => proxy
     call try%conclude(stat, errmsg)
   end subroutine
@@ -1400,9 +1406,9 @@ contains
     character(*), intent(inout), optional :: errmsg
     type(request) :: try
     integer(c_int32_t) :: c_flags
-    call start_callback(try, self, HSS_REAL, 'product', flags, c_flags)
+    call start_callback(try, self, HSS_REAL, flags, c_flags)
     if (try%ok()) call try%take( &
-      hss_set_product(try%solver, c_funloc(call_real_product_block), c_loc(try%problem), c_flags))
+      hss_set_product(try%solver, c_funloc(call_real_product_block), c_loc(try%problem%number), c_flags))
     if (try%ok()) try%problem%real_product_block => product
     call try%conclude(stat, errmsg)
   end subroutine
@@ -1415,9 +1421,9 @@ contains
     character(*), intent(inout), optional :: errmsg
     type(request) :: try
     integer(c_int32_t) :: c_flags
-    call start_callback(try, self, HSS_COMPLEX, 'product', flags, c_flags)
+    call start_callback(try, self, HSS_COMPLEX, flags, c_flags)
     if (try%ok()) call try%take( &
-      hss_set_product(try%solver, c_funloc(call_complex_product_block), c_loc(try%problem), c_flags))
+      hss_set_product(try%solver, c_funloc(call_complex_product_block), c_loc(try%problem%number), c_flags))
     if (try%ok()) try%problem%complex_product_block => product
     call try%conclude(stat, errmsg)
   end subroutine
@@ -1431,9 +1437,9 @@ contains
     character(*), intent(inout), optional :: errmsg
     type(request) :: try
     integer(c_int32_t) :: c_flags
-    call start_callback(try, self, HSS_REAL, 'kernel', flags, c_flags)
+    call start_callback(try, self, HSS_REAL, flags, c_flags)
     if (try%ok()) call try%take( &
-      hss_set_kernel(try%solver, c_funloc(call_real_kernel_object), c_loc(try%problem), c_flags))
+      hss_set_kernel(try%solver, c_funloc(call_real_kernel_object), c_loc(try%problem%number), c_flags))
     if (try%ok()) then
       call forget_objects(try%problem)
       allocate (try%problem%real_kernel_object, source=kernel)
@@ -1450,9 +1456,9 @@ contains
     character(*), intent(inout), optional :: errmsg
     type(request) :: try
     integer(c_int32_t) :: c_flags
-    call start_callback(try, self, HSS_COMPLEX, 'kernel', flags, c_flags)
+    call start_callback(try, self, HSS_COMPLEX, flags, c_flags)
     if (try%ok()) call try%take( &
-      hss_set_kernel(try%solver, c_funloc(call_complex_kernel_object), c_loc(try%problem), c_flags))
+      hss_set_kernel(try%solver, c_funloc(call_complex_kernel_object), c_loc(try%problem%number), c_flags))
     if (try%ok()) then
       call forget_objects(try%problem)
       allocate (try%problem%complex_kernel_object, source=kernel)
@@ -1461,15 +1467,13 @@ contains
   end subroutine
 
   ! Indices always start at 1.
-  subroutine start_callback(try, self, scalar, name, flags, c_flags)
+  subroutine start_callback(try, self, scalar, flags, c_flags)
     type(request), intent(inout) :: try
     class(hss_solver), intent(in) :: self
     integer(c_int32_t), intent(in) :: scalar
-    character(*), intent(in) :: name
     class(*), intent(in), optional :: flags
     integer(c_int32_t), intent(out) :: c_flags
     call try%start(self%link, scalar)
-    if (name == 'kernel' .or. name == 'proxy') call try%need_dimensions()
     call try%get('flags', flags, c_flags)
     c_flags = ior(c_flags, HSS_ONE_BASED)
   end subroutine
@@ -1481,7 +1485,7 @@ contains
     character(*), intent(inout), optional :: errmsg
     type(request) :: try
     call try%start(self%link)
-    if (try%ok()) call try%take(hss_set_progress(try%solver, c_funloc(call_progress), c_loc(try%problem)))
+    if (try%ok()) call try%take(hss_set_progress(try%solver, c_funloc(call_progress), c_loc(try%problem%number)))
     if (try%ok()) try%problem%progress => progress
     call try%conclude(stat, errmsg)
   end subroutine
@@ -2780,6 +2784,16 @@ contains
     class(hss_solver), intent(in) :: self
     character(:), allocatable :: text
     text = hss_report(self%handle())
+  end function
+
+  ! Completes what is known of a new solver's sizes.
+  type(layout) function measured(solver, known)
+    type(c_ptr), intent(in) :: solver
+    type(layout), intent(in) :: known
+    measured = known
+    measured%unknowns = whole_stat(solver, HSS_STAT_UNKNOWNS)
+    measured%dimensions = whole_stat(solver, HSS_STAT_DIMENSION)
+    measured%scalar = int(whole_stat(solver, HSS_STAT_SCALAR), c_int32_t)
   end function
 
   ! A statistic that is a whole number, or -1 if the solver does not have it.

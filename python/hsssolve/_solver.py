@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from ._arrays import Array, Columns, Shape, packed, typed
 from ._callbacks import OPS, Op, compiled, wrap
-from ._errors import ArgumentError, StateError
+from ._errors import ArgumentError
 from ._library import CONSTANTS, call, library, option
 from ._running import PROGRESS_CALLBACK, Call, Handle, Progress
 from ._trees import Tree
@@ -54,7 +54,6 @@ class Solver:
         scalar = CONSTANTS["COMPLEX" if np.dtype(dtype).kind == "c" else "REAL"]
         call("hss_solver_create", tree._handle, scalar, ctypes.byref(pointer))
         self._take(pointer)
-        self._dim = tree.dim
         self._shapes.append(tree.shape)
 
     @classmethod
@@ -63,8 +62,6 @@ class Solver:
         self, pointer = cls.__new__(cls), ctypes.c_void_p()
         call("hss_load", _encoded(path), ctypes.byref(pointer))
         self._take(pointer)
-        if self.stat("path") == CONSTANTS["PATH_GRID"]:
-            self._dim = 2
         return self
 
     def _take(self, pointer: ctypes.c_void_p) -> None:
@@ -72,8 +69,7 @@ class Solver:
         self._change("hss_set_progress", PROGRESS_CALLBACK, None)
         self._dtype: np.dtype[Any] = np.dtype(complex if self.stat("scalar") == CONSTANTS["COMPLEX"] else float)
         self._shapes: list[Shape] = [(int(self.stat("unknowns")),)]
-        # Zero stands for a dimension that is not known.
-        self._dim = 0
+        self._dim = int(self.stat("dimension"))
         # What the C solver points to, by the kind of callback.
         self._kept: dict[str, object] = {}
 
@@ -125,7 +121,7 @@ class Solver:
         This and the next three also take a compiled function. `thread_safe` and `user_data` are for those.
         """
         flags = _flags(symmetric=symmetric, translation_invariant=translation_invariant)
-        self._set_callback("kernel", kernel, self._known_dim(), flags, thread_safe, user_data)
+        self._set_callback("kernel", kernel, self._dim, flags, thread_safe, user_data)
 
     def set_entries(
         self, entries: Function, *, symmetric: bool = False, thread_safe: bool = False, user_data: object = None
@@ -135,7 +131,7 @@ class Solver:
 
     def set_proxy(self, proxy: Function | None, *, thread_safe: bool = False, user_data: object = None) -> None:
         """Sets `proxy(op, points, unknowns)`, whose fields at proxy points stand for far entries."""
-        self._set_callback("proxy", proxy, self._known_dim(), 0, thread_safe, user_data)
+        self._set_callback("proxy", proxy, self._dim, 0, thread_safe, user_data)
 
     def set_product(
         self, product: Function | None, *, symmetric: bool = False, thread_safe: bool = False, user_data: object = None
@@ -349,17 +345,12 @@ class Solver:
         return [None if value is None else vector(name, value) for name, value in given.items()]
 
     def _targets(self, targets: ArrayLike) -> tuple[Array, Shape]:
-        array, dim = typed("targets", targets, float), self._known_dim()
+        array, dim = typed("targets", targets, float), self._dim
         if dim == 1 and array.ndim < 2:
             array = array[..., None]
         if array.shape[-1:] != (dim,):
             raise ArgumentError(f"targets has shape {array.shape}, but must have (..., {dim})")
         return packed(array.reshape(-1, dim)), array.shape[:-1]
-
-    def _known_dim(self) -> int:
-        if not self._dim:
-            raise StateError("the dimension of the loaded points is not known: create a solver from their tree")
-        return self._dim
 
     def _operator(self, apply: Callable[..., Array]) -> "LinearOperator":
         from ._operators import linear_operator

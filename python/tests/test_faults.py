@@ -72,15 +72,6 @@ def test_failed_factors() -> None:
             solver.factor()
 
 
-def test_loaded_points_take_no_targets(tmp_path: Path) -> None:
-    solver = Solver(hsssolve.Points(POINTS))
-    solver.set_kernel(kernel)
-    solver.factor()
-    solver.save(tmp_path / "points")
-    with pytest.raises(StateError, match="dimension"):
-        Solver.load(tmp_path / "points").evaluate([5, 5], ONES)
-
-
 @pytest.mark.parametrize("kind", [ZeroDivisionError, KeyboardInterrupt, SystemExit])
 def test_an_exception_comes_back_as_itself(kind: type[BaseException]) -> None:
     exception, solver = kind("mine"), on_grid()

@@ -63,13 +63,18 @@ def test_stencil() -> None:
 
 
 @pytest.mark.parametrize("dim", [1, 3, 8])
-def test_points(dim: int) -> None:
+def test_points(dim: int, tmp_path: Path) -> None:
     points, targets = np.split(np.random.default_rng(dim).random((N + 5, dim)), [N])
     solver = hsssolve.Solver(hsssolve.Points(np.asfortranarray(points.squeeze())))
     solver.set_kernel(kernel)
     solver.factor()
     assert_close(with_unit_diagonal(kernel(points, points)) @ solver.solve(F), F)
-    assert_close(solver.evaluate(targets.squeeze(), F), kernel(targets, points) @ F)
+    solver.save(tmp_path / "points")
+    loaded = hsssolve.Solver.load(tmp_path / "points")
+    assert loaded.stat("dimension") == dim
+    loaded.set_kernel(kernel)
+    for each in [solver, loaded]:
+        assert_close(each.evaluate(targets.squeeze(), F), kernel(targets, points) @ F)
 
 
 def test_entries_with_proxy_and_product() -> None:

@@ -12,10 +12,8 @@ use super::{hss_solver, hss_status, with_solver};
 use crate::error::{Result, ensure};
 use crate::operator::{BlockFn, Callback, Flags, ProxyFn, Source};
 
-/// Fills the m-by-n block `out` for dim-by-m targets and dim-by-n sources, and returns 0.
-///
-/// On x86-64 Linux, a C++ exception from any callback is destroyed, and the call ends with
-/// `HSS_ERR_CALLBACK`. Elsewhere it ends the process. No callback may leave by `longjmp` or `pthread_exit`.
+/// A kernel. It fills the m-by-n scalars `out` with `K(target, source)`, for the dim-by-m `targets` and the
+/// dim-by-n `sources`.
 pub type hss_kernel_fn = Option<
     unsafe extern "C" fn(
         m: i64,
@@ -26,7 +24,8 @@ pub type hss_kernel_fn = Option<
         user_data: *mut c_void,
     ) -> i32,
 >;
-/// Fills the m-by-n block `out` with the entries of `A` in those rows and columns, and returns 0.
+/// A matrix by its entries. It fills the m-by-n scalars `out` with those of `A` in the `m` `rows` and the
+/// `n` columns `cols`.
 pub type hss_entries_fn = Option<
     unsafe extern "C" fn(
         m: i64,
@@ -37,9 +36,9 @@ pub type hss_entries_fn = Option<
         user_data: *mut c_void,
     ) -> i32,
 >;
-/// Fills the m-by-n block `out` for dim-by-m points and n unknowns, and returns 0. For `HSS_NO_TRANS`,
-/// an entry is the unknown's field at the point. For `HSS_TRANS`, it is what a source at the point adds
-/// to the unknown's equation.
+/// Fields at proxy points. It fills the m-by-n scalars `out` for the dim-by-m `points` and the `n` indices
+/// `unknowns`. If `op` is `HSS_NO_TRANS`, an entry is the unknown's field at the point. If it is
+/// `HSS_TRANS`, an entry is what a source at the point adds to the unknown's equation.
 pub type hss_proxy_fn = Option<
     unsafe extern "C" fn(
         op: i32,
@@ -51,7 +50,8 @@ pub type hss_proxy_fn = Option<
         user_data: *mut c_void,
     ) -> i32,
 >;
-/// Is told the fraction done, and returns non-zero to cancel.
+/// A watcher of long calls. It is told the `fraction` done, which goes from 0 to 1 and never falls. It
+/// returns 0 to go on, and anything else to end the call with `HSS_ERR_CANCELLED`.
 pub type hss_progress_fn = Option<unsafe extern "C" fn(fraction: f64, user_data: *mut c_void) -> i32>;
 
 type BlockCallback<I> = unsafe extern "C" fn(i64, *const I, i64, *const I, *mut c_void, *mut c_void) -> i32;
@@ -75,7 +75,16 @@ pub(super) fn parse_flags(flags: i32) -> Result<Flags> {
     Ok(Flags { symmetric, translation_invariant, thread_safe, one_based })
 }
 
-/// Sets the kernel `K` of `A = diag(a) + diag(b) K diag(c)`. It is never asked for an unknown against itself.
+/// Sets `A = diag(a) + diag(b) K diag(c)`, where `kernel` gives `K` and `hss_set_coefficients` the rest. `K`
+/// is zero on its diagonal: the kernel is never asked for an unknown against itself. On the grid path it is
+/// asked about offsets from a source at the origin, and so about points that are not yours. `flags` may have
+/// `HSS_SYMMETRIC`, `HSS_TRANSLATION_INVARIANT` and `HSS_THREAD_SAFE`.
+///
+/// Like every new matrix, this removes the stencil, the proxy and the product, and discards the factor and
+/// the compressed matrix. The coefficients stay.
+///
+/// Has only the common failures.
+/// Needs `s` alone.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hss_set_kernel(
     s: Option<&mut hss_solver>,
@@ -91,7 +100,12 @@ pub unsafe extern "C" fn hss_set_kernel(
     })
 }
 
-/// Sets `A` itself, diagonal included. Its indices start at 1 with `HSS_ONE_BASED`, and else at 0.
+/// Sets `A` itself, diagonal included, as `entries` gives it. The coefficients are not used. `flags` may
+/// have `HSS_SYMMETRIC`, `HSS_THREAD_SAFE` and `HSS_ONE_BASED`. It removes and discards what
+/// `hss_set_kernel` does.
+///
+/// Has only the common failures.
+/// Needs `s` alone.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hss_set_entries(
     s: Option<&mut hss_solver>,
@@ -107,8 +121,12 @@ pub unsafe extern "C" fn hss_set_entries(
     })
 }
 
-/// Lets fields at proxy points stand for the far entries of the matrix, on the general path. That saves
-/// calls for entries, and does not change the accuracy. NULL removes the callback, and so does a new kernel.
+/// Lets the fields of `proxy` stand for far entries of the matrix, on the general path in up to three
+/// dimensions. That saves calls for entries, and changes no promise. A NULL `proxy` removes it. `flags` may
+/// have `HSS_THREAD_SAFE` and `HSS_ONE_BASED`. It discards the factor and the compressed matrix.
+///
+/// Fails with `HSS_ERR_STATE` if no matrix is set.
+/// Needs `s` alone.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hss_set_proxy(
     s: Option<&mut hss_solver>,
@@ -131,8 +149,15 @@ pub unsafe extern "C" fn hss_set_proxy(
     })
 }
 
-/// Sets the callback that follows `hss_factor`, `hss_refactor`, `hss_compress` and long field calls, on the calling
-/// thread. NULL removes it.
+/// Sets the callback that follows `hss_factor`, `hss_refactor`, `hss_compress` and long field calls. It is
+/// called about four times a second or more, and always on the calling thread. So field calls that run at
+/// once also call it at once. A NULL `progress` removes it.
+///
+/// The field calls are `hss_evaluate`, `hss_evaluate_transpose`, `hss_field` and `hss_far_field`. One is
+/// long if targets times unknowns times columns reach about 1e7.
+///
+/// Has only the common failures.
+/// Needs `s` alone.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hss_set_progress(
     s: Option<&mut hss_solver>,

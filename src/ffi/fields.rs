@@ -26,8 +26,16 @@ unsafe fn fill_field<T: Scalar>(
     }
 }
 
-/// `u[t]` is the sum over j of `K(target_t, x_j) c[j] x[j]`, at dim-by-m targets off the unknowns. Each column
-/// is within `10 tol` of the exact sum. On the grid path it takes about O(N + m) time. It needs no factor.
+/// The field of densities at targets off the unknowns: `u[t]` is the sum over j of
+/// `K(target_t, p_j) c[j] x[j]`, where unknown j lies at `p_j`. `targets` is dim by `m`, `x` is N by `nrhs`,
+/// and `u` is `m` by `nrhs`. Each column is within `10 tol` of the exact sum, relative to its norm, unless
+/// the kernel has far features so narrow that they slip between the points that are tested. It needs no
+/// factor, and on the grid path it takes about O(N + m) time.
+///
+/// Fails with `HSS_ERR_ARGUMENT` if a target lies on an unknown, `HSS_ERR_STATE` if no matrix is set,
+/// `HSS_ERR_UNSUPPORTED` if it is set by entries, `HSS_ERR_CANCELLED`, or as its callbacks do. `u` is then
+/// untouched.
+/// May run concurrently.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hss_evaluate(
     s: Option<&hss_solver>,
@@ -45,8 +53,12 @@ pub unsafe extern "C" fn hss_evaluate(
     })
 }
 
-/// The transpose of `hss_evaluate`, as fast and as accurate: `x[j]` is `c[j]` times the sum over t of
-/// `K(target_t, x_j) u[t]`. It gives the fields of point sources, and adjoint fields. Nothing is conjugated.
+/// The transpose of `hss_evaluate`, with the same shapes, speed and accuracy: `x[j]` is `c[j]` times the sum
+/// over t of `K(target_t, p_j) u[t]`. Nothing is conjugated. It gives the fields of point sources of
+/// strengths `u` at the `m` `targets`, and adjoint fields.
+///
+/// Fails as `hss_evaluate` does, but may have written part of `x`.
+/// May run concurrently.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hss_evaluate_transpose(
     s: Option<&hss_solver>,
@@ -68,8 +80,13 @@ pub unsafe extern "C" fn hss_evaluate_transpose(
     })
 }
 
-/// The far field for the kernel `HSS_HELMHOLTZ`, at m angles in radians: the field of `hss_evaluate` at
-/// `r (cos angle, sin angle)` tends to `u exp(ikr) / sqrt(r)`. It needs no factor.
+/// The far field of densities for the kernel `HSS_HELMHOLTZ`: as r grows, the field of `hss_evaluate` at
+/// `r (cos angle, sin angle)` tends to `u exp(ikr) / sqrt(r)`. The `m` `angles` are in radians, `x` is N by
+/// `nrhs`, and `u` is `m` by `nrhs`. It needs no factor.
+///
+/// Fails with `HSS_ERR_STATE` if no matrix is set, `HSS_ERR_UNSUPPORTED` for any other kernel, or
+/// `HSS_ERR_CANCELLED`. `u` is then untouched.
+/// May run concurrently.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hss_far_field(
     s: Option<&hss_solver>,
@@ -87,8 +104,13 @@ pub unsafe extern "C" fn hss_far_field(
     })
 }
 
-/// The volume potential of `c x` for a built-in kernel, to the order of its rule, at 2-by-m targets anywhere:
-/// between the grid's points, on them, or outside. It needs no factor.
+/// The volume potential of `c x` for a built-in kernel, at targets anywhere: between the grid's points, on
+/// them, or outside. It has the order of the kernel's rule if the density is smooth and vanishes at the
+/// grid's edge. `targets` is 2 by `m`, `x` is N by `nrhs`, and `u` is `m` by `nrhs`. It needs no factor.
+///
+/// Fails with `HSS_ERR_STATE` if no matrix is set, `HSS_ERR_UNSUPPORTED` if the kernel is not built in, or
+/// `HSS_ERR_CANCELLED`. `u` is then untouched.
+/// May run concurrently.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hss_field(
     s: Option<&hss_solver>,
@@ -106,8 +128,12 @@ pub unsafe extern "C" fn hss_field(
     })
 }
 
-/// The field of `hss_evaluate` at every grid point, by FFT, with the diagonal and the corrections of the
-/// quadrature. The kernel must be translation-invariant. `u` may be `x`.
+/// The field `u = K c x` at every grid point, by FFT, with the corrections of the built-in rule or of the
+/// stencil. `x` and `u` are N by `nrhs`, and may be the same array. It needs no factor.
+///
+/// Fails with `HSS_ERR_STATE` if no matrix is set, `HSS_ERR_UNSUPPORTED` off the grid path, or as its
+/// callbacks do.
+/// May run concurrently.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hss_evaluate_on_grid(
     s: Option<&hss_solver>,

@@ -18,15 +18,27 @@ unsafe fn file_path<'a>(path: *const c_char) -> Result<&'a Path> {
     Ok(OsStr::from_bytes(text.to_bytes()).as_ref())
 }
 
-/// Saves the factor. If that fails, a file that was at `path` stays whole. A symbolic link is followed,
-/// and a read-only file is refused.
+/// Saves the factor in the file `path`, with the points, the coefficients, the tolerance and a built-in
+/// kernel. A file that is there is replaced, and stays whole if the call fails. A symbolic link is followed.
+///
+/// Fails with `HSS_ERR_STATE` if there is no factor, and with `HSS_ERR_IO` if the file or its folder cannot
+/// be written, or `path` names something other than a file.
+/// May run concurrently.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hss_save(s: Option<&hss_solver>, path: *const c_char) -> hss_status {
     // SAFETY: promised by the user.
     with_solver!(s, s.save(unsafe { file_path(path) }?))
 }
 
-/// Creates a solver from a saved factor. It solves with the same bits, and needs no callback.
+/// Makes a solver from the file `path`, which this or an earlier release has saved. It needs no callback,
+/// and gives the same bits as the saved solver would without `hss_set_product`. Callbacks are not saved, so
+/// it counts as having no matrix set, unless its kernel is built in. Even so it serves `hss_apply`,
+/// `hss_solve_preconditioned` and, on the grid path, `hss_refactor` and `hss_evaluate_on_grid`. Settings
+/// that are not saved have their defaults. `*solver` gets the new solver, or NULL on failure.
+///
+/// Fails with `HSS_ERR_IO` if the file cannot be read, and with `HSS_ERR_FORMAT` if it is damaged, is no
+/// saved factor, or has a later format.
+/// May run concurrently.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hss_load(path: *const c_char, solver: Option<&mut *mut hss_solver>) -> hss_status {
     create("solver", solver, || {

@@ -11,16 +11,20 @@ use super::{hss_solver, hss_status, with_solver};
 use crate::factor::plan::Check;
 use crate::operator::{Callback, ProductFn};
 
-/// Writes `y = op(A) x` for `nrhs` contiguous columns of length N, and returns 0. `op` is `HSS_NO_TRANS` or
-/// `HSS_TRANS`.
+/// A product with the whole matrix. It writes `y = op(A) x`, where both are N by `nrhs` and `op` is
+/// `HSS_NO_TRANS` or `HSS_TRANS`.
 pub type hss_product_fn = Option<
     unsafe extern "C" fn(op: i32, nrhs: i64, x: *const c_void, y: *mut c_void, user_data: *mut c_void) -> i32,
 >;
 
-/// Sets your own product with the whole of `A`, which must be exact to the tolerance. On the general path the factor
-/// is then checked against it, and solves are refined against it. One that disagrees with the entries makes
-/// `hss_factor` fail with `HSS_ERR_ARGUMENT`. With `HSS_SYMMETRIC` it is never asked for the transpose. NULL removes
-/// it, and so does a new kernel, stencil or set of coefficients.
+/// Sets your own `product` with the whole of `A`, which must be exact to the tolerance. On the general path
+/// the factor is then checked against it, and solves are refined against it. `flags` may have
+/// `HSS_THREAD_SAFE`, and `HSS_SYMMETRIC`, with which it is never asked for the transpose. A NULL `product`
+/// removes it, and so does a new matrix, stencil or set of coefficients. It discards the factor and the
+/// compressed matrix.
+///
+/// Fails with `HSS_ERR_STATE` if no matrix is set.
+/// Needs `s` alone.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hss_set_product(
     s: Option<&mut hss_solver>,
@@ -43,9 +47,12 @@ pub unsafe extern "C" fn hss_set_product(
     })
 }
 
-/// Chooses how the general path checks its results. `HSS_CHECK_FULL` reads every entry, in O(N) memory, or uses the
-/// product of `hss_set_product`. `HSS_CHECK_SAMPLED` reads some rows and columns. `HSS_CHECK_AUTO`, the default, is
-/// full with such a product or up to 12,000 unknowns, and else sampled.
+/// Sets how much of the matrix the general path checks its results against. `check` is one of `HSS_CHECK_*`.
+/// The grid path always checks against the whole FFT product. It discards the factor and the compressed
+/// matrix.
+///
+/// Has only the common failures.
+/// Needs `s` alone.
 #[unsafe(no_mangle)]
 pub extern "C" fn hss_set_check(s: Option<&mut hss_solver>, check: i32) -> hss_status {
     let checks = [Check::Auto, Check::Sampled, Check::Full];

@@ -12,8 +12,13 @@ use crate::error::{Result, error};
 use crate::factor::Inverse;
 use crate::solver::Solver;
 
-/// The logarithm of the determinant's modulus, and its argument in radians. If the factor is a coarse one, the first
-/// call builds one at the tolerance for the purpose.
+/// The determinant of `A`: `*log_abs` gets the natural logarithm of its modulus, and `*phase` its argument,
+/// from -pi to pi. It is that of a factor at the tolerance, and is not checked. If the solver holds a coarse
+/// factor, the first call builds a direct one for the purpose, which takes its time and memory.
+///
+/// Fails with `HSS_ERR_STATE` if there is no factor, and with `HSS_ERR_SINGULAR` or `HSS_ERR_ACCURACY` if
+/// the direct one cannot be built.
+/// May run concurrently.
 #[unsafe(no_mangle)]
 pub extern "C" fn hss_log_determinant(
     s: Option<&hss_solver>,
@@ -28,7 +33,11 @@ pub extern "C" fn hss_log_determinant(
     })
 }
 
-/// Estimates the most memory that `hss_factor` will hold. It finds the skeletons, but factors nothing.
+/// Sets `*bytes` to the most memory that `hss_factor` is expected to hold with the present settings. That is
+/// an estimate and no bound. It finds the skeletons, but factors nothing.
+///
+/// Fails with `HSS_ERR_STATE` if no matrix is set, or as its callbacks do.
+/// May run concurrently.
 #[unsafe(no_mangle)]
 pub extern "C" fn hss_estimate_memory(s: Option<&hss_solver>, bytes: Option<&mut i64>) -> hss_status {
     with_solver!(s, {
@@ -38,17 +47,10 @@ pub extern "C" fn hss_estimate_memory(s: Option<&hss_solver>, bytes: Option<&mut
     })
 }
 
-/// Reads a statistic.
+/// Sets `*value` to the statistic `stat`, which is one of `HSS_STAT_*`.
 ///
-/// Of a factor: `HSS_STAT_FACTOR_BYTES` is all that `hss_apply_inverse` needs. `HSS_STAT_ERROR_ESTIMATE` is
-/// the backward error that the self-check found. `HSS_STAT_FULLY_CHECKED` is 1 if that saw the whole matrix, and 0 if
-/// it sampled. `HSS_STAT_PASSES` is how often `hss_apply_inverse` goes through the factor: once for a direct one, and
-/// more for a coarse one. `HSS_STAT_ATTEMPTS` is how often the factorization started. `HSS_STAT_PIVOTED` is 1 for the
-/// larger, pivoted factor of a matrix that is ill-conditioned or hardly compresses, and else 0. `HSS_STAT_PATH` is
-/// `HSS_PATH_GRID` or `HSS_PATH_GENERAL`.
-///
-/// After `hss_compress`: `HSS_STAT_COMPRESSED_BYTES`. Of any solver: `HSS_STAT_UNKNOWNS`, and
-/// `HSS_STAT_SCALAR`, which is `HSS_REAL` or `HSS_COMPLEX`.
+/// Fails with `HSS_ERR_STATE` if the factor or the compressed matrix that it describes is not there.
+/// May run concurrently.
 #[unsafe(no_mangle)]
 pub extern "C" fn hss_get_stat(s: Option<&hss_solver>, stat: i32, value: Option<&mut f64>) -> hss_status {
     fn read<T: Scalar>(s: &Solver<T>, stat: i32) -> Result<f64> {
@@ -65,6 +67,7 @@ pub extern "C" fn hss_get_stat(s: Option<&hss_solver>, stat: i32, value: Option<
             HSS_STAT_PATH => HSS_PATH_GENERAL.into(),
             HSS_STAT_COMPRESSED_BYTES => s.compressed()?.bytes() as f64,
             HSS_STAT_UNKNOWNS => s.geometry.unknowns() as f64,
+            HSS_STAT_DIMENSION => s.geometry.dim() as f64,
             HSS_STAT_SCALAR => if T::IS_COMPLEX { HSS_COMPLEX } else { HSS_REAL }.into(),
             _ => return Err(error!(Argument, "stat is {stat}, which is none of HSS_STAT_*")),
         })
@@ -76,8 +79,11 @@ pub extern "C" fn hss_get_stat(s: Option<&hss_solver>, stat: i32, value: Option<
     })
 }
 
-/// A table of the factor's sizes, ranks and times by level, or else the reason why there is none.
-/// It is valid until this thread's next report.
+/// A table of the factor's sizes, ranks and times by level, for people to read. The library owns the text,
+/// which is valid until this thread's next report, or its end.
+///
+/// If `s` is NULL or has no factor, it fails and returns `hss_last_error()`. It never returns NULL.
+/// May run concurrently.
 #[unsafe(no_mangle)]
 pub extern "C" fn hss_report(s: Option<&hss_solver>) -> *const c_char {
     static REPORT: ThreadText = ThreadText::new();

@@ -1,4 +1,49 @@
-//! The C boundary. Every function requires that its pointers are NULL or valid, as the header describes.
+//! hsssolve: a fast direct solver for integral equations.
+//!
+//! A program makes a tree of points, makes a solver on it, and sets the matrix `A` with
+//! `hss_set_green_kernel`, `hss_set_kernel` or `hss_set_entries`. It then calls `hss_factor` once and
+//! `hss_solve` as often as it likes. The rules below hold for every function.
+//!
+//! Arguments
+//! - `s` is a solver, N is its number of unknowns, and dim is the number of coordinates of its points.
+//! - A scalar is a `double` for an `HSS_REAL` solver, and a `double _Complex` for an `HSS_COMPLEX` one.
+//!   Every `void *` but `user_data` points to scalars.
+//! - Arrays are column-major. `nrhs` is their number of columns, and may be 0. `ldx` is the distance in
+//!   scalars between the columns of `x`, at least their length, and so are `ldf`, `ldy` and `ldu` for
+//!   theirs. Arrays without such an argument are contiguous. None is used after its call has returned.
+//! - `op` is `HSS_NO_TRANS`, `HSS_TRANS` or `HSS_CONJ_TRANS`, and says which matrix stands for `A`.
+//!
+//! Accuracy
+//! - `tol` is the value of `hss_set_tolerance`, `|.|` is the 2-norm, and `A` is your exact matrix. Each
+//!   bound holds for every column, whenever the status is `HSS_OK`.
+//! - The bounds rest on the check that `hss_factor` and `hss_compress` make. Where that only samples (see
+//!   `hss_set_check`), it can miss a few far entries that are unlike all their neighbours. Flags must be
+//!   true, and a callback's values right to the tolerance.
+//! - The bounds of a solve are on its residual. The error in `x` also depends on the condition number.
+//!
+//! Failures
+//! - These are common to all functions that return a status: `HSS_ERR_ARGUMENT` for a NULL that is not
+//!   expressly allowed or a number outside its range, `HSS_ERR_NOT_FINITE` for a NaN or an infinity in an
+//!   array or an overflow in the result, `HSS_ERR_MEMORY` and `HSS_ERR_INTERNAL`. Each function lists its
+//!   others.
+//! - A refused argument or setting changes nothing. A failure in mid-computation may leave the output array
+//!   overwritten. The handles stay usable, and the library does not print, exit or abort.
+//!
+//! Threads
+//! - Calls on different handles may always run at once.
+//! - A function that "may run concurrently" can share its handles with any number of such calls. While one
+//!   that "needs `s` alone" runs, no other call may use that solver, not even as a preconditioner.
+//!
+//! Callbacks
+//! - A callback gets the `user_data` that was set with it, which may be NULL. Both must stay valid until the
+//!   callback is replaced or the solver is freed. It must not use the solver that calls it.
+//! - It runs on the thread that called the library, and one call at a time, unless it has `HSS_THREAD_SAFE`.
+//! - One that computes returns 0. A call "fails as its callbacks do" with `HSS_ERR_CALLBACK` if one returns
+//!   anything else, with `HSS_ERR_NOT_FINITE` if one leaves a value unwritten or not finite, and with
+//!   `HSS_ERR_ARGUMENT` if the entries are found to contradict a flag or the product.
+//! - On x86-64 Linux, a C++ exception from a callback is destroyed, and the call ends with
+//!   `HSS_ERR_CALLBACK`. Elsewhere it ends the process. No callback may leave by `longjmp` or
+//!   `pthread_exit`.
 #![allow(non_camel_case_types, clippy::missing_safety_doc)]
 
 mod callbacks;
@@ -62,7 +107,12 @@ fn free<H>(handle: Option<Box<H>>) {
     });
 }
 
-/// Unknown `ix + nx*iy` lies at `(x0 + ix*hx, y0 + iy*hy)`.
+/// Makes a grid of `nx` by `ny` points, at most 2^40 in all. Unknown `ix + nx*iy` lies at
+/// `(x0 + ix*hx, y0 + iy*hy)`, counting from 0. `*tree` gets the new tree, or NULL on failure.
+///
+/// Fails with `HSS_ERR_ARGUMENT` if a size or a spacing is not positive, or a spacing is lost in rounding,
+/// and with `HSS_ERR_NOT_FINITE` if a point is not finite.
+/// May run concurrently.
 #[unsafe(no_mangle)]
 pub extern "C" fn hss_tree_create_grid(
     nx: i64,
@@ -79,7 +129,11 @@ pub extern "C" fn hss_tree_create_grid(
     })
 }
 
-/// Unknown `i` lies at column `i` of the dim-by-n `coords`. `dim` is from 1 to 8, and points may repeat.
+/// Makes a tree of `n` points, at least one, with `dim` coordinates each, from 1 to 8. Unknown `i` lies at
+/// column `i` of the dim-by-n `coords`. Points may repeat. `*tree` gets the new tree, or NULL on failure.
+///
+/// Has only the common failures.
+/// May run concurrently.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hss_tree_create_points(
     n: i64,
@@ -95,13 +149,20 @@ pub unsafe extern "C" fn hss_tree_create_points(
     })
 }
 
-/// Frees a tree, or NULL. Solvers made from it live on.
+/// Frees `tree`, which may be NULL. Solvers made from it live on.
+///
+/// Cannot fail.
+/// Needs `tree` alone.
 #[unsafe(no_mangle)]
 pub extern "C" fn hss_tree_free(tree: Option<Box<hss_tree>>) {
     free(tree);
 }
 
-/// Creates a solver for `HSS_REAL` or `HSS_COMPLEX` data.
+/// Makes a solver on the points of `tree`, with the default settings and no matrix yet. `scalar` is
+/// `HSS_REAL` or `HSS_COMPLEX`. `*solver` gets the new solver, or NULL on failure.
+///
+/// Has only the common failures.
+/// May run concurrently.
 #[unsafe(no_mangle)]
 pub extern "C" fn hss_solver_create(
     tree: Option<&hss_tree>,
@@ -117,19 +178,29 @@ pub extern "C" fn hss_solver_create(
     })
 }
 
-/// Frees a solver and ends its threads. NULL is fine.
+/// Frees `s`, which may be NULL, and ends its threads.
+///
+/// Cannot fail.
+/// Needs `s` alone.
 #[unsafe(no_mangle)]
 pub extern "C" fn hss_solver_free(s: Option<Box<hss_solver>>) {
     free(s);
 }
 
-/// This thread's last failure, in words. It is valid until the next failure.
+/// The cause of this thread's last failure in words, or an empty text if there was none. The library owns
+/// the text, which is valid until this thread fails again or ends.
+///
+/// Cannot fail.
+/// May run concurrently.
 #[unsafe(no_mangle)]
 pub extern "C" fn hss_last_error() -> *const c_char {
     guard::LAST_ERROR.get()
 }
 
-/// The name of a status.
+/// The name of `status`, such as "HSS_ERR_STATE", or else "unknown status". The text is static.
+///
+/// Cannot fail.
+/// May run concurrently.
 #[unsafe(no_mangle)]
 pub extern "C" fn hss_status_name(status: hss_status) -> *const c_char {
     let names = [
@@ -150,7 +221,10 @@ pub extern "C" fn hss_status_name(status: hss_status) -> *const c_char {
     choice("status", status, &names).unwrap_or(c"unknown status").as_ptr()
 }
 
-/// The library's version.
+/// The library's version, as major.minor.patch. The text is static.
+///
+/// Cannot fail.
+/// May run concurrently.
 #[unsafe(no_mangle)]
 pub extern "C" fn hss_version() -> *const c_char {
     concat!(env!("CARGO_PKG_VERSION"), "\0").as_ptr().cast()

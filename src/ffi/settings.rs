@@ -14,7 +14,15 @@ use crate::operator::{Coefficients, Family, Green, Stencil};
 
 const MOST_THREADS: i32 = crate::runtime::MOST_THREADS as i32;
 
-/// Sets a built-in Green's function with its weights and the corrected trapezoidal rule of that order.
+/// Sets `A = diag(a) + diag(b) K diag(c)` on a grid, where `K` is the corrected trapezoidal rule for a
+/// built-in Green's function, with the weight `hx*hy` and a diagonal. `family` is one of `HSS_LAPLACE` to
+/// `HSS_YUKAWA_3D`, and the wavenumber is `k = k_re + i k_im`. The rule's `order` is 4, 6, 8 or 10, and 3
+/// for the two 3D families. It removes and discards what `hss_set_kernel` does.
+///
+/// Fails with `HSS_ERR_UNSUPPORTED` if the tree is no grid, `HSS_ERR_NOT_FINITE` if k is not finite, and
+/// `HSS_ERR_ARGUMENT` unless `hx = hy`, `|k| hx <= 2`, and k suits the family. A complex k needs a complex
+/// solver.
+/// Needs `s` alone.
 #[unsafe(no_mangle)]
 pub extern "C" fn hss_set_green_kernel(
     s: Option<&mut hss_solver>,
@@ -32,9 +40,15 @@ pub extern "C" fn hss_set_green_kernel(
     })
 }
 
-/// Adds a quadrature correction to the kernel of `hss_set_kernel`, on a grid. `weights` is square, of side
-/// `2 radius + 1`. Its entry `(radius + dx, radius + dy)` is added to `K` where the target lies `(dx, dy)`
-/// cells from the source, the diagonal included. NULL removes the correction, and so does a new kernel.
+/// Adds a quadrature correction to the kernel of `hss_set_kernel`, on a grid. `radius` is from 0 to 16, and
+/// `weights` is a square of scalars with the side `2 radius + 1`. Its entry `(radius + dx, radius + dy)` is
+/// added to `K` where the target lies `(dx, dy)` cells from the source, the diagonal included. NULL
+/// `weights` remove the correction. It discards the factor and the compressed matrix, and removes the
+/// product.
+///
+/// Fails with `HSS_ERR_UNSUPPORTED` if the tree is no grid, and with `HSS_ERR_STATE` unless the matrix comes
+/// from `hss_set_kernel`.
+/// Needs `s` alone.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hss_set_stencil(
     s: Option<&mut hss_solver>,
@@ -50,8 +64,11 @@ pub unsafe extern "C" fn hss_set_stencil(
     })
 }
 
-/// Copies the coefficients, one value for each unknown. NULL stands for ones. An entries callback does
-/// not use them.
+/// Sets `a`, `b` and `c` of `A = diag(a) + diag(b) K diag(c)`. Each has N scalars, or is NULL for all ones,
+/// which is the default. It discards the factor and the compressed matrix, and removes the product.
+///
+/// Has only the common failures.
+/// Needs `s` alone.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hss_set_coefficients(
     s: Option<&mut hss_solver>,
@@ -79,7 +96,11 @@ pub(super) unsafe fn coefficients<T: Scalar>(
     Coefficients::new([a?, b?, c?])
 }
 
-/// Sets the tolerance, from 1e-13 to 1e-1. The default is 1e-10.
+/// Sets `tol` to `tolerance`, from 1e-13 to 1e-1. The default is 1e-10. It discards the factor and the
+/// compressed matrix.
+///
+/// Has only the common failures.
+/// Needs `s` alone.
 #[unsafe(no_mangle)]
 pub extern "C" fn hss_set_tolerance(s: Option<&mut hss_solver>, tolerance: f64) -> hss_status {
     with_solver!(s, {
@@ -93,24 +114,33 @@ pub extern "C" fn hss_set_tolerance(s: Option<&mut hss_solver>, tolerance: f64) 
     })
 }
 
-/// Sets the method of the grid path. `HSS_METHOD_AUTO`, the default, builds the cheapest factor that reaches the
-/// tolerance in a few passes. The other two build one that needs a single pass.
+/// Sets the kind of factor that the grid path builds. `method` is one of `HSS_METHOD_*`. It discards the
+/// factor and the compressed matrix.
+///
+/// Has only the common failures.
+/// Needs `s` alone.
 #[unsafe(no_mangle)]
 pub extern "C" fn hss_set_method(s: Option<&mut hss_solver>, method: i32) -> hss_status {
     let methods = [Method::Auto, Method::Direct(Repertoire::Dense), Method::Direct(Repertoire::Compressed)];
     with_solver!(s, choice("method", method, &methods).map(|method| s.edit().method = method))
 }
 
-/// Says how many right-hand sides the next factor will serve. `HSS_METHOD_AUTO` then aims at the least time for
-/// the factor and all those solves. 0, the default, stands for a few dozen. It changes no promise, and keeps the
-/// present factor.
+/// Says that the next factor will serve `count` right-hand sides. `HSS_METHOD_AUTO` then aims at the least
+/// time for the factor and all those solves. 0, the default, stands for a few dozen. It changes no promise,
+/// and keeps the present factor.
+///
+/// Has only the common failures.
+/// Needs `s` alone.
 #[unsafe(no_mangle)]
 pub extern "C" fn hss_set_expected_solves(s: Option<&mut hss_solver>, count: i64) -> hss_status {
     with_solver!(s, super::guard::count("count", count).map(|count| s.expected_solves = count))
 }
 
-/// Sets the method of `hss_solve_preconditioned`. `HSS_GMRES`, the default, keeps a vector for each of
-/// `restart` steps, where 0 stands for 100. `HSS_BICGSTAB` keeps about ten, and ignores `restart`.
+/// Sets the iteration of `hss_solve_preconditioned`. `method` is `HSS_GMRES` or `HSS_BICGSTAB`. GMRES starts
+/// afresh after `restart` steps, where 0, the default, stands for 100. It keeps the present factor.
+///
+/// Has only the common failures.
+/// Needs `s` alone.
 #[unsafe(no_mangle)]
 pub extern "C" fn hss_set_krylov(s: Option<&mut hss_solver>, method: i32, restart: i32) -> hss_status {
     with_solver!(s, {
@@ -121,7 +151,11 @@ pub extern "C" fn hss_set_krylov(s: Option<&mut hss_solver>, method: i32, restar
     })
 }
 
-/// Sets the number of threads. 0 stands for `OMP_NUM_THREADS`, or else all cores.
+/// Sets the number of the solver's `threads`, at most 4096. 0, the default, stands for `OMP_NUM_THREADS`, or
+/// else the cores that the process may use. It keeps the present factor.
+///
+/// Has only the common failures. If the threads cannot start, the next computation gives `HSS_ERR_MEMORY`.
+/// Needs `s` alone.
 #[unsafe(no_mangle)]
 pub extern "C" fn hss_set_threads(s: Option<&mut hss_solver>, threads: i32) -> hss_status {
     with_solver!(s, {
@@ -135,7 +169,12 @@ pub extern "C" fn hss_set_threads(s: Option<&mut hss_solver>, threads: i32) -> h
     })
 }
 
-/// Limits the memory of `hss_factor` and `hss_compress`. 0 stands for what the machine has free.
+/// Sets the `bytes` that one call may take to factor, to compress or to find a field. `HSS_METHOD_AUTO`
+/// builds a coarser factor to stay within them. 0, the default, leaves only the system's limits. It keeps
+/// the present factor.
+///
+/// Has only the common failures.
+/// Needs `s` alone.
 #[unsafe(no_mangle)]
 pub extern "C" fn hss_set_memory_limit(s: Option<&mut hss_solver>, bytes: i64) -> hss_status {
     with_solver!(s, count("bytes", bytes).map(|bytes| s.memory_limit = (bytes > 0).then_some(bytes)))

@@ -24,15 +24,25 @@ pub(super) unsafe fn vectors<'a, T: Scalar>(
     unsafe { output.fill(input.input(s.geometry.unknowns(), count("nrhs", nrhs)?)?) }
 }
 
-/// Factors the matrix, and checks the factor against it.
+/// Factors `A` afresh, and checks the factor against it. It discards the earlier factor and the compressed
+/// matrix first.
+///
+/// Fails with `HSS_ERR_STATE` if no matrix is set, which changes nothing. Fails with `HSS_ERR_SINGULAR`,
+/// `HSS_ERR_ACCURACY` if no factor meets the bound of `hss_apply_inverse`, `HSS_ERR_CANCELLED`, or as its
+/// callbacks do. There is then no factor.
+/// Needs `s` alone.
 #[unsafe(no_mangle)]
 pub extern "C" fn hss_factor(s: Option<&mut hss_solver>) -> hss_status {
     with_solver!(s, s.factor())
 }
 
-/// `hss_set_coefficients` and `hss_factor` in one, for a new medium. On the grid path it keeps the kernel's table,
-/// the FFT plan and the skeletons, and does not call the kernel. Coefficients that are refused change nothing.
-/// After any other failure there is no factor, and the call may be repeated.
+/// `hss_set_coefficients` with `a`, `b` and `c`, and `hss_factor`, in one call for a new medium. After a
+/// factor on the grid path it keeps the kernel's table and its spectrum, and the skeletons if they still
+/// suit. The kernel is then not called.
+///
+/// Fails as those two do. Coefficients that are refused change nothing, and after any failure the call may
+/// be repeated.
+/// Needs `s` alone.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hss_refactor(
     s: Option<&mut hss_solver>,
@@ -43,13 +53,22 @@ pub unsafe extern "C" fn hss_refactor(
     with_solver!(s, s.refactor(unsafe { coefficients(s.geometry.unknowns(), [a, b, c]) }?))
 }
 
-/// Builds the HSS form of the matrix, for `hss_apply`.
+/// Builds the compressed matrix, which is the HSS form of `A` for `hss_apply`, and checks it against `A`. It
+/// keeps the factor.
+///
+/// Fails with `HSS_ERR_STATE` if no matrix is set, `HSS_ERR_ACCURACY` if no form meets the bound of
+/// `hss_apply`, `HSS_ERR_CANCELLED`, or as its callbacks do.
+/// Needs `s` alone.
 #[unsafe(no_mangle)]
 pub extern "C" fn hss_compress(s: Option<&mut hss_solver>) -> hss_status {
     with_solver!(s, s.compress())
 }
 
-/// Applies the factor: `|f - Ax| <= 10 tol (|A| |x| + |f|)`. `x` may be `f`.
+/// Applies the factor, which is a fixed linear map, so that `|f - Ax| <= 10 tol (|A| |x| + |f|)`. `f` and
+/// `x` are N by `nrhs`, and may be the same array.
+///
+/// Fails with `HSS_ERR_STATE` if there is no factor.
+/// May run concurrently.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hss_apply_inverse(
     s: Option<&hss_solver>,
@@ -68,8 +87,13 @@ pub unsafe extern "C" fn hss_apply_inverse(
     )
 }
 
-/// The product `y = A x`. It uses the HSS form if `hss_compress` built one, else the FFT where that is exact,
-/// else it compresses on first use. It needs no factor.
+/// Multiplies, so that `|y - Ax| <= 10 tol |A| |x|`. `x` and `y` are N by `nrhs`, and may be the same array.
+/// It uses the form of `hss_compress` if there is one, else the FFT on the grid path, else the form that
+/// came with the factor. Without any of these, the first call compresses.
+///
+/// Fails with `HSS_ERR_STATE` if no matrix is set. A first call without a factor can fail as `hss_compress`
+/// does, but cannot be cancelled.
+/// May run concurrently.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hss_apply(
     s: Option<&hss_solver>,
@@ -88,9 +112,15 @@ pub unsafe extern "C" fn hss_apply(
     )
 }
 
-/// Solves until `|f - Ax| <= tol |f|`, if there is an exact product: the FFT on the grid path, or that of
-/// `hss_set_product`. `residual`, unless NULL, gets the largest ratio over the columns. Without such a product the
-/// bound is that of `hss_apply_inverse`, and `residual` gets an upper estimate of the ratio.
+/// Solves `A x = f` with the factor, and refines. `f` and `x` are N by `nrhs`, and may be the same array.
+///
+/// With an exact product, which is the FFT on the grid path or that of `hss_set_product`, it reaches
+/// `|f - Ax| <= tol |f|`, and `*residual` gets the largest `|f - Ax| / |f|` of the columns. Without one the
+/// bound is that of `hss_apply_inverse`, and `*residual` gets an upper estimate. `residual` may be NULL.
+///
+/// Fails with `HSS_ERR_STATE` if there is no factor, as its callbacks do, or with `HSS_ERR_ACCURACY` if a
+/// column stalls above the bound. Then `x` has the best iterates, and `*residual` is set.
+/// May run concurrently.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hss_solve(
     s: Option<&hss_solver>,
@@ -109,8 +139,15 @@ pub unsafe extern "C" fn hss_solve(
     })
 }
 
-/// As `hss_solve`, by a Krylov method with another solver's factor, or NULL, as right preconditioner.
-/// `s` needs no factor. `iterations`, unless NULL, gets the most steps that a column took.
+/// Solves as `hss_solve` does, with the same arrays, bounds and `residual`, but by the iteration of
+/// `hss_set_krylov` from a zero guess. `s` needs no factor. The factor of the solver `preconditioner` is
+/// applied from the right, and NULL stands for none. Each column may take `max_iterations` steps.
+/// `*iterations` gets the most that one took, and `iterations` may be NULL.
+///
+/// Fails with `HSS_ERR_ARGUMENT` if the preconditioner has another scalar type, N or shape of grid, with
+/// `HSS_ERR_STATE` if it has no factor, or as `hss_apply` and the callbacks do. With `HSS_ERR_ACCURACY` from
+/// a column that ends above the bound, `x` has the best iterates, and `*iterations` and `*residual` are set.
+/// May run concurrently.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hss_solve_preconditioned(
     s: Option<&hss_solver>,

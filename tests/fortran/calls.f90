@@ -4,6 +4,7 @@ program calls
   implicit none
 
   call real_matrices()
+  call loaded_points()
   call coefficients_and_stencils()
   call waves()
   call refusals()
@@ -13,7 +14,7 @@ contains
   subroutine real_matrices()
     type(hss_tree) :: grid, cloud
     type(hss_solver) :: solver, loaded
-    real(dp) :: value, phase, x(n), u(1)
+    real(dp) :: value, phase, x(n)
     integer(int64) :: bytes
 
     call make_grid(grid)
@@ -55,8 +56,29 @@ contains
     call expect(all(abs(x - 1) < 1d-8), 'a loaded factor solves')
     call loaded%log_determinant(value, phase)
     call expect(abs(value - log_determinant(matrix())) < 1d-7 .and. abs(phase) < 1d-7, 'the determinant')
-    call loaded%evaluate(points(:, :1), x, u, stat=stat, errmsg=errmsg)
-    call expect_failure(HSS_ERR_STATE, 'dimension')
+  end subroutine
+
+  subroutine loaded_points()
+    type(hss_tree) :: cloud
+    type(hss_solver) :: solver
+    real(dp) :: space(3, n), targets(3, 1), x(n), u(1)
+    integer :: j
+
+    space(:2, :) = points
+    space(3, :) = sin(5 * points(1, :))
+    targets = 2
+    x = cos(3 * points(2, :))
+    call cloud%create_points(space)
+    call solver%create(cloud, HSS_REAL)
+    call solver%set_kernel(kernel)
+    call solver%factor()
+    call solver%save('typed.hss')
+    call solver%load('typed.hss')
+    call solver%set_kernel(kernel)
+    call solver%evaluate(targets, x, u)
+    call expect(abs(u(1) - sum([(kernel(targets(:, 1), space(:, j)) * x(j), j = 1, n)])) < 1d-10, 'a loaded field')
+    call solver%evaluate(targets(:2, :), x, u, stat, errmsg)
+    call expect_failure(HSS_ERR_ARGUMENT, 'targets has 2 rows, but must have 3')
   end subroutine
 
   ! Both ranks, and sections that are not contiguous.
