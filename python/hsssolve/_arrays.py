@@ -11,6 +11,9 @@ from ._errors import ArgumentError
 Array = NDArray[Any]
 Shape = tuple[int, ...]
 
+# A batch has at least this many values, so that a trip through Python costs a thousandth of its time or less.
+_BATCH_VALUES = 2**20
+
 
 def typed(name: str, given: ArrayLike, dtype: DTypeLike) -> Array:
     """Converts numbers, but never drops an imaginary part."""
@@ -45,3 +48,8 @@ class Columns:
         data = np.empty((self.count, math.prod(shape)), self.data.dtype)
         seen = data.reshape(self.count, *shape)
         return data, np.moveaxis(seen, 0, -1) if self.several else seen.reshape(shape)
+
+    def batches(self, multiple: int) -> list[slice]:
+        """The vectors in batches whose size is a multiple of that number. There is always at least one batch."""
+        width = multiple * math.ceil(_BATCH_VALUES / (multiple * self.length))
+        return [slice(start, start + width) for start in range(0, max(self.count, 1), width)]

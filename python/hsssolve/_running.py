@@ -2,7 +2,6 @@
 
 import ctypes
 import signal
-import sys
 import threading
 import weakref
 from collections.abc import Callable, Iterator
@@ -13,8 +12,7 @@ from typing import Any
 
 from ._errors import StateError
 from ._library import CALLBACK_TYPES, call, library
-
-Progress = bool | Callable[[float], object]
+from ._progress import Watcher
 
 _SIGNALS = signal.valid_signals()
 
@@ -32,9 +30,8 @@ class Call:
     """ctypes prints and drops an exception that leaves a callback. So the first one is kept here, the callback
     reports a failure, and the exception is raised again when the library has returned."""
 
-    def __init__(self, progress: Progress = False) -> None:
-        self._bar = _Bar() if progress is True else None
-        self.progress = self._bar or progress
+    def __init__(self, watcher: Watcher | None = None) -> None:
+        self.watcher = watcher
         self._exception: BaseException | None = None
         # Whether an exception would now reach Python code that deals with it, and not ctypes.
         self._catching = False
@@ -53,8 +50,6 @@ class Call:
                 self._exception = failure
         finally:
             _thread.running, self._catching = outer, True
-            if self._bar:
-                self._bar.close()
             for number, old in handlers.items():
                 # A callback may have set a handler of its own.
                 if getattr(signal.getsignal(number), "func", None) == self._on_signal:
@@ -99,29 +94,12 @@ def callback(kind: str, work: Callable[..., object]) -> Any:
 
 
 def _report(fraction: float) -> object:
-    progress = _thread.running and _thread.running.progress
-    return callable(progress) and progress(fraction)
+    watcher = _thread.running and _thread.running.watcher
+    return callable(watcher) and watcher(fraction)
 
 
 # Every solver has it, because it is also what lets Ctrl-C in.
 PROGRESS_CALLBACK = callback("progress", _report)
-
-
-class _Bar:
-    WIDTH = 40
-
-    def __init__(self) -> None:
-        self._shown = ""
-
-    def __call__(self, fraction: float) -> None:
-        line = f"\r[{'#' * int(self.WIDTH * fraction):{self.WIDTH}}] {fraction:4.0%}"
-        if line != self._shown:
-            self._shown = line
-            print(line, end="", file=sys.stderr, flush=True)
-
-    def close(self) -> None:
-        if self._shown:
-            print(file=sys.stderr)
 
 
 class Handle:

@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from ._arrays import Array, Columns, Shape, packed, typed
 from ._callbacks import OPS, Op, compiled, wrap
-from ._errors import ArgumentError
+from ._errors import ArgumentError, CancelledError, Error
 from ._library import CONSTANTS, call, library, option
-from ._running import PROGRESS_CALLBACK, Call, Handle, Progress
+from ._progress import Progress, watching
+from ._running import PROGRESS_CALLBACK, Call, Handle
 from ._trees import Tree
 
 if TYPE_CHECKING:
@@ -27,6 +28,8 @@ Function = Callable[..., Any]
 Coefficient = ArrayLike | None
 Path = str | bytes | os.PathLike[str] | os.PathLike[bytes]
 
+# The library takes up to this many vectors through a factor together, so smaller batches would be slower.
+_GROUP = 32
 _STATS = tuple(name.removeprefix("STAT_").lower() for name in CONSTANTS if name.startswith("STAT_"))
 
 
@@ -42,7 +45,8 @@ class Solver:
     """The matrix `diag(a) + diag(b) K diag(c)` on a grid or on points, its settings and its factor.
 
     A vector has shape `(n,)`, or the grid's shape. Several lie along one more axis, the last. `op` chooses the
-    matrix ("N"), its transpose ("T") or its adjoint ("H").
+    matrix ("N"), its transpose ("T") or its adjoint ("H"). `progress` is True for a bar, or a function that is told
+    the fraction done and returns true to cancel.
     """
 
     def __init__(self, tree: Tree, dtype: DTypeLike = float) -> None:
@@ -186,10 +190,7 @@ class Solver:
     # Factors and products.
 
     def factor(self, *, progress: Progress = False) -> None:
-        """Factors the matrix, and checks the factor against it.
-
-        `progress` is True for a bar, or a function that is told the fraction done and returns true to cancel.
-        """
+        """Factors the matrix, and checks the factor against it."""
         self._change("hss_factor", progress=progress)
 
     def refactor(
@@ -203,34 +204,46 @@ class Solver:
         self._change("hss_compress", progress=progress)
 
     @overload
-    def solve(self, f: ArrayLike, *, op: Op = "N", return_residual: Literal[False] = False) -> Array: ...
+    def solve(
+        self, f: ArrayLike, *, op: Op = "N", return_residual: Literal[False] = False, progress: Progress = False
+    ) -> Array: ...
     @overload
-    def solve(self, f: ArrayLike, *, op: Op = "N", return_residual: Literal[True]) -> tuple[Array, float]: ...
-    def solve(self, f: ArrayLike, *, op: Op = "N", return_residual: bool = False) -> Array | tuple[Array, float]:
+    def solve(
+        self, f: ArrayLike, *, op: Op = "N", return_residual: Literal[True], progress: Progress = False
+    ) -> tuple[Array, float]: ...
+    def solve(
+        self, f: ArrayLike, *, op: Op = "N", return_residual: bool = False, progress: Progress = False
+    ) -> Array | tuple[Array, float]:
         """Solves to the tolerance. The residual is relative, and the largest over the columns."""
         residual = ctypes.c_double()
-        x = self._map("hss_solve", [_op(op)], self._vectors("f", f), after=[ctypes.byref(residual)])
+        x = self._map("hss_solve", [_op(op)], self._vectors("f", f), progress, largest=[residual])
         return (x, residual.value) if return_residual else x
 
     def solve_preconditioned(
-        self, f: ArrayLike, preconditioner: "Solver | None" = None, *, max_iterations: int = 1000, op: Op = "N"
+        self,
+        f: ArrayLike,
+        preconditioner: "Solver | None" = None,
+        *,
+        max_iterations: int = 1000,
+        op: Op = "N",
+        progress: Progress = False,
     ) -> Convergence:
         """Solves by a Krylov method, with another solver's factor or none. This solver needs no factor."""
         if not isinstance(preconditioner, Solver | None):
             raise TypeError(f"the preconditioner must be a Solver, not {type(preconditioner).__name__}")
-        steps, residual = ctypes.c_int32(), ctypes.c_double()
-        after = [max_iterations, ctypes.byref(steps), ctypes.byref(residual)]
+        given, steps, residual = self._vectors("f", f), ctypes.c_int32(), ctypes.c_double()
         with preconditioner._handle.borrow() if preconditioner else nullcontext() as other:
-            x = self._map("hss_solve_preconditioned", [other, _op(op)], self._vectors("f", f), after=after)
+            before, after = [other, _op(op)], [max_iterations]
+            x = self._map("hss_solve_preconditioned", before, given, progress, after, [steps, residual], group=1)
         return Convergence(x, residual.value, steps.value)
 
-    def apply(self, x: ArrayLike, *, op: Op = "N") -> Array:
+    def apply(self, x: ArrayLike, *, op: Op = "N", progress: Progress = False) -> Array:
         """The product with the matrix. It needs no factor."""
-        return self._map("hss_apply", [_op(op)], self._vectors("x", x))
+        return self._map("hss_apply", [_op(op)], self._vectors("x", x), progress)
 
-    def apply_inverse(self, f: ArrayLike, *, op: Op = "N") -> Array:
+    def apply_inverse(self, f: ArrayLike, *, op: Op = "N", progress: Progress = False) -> Array:
         """Applies the factor, which is a fixed linear map."""
-        return self._map("hss_apply_inverse", [_op(op)], self._vectors("f", f))
+        return self._map("hss_apply_inverse", [_op(op)], self._vectors("f", f), progress)
 
     @property
     def matrix(self) -> "LinearOperator":
@@ -244,30 +257,30 @@ class Solver:
 
     # Fields. Targets have shape `(..., dim)`, and their field has shape `(...)`.
 
-    def evaluate(self, targets: ArrayLike, x: ArrayLike) -> Array:
+    def evaluate(self, targets: ArrayLike, x: ArrayLike, *, progress: Progress = False) -> Array:
         """The sum over j of `K(target, x_j) c[j] x[j]`, at targets off the unknowns."""
         points, shape = self._targets(targets)
-        return self._map("hss_evaluate", [len(points), points], self._vectors("x", x), shape)
+        return self._sum("hss_evaluate", points, self._vectors("x", x), shape, progress)
 
-    def evaluate_transpose(self, targets: ArrayLike, u: ArrayLike) -> Array:
+    def evaluate_transpose(self, targets: ArrayLike, u: ArrayLike, *, progress: Progress = False) -> Array:
         """The transpose of `evaluate`. On a grid the result has the grid's shape."""
         points, shape = self._targets(targets)
         strengths = Columns("u", u, self.dtype, [shape])
-        return self._map("hss_evaluate_transpose", [len(points), points], strengths, self._shapes[-1])
+        return self._sum("hss_evaluate_transpose", points, strengths, self._shapes[-1], progress)
 
-    def evaluate_on_grid(self, x: ArrayLike) -> Array:
+    def evaluate_on_grid(self, x: ArrayLike, *, progress: Progress = False) -> Array:
         """The field at every grid point by FFT, with the diagonal and the corrections of the quadrature."""
-        return self._map("hss_evaluate_on_grid", [], self._vectors("x", x))
+        return self._map("hss_evaluate_on_grid", [], self._vectors("x", x), progress)
 
-    def field(self, targets: ArrayLike, x: ArrayLike) -> Array:
+    def field(self, targets: ArrayLike, x: ArrayLike, *, progress: Progress = False) -> Array:
         """The volume potential of `c x` for a built-in kernel, to the order of its rule, at targets anywhere."""
         points, shape = self._targets(targets)
-        return self._map("hss_field", [len(points), points], self._vectors("x", x), shape)
+        return self._sum("hss_field", points, self._vectors("x", x), shape, progress)
 
-    def far_field(self, angles: ArrayLike, x: ArrayLike) -> Array:
+    def far_field(self, angles: ArrayLike, x: ArrayLike, *, progress: Progress = False) -> Array:
         """For the built-in Helmholtz kernel: the field at distance `r` tends to this times `exp(ikr) / sqrt(r)`."""
         array = typed("angles", angles, float)
-        return self._map("hss_far_field", [array.size, packed(array)], self._vectors("x", x), array.shape)
+        return self._sum("hss_far_field", packed(array.ravel()), self._vectors("x", x), array.shape, progress)
 
     # Facts about the solver.
 
@@ -296,20 +309,49 @@ class Solver:
 
     # The way to the C functions.
 
-    def _read(self, function: str, *arguments: Any) -> None:
-        with self._handle.borrow() as pointer:
-            Call().run(function, pointer, *arguments)
+    def _read(self, function: str, *arguments: Any, progress: Progress = False) -> None:
+        with self._handle.borrow() as pointer, watching(progress) as watcher:
+            Call(watcher).run(function, pointer, *arguments)
 
     def _change(self, function: str, *arguments: Any, progress: Progress = False) -> None:
-        with self._handle.borrow(alone=True) as pointer:
-            Call(progress).run(function, pointer, *arguments)
+        with self._handle.borrow(alone=True) as pointer, watching(progress) as watcher:
+            Call(watcher).run(function, pointer, *arguments)
 
     def _map(
-        self, function: str, before: list[Any], given: Columns, shape: Shape | None = None, after: Sequence[Any] = ()
+        self,
+        function: str,
+        before: list[Any],
+        given: Columns,
+        progress: Progress,
+        after: Sequence[Any] = (),
+        largest: Sequence[Any] = (),
+        group: int = _GROUP,
     ) -> Array:
-        """Calls a function from vectors to vectors, which have the given ones' shape unless another is named."""
-        room, result = given.room(given.shape if shape is None else shape)
-        self._read(function, *before, given.count, given.data, given.length, room, room.shape[1], *after)
+        """Calls a function from vectors to like vectors. Such functions report no progress, so it goes batch by batch,
+        and Ctrl-C gets in between. The ctypes numbers in `largest` are outputs, and get their maximum over the batches.
+        """
+        (room, result), batches = given.room(given.shape), given.batches(group)
+        with self._handle.borrow() as pointer, watching(progress) as watcher:
+            for done, batch in enumerate(batches, 1):
+                vectors = [len(room[batch]), given.data[batch], given.length, room[batch], given.length]
+                earlier = [output.value for output in largest]
+                try:
+                    Call().run(function, pointer, *before, *vectors, *after, *map(ctypes.byref, largest))
+                except Error as error:
+                    if batch.start:
+                        error.add_note(f"This was in a batch whose column 0 is your vector {batch.start}.")
+                    raise
+                for output, value in zip(largest, earlier):
+                    output.value = max(output.value, value)
+                if watcher(done / len(batches)):
+                    raise CancelledError("the progress callback cancelled the call")
+        return result
+
+    def _sum(self, function: str, places: Array, given: Columns, shape: Shape, progress: Progress) -> Array:
+        """Calls a function of targets or angles, whose results have that shape. The vectors share its set-up."""
+        room, result = given.room(shape)
+        vectors = [given.count, given.data, given.length, room, room.shape[1]]
+        self._read(function, len(places), places, *vectors, progress=progress)
         return result
 
     def _set_callback(

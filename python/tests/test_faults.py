@@ -115,6 +115,41 @@ def test_ctrl_c_cancels_while_no_python_runs() -> None:
     assert signal.signal(signal.SIGINT, handler) is signal.default_int_handler
 
 
+def test_many_vectors_go_in_batches_that_ctrl_c_gets_between() -> None:
+    solver, fractions = on_grid(), []
+    solver.set_tolerance(1e-6)
+    solver.factor()
+    f = np.random.default_rng(0).random((N, 6000))
+    f[:, 100:] = 0
+    f[:, 4000] = 1
+    x, residual = solver.solve(f, return_residual=True, progress=fractions.append)
+    assert_close(MATRIX @ x, f, 1e-6)
+    assert fractions == [1 / 3, 2 / 3, 1] and 0 < residual <= 1e-6
+
+    def interrupt(fraction: float) -> None:
+        fractions.append(fraction)
+        signal.raise_signal(signal.SIGINT)
+
+    fractions.clear()
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    with pytest.raises(KeyboardInterrupt):
+        solver.apply_inverse(f, progress=interrupt)
+    signal.signal(signal.SIGINT, handler)
+    assert fractions == [1 / 3]
+    with pytest.raises(hsssolve.CancelledError):
+        solver.apply(f, progress=lambda fraction: True)
+    f[7, 2700] = np.nan
+    with pytest.raises(hsssolve.NotFiniteError, match=r"(?s)row 7 of column 12 .*your vector 2688"):
+        solver.apply(f)
+
+
+def test_a_long_field_call_can_be_cancelled() -> None:
+    solver = Solver(GRID)
+    solver.set_green_kernel("laplace", order=4)
+    with pytest.raises(hsssolve.CancelledError):
+        solver.evaluate(np.random.default_rng(0).random((30_000, 2)) + 5, ONES, progress=lambda fraction: fraction > 0)
+
+
 def test_threads_share_a_solver_but_do_not_change_it_under_a_call() -> None:
     solver = on_grid()
     solver.factor()
