@@ -3,7 +3,8 @@
 # Cargo's own archive also offers Rust's standard library and its copies of sqrt, fmod and the compiler's
 # helpers. They would replace the host's, and clash with those of any other Rust library.
 
-set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS Cargo.toml include/hsssolve.h)
+set(library_headers include/hsssolve.h include/hsssolve_transport.h)
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS Cargo.toml ${library_headers})
 
 file(STRINGS Cargo.toml oldest_rust REGEX "^rust-version = ")
 string(REGEX MATCH "[0-9.]+" oldest_rust "${oldest_rust}")
@@ -27,7 +28,11 @@ add_custom_target(hsssolve_cargo
   USES_TERMINAL VERBATIM)
 
 # Each function is named to the linker, which would otherwise take nothing from the archive.
-file(STRINGS include/hsssolve.h functions REGEX "^[a-z].*[ *]hss_[a-z0-9_]+\\(")
+set(functions "")
+foreach(header IN LISTS library_headers)
+  file(STRINGS ${header} declared REGEX "^[a-z].*[ *]hss_[a-z0-9_]+\\(")
+  list(APPEND functions ${declared})
+endforeach()
 list(TRANSFORM functions REPLACE "^[^(]*[ *](hss_[a-z0-9_]+)\\(.*" "\\1")
 list(FILTER functions INCLUDE REGEX "^hss_")
 

@@ -5,7 +5,7 @@ set(package_dir "${CMAKE_INSTALL_LIBDIR}/cmake/hsssolve")
 set(pkg_config_files hsssolve.pc)
 
 install(TARGETS ${published} EXPORT hsssolve)
-install(FILES include/hsssolve.h ${fortran_sources} TYPE INCLUDE)
+install(FILES ${published_sources} TYPE INCLUDE)
 install(FILES LICENSE DESTINATION "${CMAKE_INSTALL_DATADIR}/doc/hsssolve")
 if(TARGET hsssolve_module)
   install(DIRECTORY "${PROJECT_BINARY_DIR}/modules/" TYPE INCLUDE)
@@ -21,9 +21,12 @@ if(SKBUILD)
   install(FILES include/hsssolve.h DESTINATION hsssolve COMPONENT python)
 endif()
 
-install(EXPORT hsssolve NAMESPACE hsssolve:: FILE hsssolve-config.cmake DESTINATION "${package_dir}")
+install(EXPORT hsssolve NAMESPACE hsssolve:: FILE hsssolve-targets.cmake DESTINATION "${package_dir}")
+set(mpi_compilers "\"MPI_C_COMPILER;${MPI_C_COMPILER}\" \"MPI_Fortran_COMPILER;${MPI_Fortran_COMPILER}\"")
+configure_file(cmake/hsssolve-config.cmake.in hsssolve-config.cmake @ONLY)
 write_basic_package_version_file("${PROJECT_BINARY_DIR}/hsssolve-config-version.cmake" COMPATIBILITY AnyNewerVersion)
-install(FILES "${PROJECT_BINARY_DIR}/hsssolve-config-version.cmake" DESTINATION "${package_dir}")
+install(FILES "${PROJECT_BINARY_DIR}/hsssolve-config.cmake" "${PROJECT_BINARY_DIR}/hsssolve-config-version.cmake"
+  DESTINATION "${package_dir}")
 
 file(RELATIVE_PATH to_headers "${CMAKE_INSTALL_FULL_LIBDIR}/pkgconfig" "${CMAKE_INSTALL_FULL_INCLUDEDIR}")
 list(JOIN system_libraries " -l" private_libraries)

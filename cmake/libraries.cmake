@@ -3,6 +3,7 @@
 include(CheckLinkerFlag)
 set(system_libraries pthread ${CMAKE_DL_LIBS} m)
 set(fortran_sources include/hsssolve.f90 include/hsssolve_typed.f90)
+set(published_sources ${library_headers} ${fortran_sources})
 set(headers "$<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>" "$<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>")
 
 add_library(hsssolve_static STATIC "${library_object}")

@@ -43,6 +43,10 @@ module hsssolve
   integer(c_int32_t), parameter :: HSS_STAT_FULLY_CHECKED = 8
   integer(c_int32_t), parameter :: HSS_STAT_ATTEMPTS = 9
   integer(c_int32_t), parameter :: HSS_STAT_DIMENSION = 10
+  integer(c_int32_t), parameter :: HSS_STAT_FIRST_UNKNOWN = 11
+  integer(c_int32_t), parameter :: HSS_STAT_OWN_UNKNOWNS = 12
+  integer(c_int32_t), parameter :: HSS_STAT_MESSAGES_SENT = 13
+  integer(c_int32_t), parameter :: HSS_STAT_BYTES_SENT = 14
   integer(c_int32_t), parameter :: HSS_CHECK_AUTO = 0
   integer(c_int32_t), parameter :: HSS_CHECK_SAMPLED = 1
   integer(c_int32_t), parameter :: HSS_CHECK_FULL = 2

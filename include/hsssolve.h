@@ -37,6 +37,9 @@
  * - A function that "may run concurrently" can share its handles with any number of such calls. While one
  *   that "needs `s` alone" runs, no other call may use that solver, not even as a preconditioner.
  *
+ * MPI
+ * - `hsssolve_mpi.h` makes trees whose rows are divided among ranks, and says what holds for them instead.
+ *
  * Callbacks
  * - A callback gets the `user_data` that was set with it, which may be NULL. Both must stay valid until the
  *   callback is replaced or the solver is freed. It must not use the solver that calls it.
@@ -73,7 +76,7 @@
 #define HSS_ERR_MEMORY 7
 /** The progress callback cancelled the call. */
 #define HSS_ERR_CANCELLED 8
-/** A file cannot be read or written. */
+/** A file cannot be read or written, or MPI itself fails. */
 #define HSS_ERR_IO 9
 /** A file is damaged, is no saved factor, or has a later format. */
 #define HSS_ERR_FORMAT 10
@@ -145,6 +148,14 @@
 #define HSS_STAT_ATTEMPTS 9
 /** dim, the number of coordinates of a point. It is 2 on a grid. */
 #define HSS_STAT_DIMENSION 10
+/** The first unknown that this rank's arrays hold, counting from 0. Without MPI it is 0. */
+#define HSS_STAT_FIRST_UNKNOWN 11
+/** How many unknowns this rank's arrays hold. Without MPI it is N. */
+#define HSS_STAT_OWN_UNKNOWNS 12
+/** The messages that this rank has sent for all solvers of the tree. Without MPI it is 0. */
+#define HSS_STAT_MESSAGES_SENT 13
+/** The bytes in those messages. */
+#define HSS_STAT_BYTES_SENT 14
 
 /* --- Checks of the general path, for `hss_set_check`. --- */
 /** The default: full with a product, up to 12,000 unknowns, or if a sample saves little. Else sampled. */
@@ -482,7 +493,7 @@ hss_status hss_save(const struct hss_solver *s,
  * that are not saved have their defaults. `*solver` gets the new solver, or NULL on failure.
  *
  * Fails with `HSS_ERR_IO` if the file cannot be read, and with `HSS_ERR_FORMAT` if it is damaged, is no
- * saved factor, or has a later format.
+ * saved factor, has a later format, or was saved over MPI.
  * May run concurrently.
  */
 hss_status hss_load(const char *path,

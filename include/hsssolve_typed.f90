@@ -16,11 +16,23 @@ module hsssolve_outcomes
     integer(c_int32_t) :: status = HSS_OK
     ! A deferred length would not be safe between threads with gfortran.
     character(2000) :: cause = ''
+    ! The solver whose other ranks wait for this call, until the library has been called.
+    type(c_ptr) :: awaited = c_null_ptr
   contains
     procedure :: ok, fail, take, put, conclude
     procedure, private :: get_32, get_64
     generic :: get => get_32, get_64
   end type
+
+  interface
+    integer(c_int32_t) function hss_abandon(s, status, cause) bind(C, name='hss_abandon')
+      import
+      implicit none
+      type(c_ptr), value :: s
+      integer(c_int32_t), value :: status
+      character(kind=c_char), intent(in) :: cause(*)
+    end function
+  end interface
 
 contains
 
@@ -45,8 +57,10 @@ contains
     integer(c_int32_t), intent(in) :: status
     character(kind=c_char), pointer :: letters(:)
     integer :: i
+    self%awaited = c_null_ptr
     if (status == HSS_OK) return
     self%status = status
+    self%cause = ''
     call c_f_pointer(c_hss_last_error(), letters, [len(self%cause)])
     do i = 1, len(self%cause)
       if (letters(i) == c_null_char) exit
@@ -108,10 +122,12 @@ contains
 
   ! Ends the call as ALLOCATE does: a failure that no stat receives stops the program.
   subroutine conclude(self, stat, errmsg)
-    class(outcome), intent(in) :: self
+    class(outcome), intent(inout) :: self
     class(*), intent(inout), optional :: stat
     character(*), intent(inout), optional :: errmsg
     type(outcome) :: delivery
+    if (c_associated(self%awaited) .and. .not. self%ok()) &
+      call self%take(hss_abandon(self%awaited, self%status, trim(self%cause) // c_null_char))
     call delivery%put('stat', self%status, stat)
     if (.not. delivery%ok()) error stop trim(delivery%cause)
     if (self%ok()) return
@@ -774,13 +790,18 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  ! Takes over a tree of the C interface. The caller no longer frees it.
-  subroutine adopt(self, tree, stat, errmsg)
+  ! Takes over a tree of the C interface. The caller no longer frees it. The tree knows its own dimensions, so
+  ! that argument may be left out.
+  subroutine adopt(self, tree, dimensions, stat, errmsg)
     class(hss_tree), intent(inout) :: self
     type(c_ptr), intent(in) :: tree
+    class(*), intent(in), optional :: dimensions
     class(*), intent(inout), optional :: stat
     character(*), intent(inout), optional :: errmsg
     type(outcome) :: try
+    integer(c_int64_t) :: given
+    call try%get('dimensions', dimensions, given)
+    if (present(dimensions) .and. given < 1) call try%fail(HSS_ERR_ARGUMENT, 'dimensions must be positive')
     if (.not. c_associated(tree)) call try%fail(HSS_ERR_ARGUMENT, 'the tree is NULL')
     if (c_associated(tree, self%handle())) call try%fail(HSS_ERR_STATE, 'this variable owns the tree already')
     if (try%ok()) call own(self%link, layout(), tree=tree)
@@ -852,6 +873,7 @@ contains
       return
     end if
     self%solver = solver%to%solver
+    self%awaited = self%solver
     self%problem => solver%to%problem
     self%n = self%problem%unknowns
     if (.not. present(scalar)) return
@@ -915,7 +937,7 @@ module hsssolve_solvers
     private
     type(link) :: link
   contains
-    procedure :: create, load, save, handle
+    procedure :: create, load, adopt, save, handle
     procedure :: free => free_solver
     procedure :: set_green_kernel, set_progress, remove_stencil, remove_proxy, remove_product, remove_progress
     procedure :: set_tolerance, set_method, set_check, set_expected_solves, set_krylov, set_threads, set_memory_limit
@@ -1186,6 +1208,19 @@ contains
     type(outcome) :: try
     type(c_ptr) :: solver
     call try%take(hss_load(path, solver))
+    if (try%ok()) call self%adopt(solver)
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  ! Takes over a solver of the C interface. The caller no longer frees it.
+  subroutine adopt(self, solver, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    type(c_ptr), intent(in) :: solver
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(outcome) :: try
+    if (.not. c_associated(solver)) call try%fail(HSS_ERR_ARGUMENT, 'the solver is NULL')
+    if (c_associated(solver, self%handle())) call try%fail(HSS_ERR_STATE, 'this variable owns the solver already')
     if (try%ok()) call own(self%link, measured(solver, layout()), solver=solver)
     call try%conclude(stat, errmsg)
   end subroutine
@@ -2737,7 +2772,7 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  ! The number of unknowns, or 0 for a solver that was never created.
+  ! The number of unknowns that this rank has, or 0 for a solver that was never created.
   pure integer(c_int64_t) function unknowns(self)
     class(hss_solver), intent(in) :: self
     unknowns = 0
@@ -2753,6 +2788,8 @@ contains
     type(request) :: try
     integer(c_int32_t) :: number
     call try%start(self%link)
+    ! A rank may ask alone.
+    try%awaited = c_null_ptr
     call try%get('which', which, number)
     if (try%ok()) call try%take(hss_get_stat(try%solver, number, value))
     call try%conclude(stat, errmsg)
@@ -2791,7 +2828,7 @@ contains
     type(c_ptr), intent(in) :: solver
     type(layout), intent(in) :: known
     measured = known
-    measured%unknowns = whole_stat(solver, HSS_STAT_UNKNOWNS)
+    measured%unknowns = whole_stat(solver, HSS_STAT_OWN_UNKNOWNS)
     measured%dimensions = whole_stat(solver, HSS_STAT_DIMENSION)
     measured%scalar = int(whole_stat(solver, HSS_STAT_SCALAR), c_int32_t)
   end function

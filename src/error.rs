@@ -22,6 +22,27 @@ pub enum Kind {
     Internal,
 }
 
+impl Kind {
+    /// In the order of their numbers.
+    pub const ALL: [Self; 12] = {
+        use Kind::*;
+        [
+            Argument,
+            State,
+            Callback,
+            NotFinite,
+            Singular,
+            Accuracy,
+            Memory,
+            Cancelled,
+            Io,
+            Format,
+            Unsupported,
+            Internal,
+        ]
+    };
+}
+
 #[derive(Clone, Debug)]
 pub struct Error {
     pub kind: Kind,

@@ -11,7 +11,9 @@ pub mod runtime;
 pub mod skeleton;
 pub mod solver;
 mod storage;
+pub mod stream;
 pub mod survey;
+pub mod team;
 pub mod tree;
 
 pub use dense;

@@ -11,6 +11,7 @@ mod imaging;
 mod iteration;
 mod kriging;
 mod plot;
+mod ranks;
 mod run;
 mod sparsifying;
 #[path = "../../tests/support/mod.rs"]
@@ -18,7 +19,7 @@ mod support;
 mod tables;
 mod waves;
 
-const SECTIONS: [(&str, fn()); 13] = [
+const SECTIONS: [(&str, fn()); 14] = [
     ("laplace", tables::laplace),
     ("dense", tables::dense_blocks),
     ("helmholtz", tables::helmholtz),
@@ -32,6 +33,7 @@ const SECTIONS: [(&str, fn()); 13] = [
     ("imaging", imaging::step),
     ("hmat", hmat::compare),
     ("kriging", kriging::compare),
+    ("ranks", ranks::compare),
 ];
 
 fn peers() {

@@ -10,6 +10,7 @@ use super::forms::KernelBlock;
 use super::recursion::Hierarchy;
 use super::{Assurance, Inverse, WholeLu};
 use crate::operator::{Conversion, GridMatrix, Operator, Scaled, Scales, take_data};
+use crate::team::Team;
 use crate::tree::Geometry;
 
 /// From 1e-13 to 1e-1, however the ends were rounded.
@@ -58,6 +59,10 @@ impl<T: Scalar> Product<T> {
 impl<T: Scalar> Operator<T> for Product<T> {
     fn multiply(&self, x: MatMut<T>, transposed: bool) {
         Scaled(self.operator(), self.scales(), Conversion::RestoreMatrix).multiply(x, transposed);
+    }
+
+    fn team(&self) -> &Team {
+        self.operator().team()
     }
 
     fn write_residual(&self, residual: MatMut<T>, x: MatRef<T>, f: MatRef<T>, transposed: bool) {
@@ -136,7 +141,11 @@ impl<T: Scalar> Factored<T> {
 
     /// Whether a factor from elsewhere keeps the promise on one right-hand side.
     pub fn holds(&self, geometry: &Geometry, tolerance: f64) -> bool {
-        check::spot_check(&self.matrix, self, self.norm, &Probes::on_points(geometry)) <= PROMISED * tolerance
+        let probes = match geometry {
+            Geometry::Grid(grid) => Probes::on_grid(grid.size, self.matrix.team()),
+            Geometry::Points(_) => Probes::on_points(geometry),
+        };
+        check::spot_check(&self.matrix, self, self.norm, &probes) <= PROMISED * tolerance
     }
 }
 

@@ -59,7 +59,10 @@ impl<T: Scalar> Inverse<T> {
 
     /// A copy of its skeletons.
     pub fn shapes(&self) -> Vec<Shape<T>> {
-        with_hierarchy!(self, hierarchy => hierarchy.frame.shapes.iter().map(Shape::cast).collect(), _ => vec![])
+        with_hierarchy!(self, hierarchy => {
+            let merged = hierarchy.merge.iter().map(|merge| &merge.shape);
+            hierarchy.frame.shapes.iter().chain(merged).map(Shape::cast).collect()
+        }, _ => vec![])
     }
 
     /// Adds the solution for each column of `f` to `x`, in the precision of the blocks. That is fastest, but it
@@ -70,9 +73,10 @@ impl<T: Scalar> Inverse<T> {
             return zip_entries(x, f.rb(), &|_, x, change| *x += change);
         };
         // Each column gets entries of about unit size.
-        let root = (f.nrows() as f64).sqrt();
+        let team = hierarchy.frame.team();
+        let root = (team.count(f.nrows()) as f64).sqrt();
         let sizes: Vec<f64> =
-            dense::lengths(f.rb()).iter().map(|length| (length / root).max(f64::MIN_POSITIVE)).collect();
+            team.lengths(f.rb()).iter().map(|length| (length / root).max(f64::MIN_POSITIVE)).collect();
         let (inward, outward) =
             (dense::reciprocals(&sizes), sizes.iter().map(|size| size / unit).collect::<Vec<_>>());
         for start in (0..f.ncols()).step_by(Lanes::<T>::COUNT) {

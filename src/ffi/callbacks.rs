@@ -8,7 +8,7 @@ use dense::Scalar;
 use super::constants::{HSS_ONE_BASED, HSS_SYMMETRIC, HSS_THREAD_SAFE, HSS_TRANSLATION_INVARIANT};
 use super::foreign::Foreign;
 use super::guard::{guard, present};
-use super::{hss_solver, hss_status, with_solver};
+use super::{hss_solver, hss_status, with_ranks, with_solver};
 use crate::error::{Result, ensure};
 use crate::operator::{BlockFn, Callback, Flags, ProxyFn, Source};
 
@@ -92,7 +92,9 @@ pub unsafe extern "C" fn hss_set_kernel(
     user_data: *mut c_void,
     flags: i32,
 ) -> hss_status {
-    with_solver!(s, {
+    // A callback may be thread-safe on some ranks only.
+    let (has_kernel, matrix_flags) = (kernel.is_some(), flags & !HSS_THREAD_SAFE);
+    with_ranks!(s, hss_set_kernel(has_kernel, matrix_flags), {
         let kernel = Foreign::new("kernel", present("kernel", kernel)?, user_data);
         let source = Source::kernel(adapt(kernel, s.geometry.dim()), parse_flags(flags)?);
         s.edit().set_source(source);
@@ -113,7 +115,8 @@ pub unsafe extern "C" fn hss_set_entries(
     user_data: *mut c_void,
     flags: i32,
 ) -> hss_status {
-    with_solver!(s, {
+    let has_entries = entries.is_some();
+    with_ranks!(s, hss_set_entries(has_entries), {
         let entries = Foreign::new("entries", present("entries", entries)?, user_data);
         let callback = Callback::new(adapt(entries, 1), parse_flags(flags)?);
         s.edit().set_source(Source::Entries(callback));
@@ -141,9 +144,10 @@ pub unsafe extern "C" fn hss_set_proxy(
             unsafe { proxy.call((transposed.into(), m, points.as_ptr(), n, unknowns.as_ptr(), out)) }
         }))
     }
-    with_solver!(s, {
+    with_ranks!(s, hss_set_proxy(), {
         let (flags, function) = (parse_flags(flags)?, adapt(proxy, s.geometry.dim(), user_data));
         s.problem().source()?;
+        s.team().wait();
         s.edit().proxy = function.map(|function| Callback::new(function, flags));
         Ok(())
     })

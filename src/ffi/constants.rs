@@ -20,7 +20,7 @@ pub const HSS_ERR_ACCURACY: i32 = 6;
 pub const HSS_ERR_MEMORY: i32 = 7;
 /// The progress callback cancelled the call.
 pub const HSS_ERR_CANCELLED: i32 = 8;
-/// A file cannot be read or written.
+/// A file cannot be read or written, or MPI itself fails.
 pub const HSS_ERR_IO: i32 = 9;
 /// A file is damaged, is no saved factor, or has a later format.
 pub const HSS_ERR_FORMAT: i32 = 10;
@@ -98,6 +98,14 @@ pub const HSS_STAT_FULLY_CHECKED: i32 = 8;
 pub const HSS_STAT_ATTEMPTS: i32 = 9;
 /// dim, the number of coordinates of a point. It is 2 on a grid.
 pub const HSS_STAT_DIMENSION: i32 = 10;
+/// The first unknown that this rank's arrays hold, counting from 0. Without MPI it is 0.
+pub const HSS_STAT_FIRST_UNKNOWN: i32 = 11;
+/// How many unknowns this rank's arrays hold. Without MPI it is N.
+pub const HSS_STAT_OWN_UNKNOWNS: i32 = 12;
+/// The messages that this rank has sent for all solvers of the tree. Without MPI it is 0.
+pub const HSS_STAT_MESSAGES_SENT: i32 = 13;
+/// The bytes in those messages.
+pub const HSS_STAT_BYTES_SENT: i32 = 14;
 
 /// Checks of the general path, for `hss_set_check`.
 ///

@@ -6,7 +6,7 @@ use dense::{MatRef, Matrix, Scalar};
 
 use super::guard::{Array, count, guard, present, slice};
 use super::solve::vectors;
-use super::{hss_solver, hss_status, with_solver};
+use super::{hss_solver, hss_status, with_ranks};
 use crate::error::Result;
 use crate::solver::Solver;
 
@@ -20,7 +20,7 @@ unsafe fn fill_field<T: Scalar>(
     field: impl FnOnce(MatRef<T>) -> Result<Matrix<T>>,
 ) -> Result<()> {
     unsafe {
-        let x = x.input(s.geometry.unknowns(), count("nrhs", nrhs)?)?;
+        let x = x.input(s.unknowns(), count("nrhs", nrhs)?)?;
         u.view::<T>(count("m", m)?, x.ncols())?;
         u.fill(field(x)?.view()).map(drop)
     }
@@ -47,7 +47,7 @@ pub unsafe extern "C" fn hss_evaluate(
     u: *mut c_void,
     ldu: i64,
 ) -> hss_status {
-    with_solver!(s, unsafe {
+    with_ranks!(s, hss_evaluate(m, nrhs), unsafe {
         let targets = slice("targets", targets.cast(), s.geometry.dim(), count("m", m)?)?;
         fill_field(s, m, nrhs, Array("x", x, ldx), Array("u", u, ldu), |x| s.evaluate(targets, x))
     })
@@ -70,12 +70,12 @@ pub unsafe extern "C" fn hss_evaluate_transpose(
     x: *mut c_void,
     ldx: i64,
 ) -> hss_status {
-    with_solver!(s, unsafe {
+    with_ranks!(s, hss_evaluate_transpose(m, nrhs), unsafe {
         let (m, nrhs) = (count("m", m)?, count("nrhs", nrhs)?);
         let targets = slice("targets", targets.cast(), s.geometry.dim(), m)?;
         // The copy lets `x` overlap `u`.
         let strengths = Matrix::copy_of(Array("u", u, ldu).input(m, nrhs)?);
-        let field = Array("x", x, ldx).view(s.geometry.unknowns(), nrhs)?.const_cast();
+        let field = Array("x", x, ldx).view(s.unknowns(), nrhs)?.const_cast();
         s.evaluate_transpose(targets, strengths.view(), field)
     })
 }
@@ -98,7 +98,7 @@ pub unsafe extern "C" fn hss_far_field(
     u: *mut c_void,
     ldu: i64,
 ) -> hss_status {
-    with_solver!(s, unsafe {
+    with_ranks!(s, hss_far_field(m, nrhs), unsafe {
         let angles = slice("angles", angles.cast(), 1, count("m", m)?)?;
         fill_field(s, m, nrhs, Array("x", x, ldx), Array("u", u, ldu), |x| s.far_field(angles, x))
     })
@@ -122,7 +122,7 @@ pub unsafe extern "C" fn hss_field(
     u: *mut c_void,
     ldu: i64,
 ) -> hss_status {
-    with_solver!(s, unsafe {
+    with_ranks!(s, hss_field(m, nrhs), unsafe {
         let targets = slice("targets", targets.cast(), 2, count("m", m)?)?;
         fill_field(s, m, nrhs, Array("x", x, ldx), Array("u", u, ldu), |x| s.potential(targets, x))
     })
@@ -143,8 +143,9 @@ pub unsafe extern "C" fn hss_evaluate_on_grid(
     u: *mut c_void,
     ldu: i64,
 ) -> hss_status {
-    with_solver!(
+    with_ranks!(
         s,
+        hss_evaluate_on_grid(nrhs),
         s.evaluate_on_grid(&s.exact()?, unsafe { vectors(s, nrhs, Array("x", x, ldx), Array("u", u, ldu)) }?)
     )
 }

@@ -5,14 +5,16 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
 use super::guard::{guard, present};
-use super::{create, hss_solver, hss_status, with_solver};
+use super::{create, hss_solver, hss_status, with_ranks};
 use crate::error::Result;
 use crate::solver::Solver;
-use crate::storage;
+use crate::storage::{self, Header, Role};
+use crate::stream::Reader;
+use crate::team::Team;
 
 /// # Safety
 /// `path` is NULL or a C string.
-unsafe fn file_path<'a>(path: *const c_char) -> Result<&'a Path> {
+pub(super) unsafe fn file_path<'a>(path: *const c_char) -> Result<&'a Path> {
     // SAFETY: promised by the caller.
     let text = present("path", (!path.is_null()).then(|| unsafe { CStr::from_ptr(path) }))?;
     Ok(OsStr::from_bytes(text.to_bytes()).as_ref())
@@ -27,7 +29,7 @@ unsafe fn file_path<'a>(path: *const c_char) -> Result<&'a Path> {
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hss_save(s: Option<&hss_solver>, path: *const c_char) -> hss_status {
     // SAFETY: promised by the user.
-    with_solver!(s, s.save(unsafe { file_path(path) }?))
+    with_ranks!(s, hss_save(), s.save(unsafe { file_path(path) }?))
 }
 
 /// Makes a solver from the file `path`, which this or an earlier release has saved. It needs no callback,
@@ -37,17 +39,20 @@ pub unsafe extern "C" fn hss_save(s: Option<&hss_solver>, path: *const c_char) -
 /// that are not saved have their defaults. `*solver` gets the new solver, or NULL on failure.
 ///
 /// Fails with `HSS_ERR_IO` if the file cannot be read, and with `HSS_ERR_FORMAT` if it is damaged, is no
-/// saved factor, or has a later format.
+/// saved factor, has a later format, or was saved over MPI.
 /// May run concurrently.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hss_load(path: *const c_char, solver: Option<&mut *mut hss_solver>) -> hss_status {
+    // SAFETY: promised by the user.
     create("solver", solver, || {
-        // SAFETY: promised by the user.
-        let (header, reader) = storage::open(unsafe { file_path(path) }?)?;
-        Ok(if header.complex {
-            hss_solver::Complex(Solver::load(reader)?)
-        } else {
-            hss_solver::Real(Solver::load(reader)?)
-        })
+        loaded(storage::open(unsafe { file_path(path) }?, Role::Whole)?, Team::alone())
+    })
+}
+
+pub(super) fn loaded((header, reader): (Header, Reader), team: &Team) -> Result<hss_solver> {
+    Ok(if header.complex {
+        hss_solver::Complex(Solver::load(reader, team)?)
+    } else {
+        hss_solver::Real(Solver::load(reader, team)?)
     })
 }

@@ -35,12 +35,12 @@ macro_rules! signatures {
         impl<$($type: Copy),*> Signature for unsafe extern "C" fn($($type,)* *mut c_void) -> i32 {
             type Arguments = ($($type,)*);
 
-            unsafe fn call(self, arguments: Self::Arguments, user_data: *mut c_void) -> i32 {
+            unsafe fn call(self, _arguments: Self::Arguments, user_data: *mut c_void) -> i32 {
                 // SAFETY: the two conventions differ only in that the second lets a C++ function throw.
                 unsafe {
                     let function: unsafe extern "C-unwind" fn($($type,)* *mut c_void) -> i32 =
                         std::mem::transmute(self);
-                    function($(arguments.$index,)* user_data)
+                    function($(_arguments.$index,)* user_data)
                 }
             }
         }
@@ -48,6 +48,7 @@ macro_rules! signatures {
 }
 
 signatures! {
+    ()
     (A 0)
     (A 0, B 1)
     (A 0, B 1, C 2)

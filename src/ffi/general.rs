@@ -7,7 +7,7 @@ use dense::Scalar;
 use super::callbacks::parse_flags;
 use super::foreign::Foreign;
 use super::guard::{choice, guard, present};
-use super::{hss_solver, hss_status, with_solver};
+use super::{hss_solver, hss_status, with_ranks};
 use crate::factor::plan::Check;
 use crate::operator::{Callback, ProductFn};
 
@@ -39,9 +39,11 @@ pub unsafe extern "C" fn hss_set_product(
             product.call((transposed.into(), columns as i64, x.as_ptr().cast(), y.as_mut_ptr().cast()))
         }))
     }
-    with_solver!(s, {
+    with_ranks!(s, hss_set_product(), {
         let (flags, function) = (parse_flags(flags)?, adapt(product, user_data));
+        function.iter().try_for_each(|_| s.team().refuse("a product of your own"))?;
         s.problem().source()?;
+        s.team().wait();
         s.edit().product = function.map(|function| Callback::new(function, flags));
         Ok(())
     })
@@ -56,5 +58,5 @@ pub unsafe extern "C" fn hss_set_product(
 #[unsafe(no_mangle)]
 pub extern "C" fn hss_set_check(s: Option<&mut hss_solver>, check: i32) -> hss_status {
     let checks = [Check::Auto, Check::Sampled, Check::Full];
-    with_solver!(s, choice("check", check, &checks).map(|check| s.edit().check = check))
+    with_ranks!(s, hss_set_check(check), choice("check", check, &checks).map(|check| s.edit().check = check))
 }

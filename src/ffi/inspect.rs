@@ -7,7 +7,7 @@ use dense::Scalar;
 use super::constants::*;
 use super::guard::{guard, present};
 use super::text::ThreadText;
-use super::{hss_last_error, hss_solver, hss_status, with_solver};
+use super::{hss_last_error, hss_solver, hss_status, with_ranks, with_solver};
 use crate::error::{Result, error};
 use crate::factor::Inverse;
 use crate::solver::Solver;
@@ -25,7 +25,7 @@ pub extern "C" fn hss_log_determinant(
     log_abs: Option<&mut f64>,
     phase: Option<&mut f64>,
 ) -> hss_status {
-    with_solver!(s, {
+    with_ranks!(s, hss_log_determinant(), {
         let (log_abs, phase) = (present("log_abs", log_abs)?, present("phase", phase)?);
         let det = s.log_determinant()?;
         (*log_abs, *phase) = (det.log_abs, det.phase);
@@ -40,7 +40,7 @@ pub extern "C" fn hss_log_determinant(
 /// May run concurrently.
 #[unsafe(no_mangle)]
 pub extern "C" fn hss_estimate_memory(s: Option<&hss_solver>, bytes: Option<&mut i64>) -> hss_status {
-    with_solver!(s, {
+    with_ranks!(s, hss_estimate_memory(), {
         let bytes = present("bytes", bytes)?;
         *bytes = s.expected_bytes()? as i64;
         Ok(())
@@ -68,6 +68,10 @@ pub extern "C" fn hss_get_stat(s: Option<&hss_solver>, stat: i32, value: Option<
             HSS_STAT_COMPRESSED_BYTES => s.compressed()?.bytes() as f64,
             HSS_STAT_UNKNOWNS => s.geometry.unknowns() as f64,
             HSS_STAT_DIMENSION => s.geometry.dim() as f64,
+            HSS_STAT_FIRST_UNKNOWN => s.rows.unknowns().start as f64,
+            HSS_STAT_OWN_UNKNOWNS => s.unknowns() as f64,
+            HSS_STAT_MESSAGES_SENT => s.team().traffic()[0] as f64,
+            HSS_STAT_BYTES_SENT => s.team().traffic()[1] as f64,
             HSS_STAT_SCALAR => if T::IS_COMPLEX { HSS_COMPLEX } else { HSS_REAL }.into(),
             _ => return Err(error!(Argument, "stat is {stat}, which is none of HSS_STAT_*")),
         })

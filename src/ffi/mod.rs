@@ -34,6 +34,9 @@
 //! - A function that "may run concurrently" can share its handles with any number of such calls. While one
 //!   that "needs `s` alone" runs, no other call may use that solver, not even as a preconditioner.
 //!
+//! MPI
+//! - `hsssolve_mpi.h` makes trees whose rows are divided among ranks, and says what holds for them instead.
+//!
 //! Callbacks
 //! - A callback gets the `user_data` that was set with it, which may be NULL. Both must stay valid until the
 //!   callback is replaced or the solver is freed. It must not use the solver that calls it.
@@ -54,6 +57,8 @@ mod foreign;
 mod general;
 mod guard;
 mod inspect;
+/// cbindgen:ignore
+mod ranks;
 mod settings;
 mod solve;
 mod text;
@@ -62,7 +67,7 @@ use std::ffi::c_char;
 use std::sync::Arc;
 
 use crate::error::Result;
-use crate::solver::Solver;
+use crate::solver::{Rows, Solver};
 use crate::tree::{Geometry, Grid, Points};
 use guard::{choice, count, guard, present, slice};
 pub use {callbacks::*, fields::*, files::*, general::*, inspect::*, settings::*, solve::*};
@@ -71,7 +76,14 @@ pub use {callbacks::*, fields::*, files::*, general::*, inspect::*, settings::*,
 pub type hss_status = i32;
 
 /// The positions of the unknowns.
-pub struct hss_tree(Arc<Geometry>);
+pub struct hss_tree(Arc<Geometry>, Rows);
+
+impl hss_tree {
+    fn whole(geometry: Geometry) -> Self {
+        let geometry = Arc::new(geometry);
+        Self(geometry.clone(), Rows::whole(geometry))
+    }
+}
 
 /// A matrix, its settings and its factor.
 pub enum hss_solver {
@@ -88,7 +100,23 @@ macro_rules! with_solver {
         })
     };
 }
-use with_solver;
+
+/// The same for a call that all ranks make, with the same values of the arguments that are named.
+macro_rules! with_ranks {
+    ($s:ident, $function:ident($($argument:ident),*), $body:expr) => {
+        $crate::ffi::with_solver!($s, {
+            let team = $s.team().clone();
+            team.settle(|| {
+                team.agree(|| {
+                    let arguments: &[String] = &[$(format!("{} = {:?}", stringify!($argument), $argument)),*];
+                    format!("{}({})", stringify!($function), arguments.join(", "))
+                });
+                $body
+            })
+        })
+    };
+}
+use {with_ranks, with_solver};
 
 /// Gives the user a new handle, or NULL on failure.
 fn create<H>(name: &str, handle: Option<&mut *mut H>, make: impl FnOnce() -> Result<H>) -> hss_status {
@@ -125,7 +153,7 @@ pub extern "C" fn hss_tree_create_grid(
 ) -> hss_status {
     create("tree", tree, || {
         let grid = Grid::new([count("nx", nx)?, count("ny", ny)?], [x0, y0], [hx, hy])?;
-        Ok(hss_tree(Arc::new(Geometry::Grid(grid))))
+        Ok(hss_tree::whole(Geometry::Grid(grid)))
     })
 }
 
@@ -145,7 +173,7 @@ pub unsafe extern "C" fn hss_tree_create_points(
         Points::check_dim(dim.into())?;
         // SAFETY: the user's array has the size given.
         let coords = unsafe { slice("coords", coords.cast(), dim as usize, count("n", n)?) }?;
-        Ok(hss_tree(Arc::new(Geometry::Points(Points::new(dim as usize, coords)?))))
+        Ok(hss_tree::whole(Geometry::Points(Points::new(dim as usize, coords)?)))
     })
 }
 
@@ -167,14 +195,20 @@ pub extern "C" fn hss_tree_free(tree: Option<Box<hss_tree>>) {
 pub extern "C" fn hss_solver_create(
     tree: Option<&hss_tree>,
     scalar: i32,
-    solver: Option<&mut *mut hss_solver>,
+    mut solver: Option<&mut *mut hss_solver>,
 ) -> hss_status {
-    create("solver", solver, || {
-        let geometry = present("tree", tree)?.0.clone();
-        Ok(match choice("scalar", scalar, &[false, true])? {
-            false => hss_solver::Real(Solver::new(geometry)),
-            true => hss_solver::Complex(Solver::new(geometry)),
-        })
+    guard(|| {
+        solver.iter_mut().for_each(|solver| **solver = std::ptr::null_mut());
+        let hss_tree(geometry, rows) = present("tree", tree)?;
+        let (solver, complex) = rows.team.settle(|| {
+            rows.team.agree(|| format!("hss_solver_create(scalar = {scalar})"));
+            Ok((present("solver", solver)?, choice("scalar", scalar, &[false, true])?))
+        })?;
+        *solver = Box::into_raw(Box::new(match complex {
+            false => hss_solver::Real(Solver::new(geometry.clone(), rows.clone())),
+            true => hss_solver::Complex(Solver::new(geometry.clone(), rows.clone())),
+        }));
+        Ok(())
     })
 }
 

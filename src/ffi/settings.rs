@@ -5,12 +5,13 @@ use std::ffi::c_void;
 use dense::{Complex, Scalar};
 
 use super::guard::{choice, count, guard, present, slice};
-use super::{hss_solver, hss_status, with_solver};
+use super::{hss_solver, hss_status, with_ranks};
 use crate::error::{Result, ensure};
 use crate::factor::TOLERANCES;
 use crate::factor::plan::{Method, Repertoire};
 use crate::iterative::Krylov;
 use crate::operator::{Coefficients, Family, Green, Stencil};
+use crate::solver::Solver;
 
 const MOST_THREADS: i32 = crate::runtime::MOST_THREADS as i32;
 
@@ -31,7 +32,7 @@ pub extern "C" fn hss_set_green_kernel(
     k_im: f64,
     order: i32,
 ) -> hss_status {
-    with_solver!(s, {
+    with_ranks!(s, hss_set_green_kernel(family, k_re, k_im, order), {
         let green =
             Green { family: choice("family", family, &Family::ALL)?, k: Complex::new(k_re, k_im), order };
         let source = green.source(s.geometry.grid("hss_set_green_kernel")?)?;
@@ -55,12 +56,14 @@ pub unsafe extern "C" fn hss_set_stencil(
     radius: i32,
     weights: *const c_void,
 ) -> hss_status {
-    with_solver!(s, {
+    with_ranks!(s, hss_set_stencil(radius), {
         let radius = count("radius", radius.into())?;
         // SAFETY: the array is NULL or has the size given.
-        let copy =
-            || Stencil::new(radius, unsafe { slice("weights", weights, Stencil::<f64>::count(radius)?, 1) }?);
-        s.set_stencil((!weights.is_null()).then(copy).transpose()?)
+        let read = || unsafe { slice("weights", weights, Stencil::<f64>::count(radius)?, 1) };
+        let weights = (!weights.is_null()).then(read).transpose()?;
+        let stencil = weights.map(|weights| Stencil::new(radius, weights)).transpose()?;
+        s.team().agree_on_array("weights", weights);
+        s.set_stencil(stencil)
     })
 }
 
@@ -76,9 +79,9 @@ pub unsafe extern "C" fn hss_set_coefficients(
     b: *const c_void,
     c: *const c_void,
 ) -> hss_status {
-    with_solver!(s, {
+    with_ranks!(s, hss_set_coefficients(), {
         // SAFETY: promised by the user.
-        let coefficients = unsafe { coefficients(s.geometry.unknowns(), [a, b, c]) }?;
+        let coefficients = unsafe { coefficients(s, [a, b, c]) }?;
         s.edit().set_coefficients(coefficients);
         Ok(())
     })
@@ -87,13 +90,14 @@ pub unsafe extern "C" fn hss_set_coefficients(
 /// # Safety
 /// Each array is NULL or has a value for each unknown.
 pub(super) unsafe fn coefficients<T: Scalar>(
-    unknowns: usize,
+    s: &Solver<T>,
     [a, b, c]: [*const c_void; 3],
 ) -> Result<Coefficients<T>> {
     // SAFETY: promised by the caller.
-    let [a, b, c] = [("a", a), ("b", b), ("c", c)]
-        .map(|(name, data)| (!data.is_null()).then(|| unsafe { slice(name, data, unknowns, 1) }).transpose());
-    Coefficients::new([a?, b?, c?])
+    let [a, b, c] = [("a", a), ("b", b), ("c", c)].map(|(name, data)| {
+        (!data.is_null()).then(|| unsafe { slice(name, data, s.unknowns(), 1) }).transpose()
+    });
+    s.rows.coefficients(Coefficients::new([a?, b?, c?])?)
 }
 
 /// Sets `tol` to `tolerance`, from 1e-13 to 1e-1. The default is 1e-10. It discards the factor and the
@@ -103,7 +107,7 @@ pub(super) unsafe fn coefficients<T: Scalar>(
 /// Needs `s` alone.
 #[unsafe(no_mangle)]
 pub extern "C" fn hss_set_tolerance(s: Option<&mut hss_solver>, tolerance: f64) -> hss_status {
-    with_solver!(s, {
+    with_ranks!(s, hss_set_tolerance(tolerance), {
         ensure!(
             TOLERANCES.contains(&tolerance),
             Argument,
@@ -122,7 +126,11 @@ pub extern "C" fn hss_set_tolerance(s: Option<&mut hss_solver>, tolerance: f64) 
 #[unsafe(no_mangle)]
 pub extern "C" fn hss_set_method(s: Option<&mut hss_solver>, method: i32) -> hss_status {
     let methods = [Method::Auto, Method::Direct(Repertoire::Dense), Method::Direct(Repertoire::Compressed)];
-    with_solver!(s, choice("method", method, &methods).map(|method| s.edit().method = method))
+    with_ranks!(
+        s,
+        hss_set_method(method),
+        choice("method", method, &methods).map(|method| s.edit().method = method)
+    )
 }
 
 /// Says that the next factor will serve `count` right-hand sides. `HSS_METHOD_AUTO` then aims at the least
@@ -133,7 +141,11 @@ pub extern "C" fn hss_set_method(s: Option<&mut hss_solver>, method: i32) -> hss
 /// Needs `s` alone.
 #[unsafe(no_mangle)]
 pub extern "C" fn hss_set_expected_solves(s: Option<&mut hss_solver>, count: i64) -> hss_status {
-    with_solver!(s, super::guard::count("count", count).map(|count| s.expected_solves = count))
+    with_ranks!(
+        s,
+        hss_set_expected_solves(count),
+        super::guard::count("count", count).map(|count| s.expected_solves = count)
+    )
 }
 
 /// Sets the iteration of `hss_solve_preconditioned`. `method` is `HSS_GMRES` or `HSS_BICGSTAB`. GMRES starts
@@ -143,7 +155,7 @@ pub extern "C" fn hss_set_expected_solves(s: Option<&mut hss_solver>, count: i64
 /// Needs `s` alone.
 #[unsafe(no_mangle)]
 pub extern "C" fn hss_set_krylov(s: Option<&mut hss_solver>, method: i32, restart: i32) -> hss_status {
-    with_solver!(s, {
+    with_ranks!(s, hss_set_krylov(method, restart), {
         let restart = count("restart", restart.into())?;
         let gmres = if restart == 0 { Krylov::default() } else { Krylov::Gmres { restart } };
         s.krylov = choice("method", method, &[gmres, Krylov::Bicgstab])?;
@@ -158,12 +170,13 @@ pub extern "C" fn hss_set_krylov(s: Option<&mut hss_solver>, method: i32, restar
 /// Needs `s` alone.
 #[unsafe(no_mangle)]
 pub extern "C" fn hss_set_threads(s: Option<&mut hss_solver>, threads: i32) -> hss_status {
-    with_solver!(s, {
+    with_ranks!(s, hss_set_threads(), {
         ensure!(
             (0..=MOST_THREADS).contains(&threads),
             Argument,
             "threads is {threads}, but must be from 0 to {MOST_THREADS}"
         );
+        s.team().wait();
         s.set_threads(threads as usize);
         Ok(())
     })
@@ -177,5 +190,10 @@ pub extern "C" fn hss_set_threads(s: Option<&mut hss_solver>, threads: i32) -> h
 /// Needs `s` alone.
 #[unsafe(no_mangle)]
 pub extern "C" fn hss_set_memory_limit(s: Option<&mut hss_solver>, bytes: i64) -> hss_status {
-    with_solver!(s, count("bytes", bytes).map(|bytes| s.memory_limit = (bytes > 0).then_some(bytes)))
+    with_ranks!(s, hss_set_memory_limit(), {
+        let bytes = count("bytes", bytes)?;
+        s.team().wait();
+        s.memory_limit = (bytes > 0).then_some(bytes);
+        Ok(())
+    })
 }

@@ -6,7 +6,7 @@ use dense::{MatMut, Scalar};
 
 use super::guard::{Array, choice, count, guard, present};
 use super::settings::coefficients;
-use super::{hss_solver, hss_status, with_solver};
+use super::{hss_solver, hss_status, with_ranks};
 use crate::error::{Result, ensure, error};
 use crate::operator::Op;
 use crate::solver::{Outcome, Solver};
@@ -21,7 +21,7 @@ pub(super) unsafe fn vectors<'a, T: Scalar>(
     input: Array,
     output: Array,
 ) -> Result<MatMut<'a, T>> {
-    unsafe { output.fill(input.input(s.geometry.unknowns(), count("nrhs", nrhs)?)?) }
+    unsafe { output.fill(input.input(s.unknowns(), count("nrhs", nrhs)?)?) }
 }
 
 /// Factors `A` afresh, and checks the factor against it. It discards the earlier factor and the compressed
@@ -33,7 +33,7 @@ pub(super) unsafe fn vectors<'a, T: Scalar>(
 /// Needs `s` alone.
 #[unsafe(no_mangle)]
 pub extern "C" fn hss_factor(s: Option<&mut hss_solver>) -> hss_status {
-    with_solver!(s, s.factor())
+    with_ranks!(s, hss_factor(), s.factor())
 }
 
 /// `hss_set_coefficients` with `a`, `b` and `c`, and `hss_factor`, in one call for a new medium. After a
@@ -50,7 +50,7 @@ pub unsafe extern "C" fn hss_refactor(
     b: *const c_void,
     c: *const c_void,
 ) -> hss_status {
-    with_solver!(s, s.refactor(unsafe { coefficients(s.geometry.unknowns(), [a, b, c]) }?))
+    with_ranks!(s, hss_refactor(), s.refactor(unsafe { coefficients(s, [a, b, c]) }?))
 }
 
 /// Builds the compressed matrix, which is the HSS form of `A` for `hss_apply`, and checks it against `A`. It
@@ -61,7 +61,7 @@ pub unsafe extern "C" fn hss_refactor(
 /// Needs `s` alone.
 #[unsafe(no_mangle)]
 pub extern "C" fn hss_compress(s: Option<&mut hss_solver>) -> hss_status {
-    with_solver!(s, s.compress())
+    with_ranks!(s, hss_compress(), s.compress())
 }
 
 /// Applies the factor, which is a fixed linear map, so that `|f - Ax| <= 10 tol (|A| |x| + |f|)`. `f` and
@@ -79,8 +79,9 @@ pub unsafe extern "C" fn hss_apply_inverse(
     x: *mut c_void,
     ldx: i64,
 ) -> hss_status {
-    with_solver!(
+    with_ranks!(
         s,
+        hss_apply_inverse(op, nrhs),
         s.apply(s.factored()?, choice("op", op, &OPS)?, unsafe {
             vectors(s, nrhs, Array("f", f, ldf), Array("x", x, ldx))
         }?)
@@ -104,8 +105,9 @@ pub unsafe extern "C" fn hss_apply(
     y: *mut c_void,
     ldy: i64,
 ) -> hss_status {
-    with_solver!(
+    with_ranks!(
         s,
+        hss_apply(op, nrhs),
         s.apply(&s.product()?, choice("op", op, &OPS)?, unsafe {
             vectors(s, nrhs, Array("x", x, ldx), Array("y", y, ldy))
         }?)
@@ -132,7 +134,7 @@ pub unsafe extern "C" fn hss_solve(
     ldx: i64,
     residual: Option<&mut f64>,
 ) -> hss_status {
-    with_solver!(s, {
+    with_ranks!(s, hss_solve(op, nrhs), {
         let (_, op) = (s.factored()?, choice("op", op, &OPS)?);
         let x = unsafe { vectors(s, nrhs, Array("f", f, ldf), Array("x", x, ldx)) }?;
         conclude(s.solve(op, x)?, None, residual)
@@ -170,6 +172,11 @@ pub unsafe extern "C" fn hss_solve_preconditioned(
         let other: &Solver<T> = other
             .downcast_ref()
             .ok_or_else(|| error!(Argument, "the preconditioner has another scalar type"))?;
+        ensure!(
+            s.team().is_same(other.team()),
+            Unsupported,
+            "over MPI, the preconditioner must be made from the same tree as s"
+        );
         let [ours, theirs] = [s, other].map(|solver| solver.geometry.unknowns());
         ensure!(ours == theirs, Argument, "the preconditioner has {theirs} unknowns, but s has {ours}");
         if let (Geometry::Grid(ours), Geometry::Grid(theirs)) = (&*s.geometry, &*other.geometry) {
@@ -177,7 +184,8 @@ pub unsafe extern "C" fn hss_solve_preconditioned(
         }
         Ok(other)
     }
-    with_solver!(s, {
+    let has_preconditioner = preconditioner.is_some();
+    with_ranks!(s, hss_solve_preconditioned(op, nrhs, max_iterations, has_preconditioner), {
         let inverse = preconditioner.map(|other| same(s, other)?.factored()).transpose()?;
         let (op, most) = (choice("op", op, &OPS)?, count("max_iterations", max_iterations.into())?);
         s.prepare_iteration()?;

@@ -43,13 +43,15 @@ struct Pass<'a> {
 }
 
 impl<T: Scalar> Sum<'_, T> {
-    /// Overwrites `output` with the product of the matrix, or its transpose, and `input`.
-    pub fn apply(&self, direction: Direction, input: MatRef<T>, output: MatMut<T>) -> Result<()> {
-        self.apply_beside(direction, input, output, &vec![0.0; input.ncols()])
+    /// The grid, if the treecode may serve.
+    pub(super) fn tree_grid(&self) -> Option<&Grid> {
+        let serves = self.kernel.flags.translation_invariant && self.target_count() > FEW_TARGETS;
+        if let (Geometry::Grid(grid), true) = (self.geometry, serves) { Some(grid) } else { None }
     }
 
-    /// As [`Self::apply`], for columns that continue elsewhere with the norms `beside`.
-    pub(super) fn apply_beside(
+    /// As [`Self::apply`] for this rank's unknowns alone, and for columns that continue elsewhere with the norms
+    /// `beside`.
+    pub(super) fn apply_own(
         &self,
         direction: Direction,
         input: MatRef<T>,
@@ -57,10 +59,7 @@ impl<T: Scalar> Sum<'_, T> {
         beside: &[f64],
     ) -> Result<()> {
         let (mut left, mut reached) = (0..input.ncols(), 0.0);
-        if let Geometry::Grid(grid) = self.geometry
-            && self.kernel.flags.translation_invariant
-            && self.target_count() > FEW_TARGETS
-        {
+        if let Some(grid) = self.tree_grid().filter(|grid| grid.unknowns() > 0) {
             let mut accuracy = MARGIN * self.tolerance;
             for end in [0.9, 0.95] {
                 let (input, output) =

@@ -21,7 +21,7 @@ impl<T: Scalar> Sum<'_, T> {
         meter: &Meter,
     ) -> Result<()> {
         let (dim, m, n) = (self.geometry.dim(), self.target_count(), self.geometry.unknowns());
-        if m == 0 || input.ncols() == 0 {
+        if m == 0 || n == 0 || input.ncols() == 0 {
             output.fill(T::ZERO);
             return Ok(());
         }

@@ -10,6 +10,7 @@ mod direct;
 mod far;
 mod meter;
 mod potential;
+mod ranks;
 mod skeletons;
 mod targets;
 mod treecode;
@@ -23,6 +24,7 @@ pub use targets::{check_apart, check_finite};
 use crate::error::Result;
 use crate::operator::{BlockFn, Callback, Coefficient};
 use crate::runtime::Job;
+use crate::team::Team;
 use crate::tree::Geometry;
 
 /// Entries in one call of the kernel: enough to hide the call, few enough to stay in the cache.
@@ -34,6 +36,9 @@ type Point = [f64; 2];
 #[derive(Clone, Copy)]
 pub struct Sum<'a, T> {
     pub job: &'a Job<'a>,
+    /// Each rank has some of the unknowns, and all of the targets.
+    pub team: &'a Team,
+    /// That of this rank's unknowns.
     pub geometry: &'a Geometry,
     pub kernel: &'a Callback<BlockFn<f64, T>>,
     /// Whether the kernel is built in, and so cheap.

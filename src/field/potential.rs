@@ -8,7 +8,7 @@ use dense::{MatMut, MatRef, Matrix, ReborrowMut, Scalar};
 use rayon::prelude::*;
 
 use super::meter::Meter;
-use super::{Direction, Point, Sum, select};
+use super::{Point, Sum, select};
 use crate::error::Result;
 use crate::operator::{Convolution, Stencil, Table};
 use crate::tree::Grid;
@@ -22,7 +22,7 @@ const MARGIN: f64 = 1.0;
 /// Targets in one task.
 const BATCH: usize = 1024;
 
-/// Overwrites `field` with the potential of `c · density` at the targets of `sum`, whose geometry is `grid`.
+/// Overwrites `field` with the potential of `c · density` at the targets of `sum`, which has a band of `grid`.
 pub fn potential<T: Scalar>(
     sum: &Sum<T>,
     grid: &Grid,
@@ -44,7 +44,7 @@ pub fn potential<T: Scalar>(
     if !outside.is_empty() {
         let (targets, mut beyond) = (select(targets, &outside), Matrix::zeros(outside.len(), columns));
         let sum = Sum { targets: targets.as_flattened(), ..*sum };
-        sum.apply_beside(Direction::ToTargets, density, beyond.view_mut(), &within.col_norms())?;
+        sum.field_beside(density, beyond.view_mut(), &within.col_norms())?;
         beyond.scatter_into(field, &outside);
     }
     Ok(())
@@ -71,17 +71,26 @@ fn interpolate<T: Scalar>(
     });
     // The table depends on offsets alone, so the lattice needs no origin of its own.
     let lattice = Grid { size: [right - left, above - below].map(|points| points as usize), ..*grid };
-    let row = |x: isize, y: isize| (x - left) as usize + lattice.size[0] * (y - below) as usize;
-    let bytes = Convolution::<T>::expected_bytes(lattice.size, true) + lattice.unknowns() * size_of::<T>();
+    // The first and the last rank also take the rows beyond the grid.
+    let ([nx, ny], team) = (grid.size, sum.team);
+    let edge = |rank: usize| match rank {
+        0 => 0,
+        _ if rank == team.size() => lattice.size[1],
+        _ => team.share(ny, rank).start + below.unsigned_abs(),
+    };
+    let (band, own) = (team.share(ny, team.rank()), edge(team.rank())..edge(team.rank() + 1));
+    let (first_row, points) = (own.start as isize + below, own.len() * lattice.size[0]);
+    let bytes = Convolution::<T>::expected_bytes(lattice.size, true, team.size()) + points * size_of::<T>();
     sum.job.budget.expect(bytes, "the FFT product")?;
-    let convolution = Convolution::new(Table::new(sum.job, &lattice, sum.kernel, stencil, true)?);
-    let [nx, ny] = grid.size;
-    let (mut values, share) = (Matrix::zeros(lattice.unknowns(), 1), 1.0 / field.as_slice().len() as f64);
+    let table = Table::new(sum.job, team, &lattice, sum.kernel, stencil, true)?;
+    let convolution =
+        Convolution::in_bands(table, (0..team.size()).map(|rank| edge(rank)..edge(rank + 1)).collect());
+    let (mut values, share) = (Matrix::zeros(points, 1), 1.0 / field.as_slice().len() as f64);
     for (j, field) in dense::columns(field.view_mut()).enumerate() {
         let load = |_, start: usize, _: &[T], charges: &mut [T]| {
             charges.fill(T::ZERO);
-            let y = (start / lattice.size[0]).checked_add_signed(below).filter(|&y| y < ny);
-            if let Some(first) = y.map(|y| y * nx) {
+            let y = (start / lattice.size[0]).checked_add_signed(first_row).filter(|y| band.contains(y));
+            if let Some(first) = y.map(|y| (y - band.start) * nx) {
                 let charges = &mut charges[left.unsigned_abs()..][..nx];
                 sum.c.write_product(first, &dense::column(density, j)[first..][..nx], charges);
             }
@@ -93,8 +102,11 @@ fn interpolate<T: Scalar>(
                 let cells = cells(grid, target);
                 let ([x, y], [in_x, in_y]) = (cells.map(first_node), cells.map(weights));
                 let mut sums = [T::ZERO; WIDTH];
-                for (y, weight) in (y..).zip(in_y) {
-                    let values = &values.col(0)[row(x, y)..][..WIDTH];
+                for (y, weight) in
+                    (y - first_row..).zip(in_y).filter(|(y, _)| (0..own.len() as isize).contains(y))
+                {
+                    let values =
+                        &values.col(0)[(x - left) as usize + lattice.size[0] * y as usize..][..WIDTH];
                     sums.iter_mut().zip(values).for_each(|(sum, value)| *sum += value.times(weight));
                 }
                 *value = sums.iter().zip(in_x).map(|(sum, weight)| sum.times(weight)).sum();
@@ -102,6 +114,7 @@ fn interpolate<T: Scalar>(
             meter.advance(share * field.len() as f64);
         });
     }
+    team.add_up(field.as_mut_slice());
     Ok(field)
 }
 

@@ -8,6 +8,7 @@ mod coupled;
 mod low_rank;
 mod product;
 mod resolvent;
+mod stored;
 mod update;
 
 #[cfg(test)]

@@ -1,6 +1,6 @@
 //! GMRES, by modified Gram-Schmidt and Givens rotations.
 
-use dense::{Matrix, Scalar, dot};
+use dense::{Matrix, Scalar};
 
 use super::{Iteration, add};
 
@@ -13,7 +13,7 @@ impl<T: Scalar> Iteration<'_, T> {
         goal: f64,
         steps: &mut usize,
     ) -> Matrix<T> {
-        let (mut next, mut length) = (residual.clone(), residual.norm());
+        let (mut next, mut length) = (residual.clone(), self.norm(residual));
         let (mut basis, mut triangle, mut rotations) = (vec![], vec![], Vec::<(T, f64)>::new());
         let mut rhs = vec![T::real(length)];
         while basis.len() < restart && *steps < self.max_iterations && rhs[basis.len()].abs() > goal {
@@ -21,7 +21,7 @@ impl<T: Scalar> Iteration<'_, T> {
             let image = self.matrix.apply(&self.precondition(&next), self.op);
             basis.push(std::mem::replace(&mut next, image));
             let project = |v: &Matrix<T>| {
-                let part = dot(v.col(0), next.col(0));
+                let part = self.dot(v.col(0), next.col(0));
                 add(&mut next, -part, v);
                 part
             };
@@ -31,7 +31,7 @@ impl<T: Scalar> Iteration<'_, T> {
                     (c.conj() * column[i] + column[i + 1].times(s), c * column[i + 1] - column[i].times(s));
             }
             let last = rotations.len();
-            length = next.norm();
+            length = self.norm(&next);
             let radius = column[last].abs().hypot(length);
             let (c, s) = (column[last].times(1.0 / radius), length / radius);
             column[last] = T::real(radius);

@@ -40,11 +40,11 @@ impl<T: Scalar> Iteration<'_, T> {
     /// Improves a solution. Returns the steps taken and the relative residual of the best iterate.
     pub fn improve(&self, column: &mut [T], f: &[T]) -> (usize, f64) {
         let [mut x, f] = [&*column, f].map(|values| Matrix::from_fn(values.len(), 1, |i, _| values[i]));
-        let (size, mut steps) = (f.norm().max(f64::MIN_POSITIVE), 0);
+        let (size, mut steps) = (self.norm(&f).max(f64::MIN_POSITIVE), 0);
         let mut residual = self.matrix.residual(x.clone(), &f, self.op);
-        while residual.norm() > self.tolerance * size && steps < self.max_iterations {
+        while self.norm(&residual) > self.tolerance * size && steps < self.max_iterations {
             // At unit size, no inner product can overflow or vanish.
-            let (length, mut unit) = (residual.norm(), residual.clone());
+            let (length, mut unit) = (self.norm(&residual), residual.clone());
             unit.scale(1.0 / length);
             let goal = self.tolerance * size / length / 2.0;
             let mut next = match self.method {
@@ -54,7 +54,7 @@ impl<T: Scalar> Iteration<'_, T> {
             next.scale(length);
             next.add_scaled(1.0, &x);
             let left = self.matrix.residual(next.clone(), &f, self.op);
-            let gain = left.norm() / residual.norm();
+            let gain = self.norm(&left) / self.norm(&residual);
             if gain < 1.0 {
                 (x, residual) = (next, left);
             }
@@ -63,7 +63,15 @@ impl<T: Scalar> Iteration<'_, T> {
             }
         }
         column.copy_from_slice(x.col(0));
-        (steps, residual.norm() / size)
+        (steps, self.norm(&residual) / size)
+    }
+
+    fn norm(&self, x: &Matrix<T>) -> f64 {
+        self.matrix.team().norm(x.as_slice())
+    }
+
+    fn dot(&self, x: &[T], y: &[T]) -> T {
+        self.matrix.team().dot(x, y)
     }
 
     fn precondition(&self, x: &Matrix<T>) -> Matrix<T> {

@@ -1,17 +1,19 @@
 //! The diagonal matrices `a`, `b` and `c`.
 
-use dense::Scalar;
+use dense::{MatRef, Scalar};
 
 use crate::error::{Result, error};
+use crate::team::Team;
+use crate::tree::Window;
 
 /// A value for each unknown, or a single one if all are the same.
 #[derive(Debug, PartialEq)]
 pub struct Coefficient<T>(pub Vec<T>);
 
 impl<T: Scalar> Coefficient<T> {
-    /// Copies `values`. `None` stands for ones.
+    /// Copies `values`. `None` stands for ones, and so do no values.
     fn new(name: &str, values: Option<&[T]>) -> Result<Self> {
-        let Some(values) = values else { return Ok(Self(vec![T::ONE])) };
+        let Some(values) = values.filter(|values| !values.is_empty()) else { return Ok(Self(vec![T::ONE])) };
         if let Some(i) = values.iter().position(|value| !value.is_finite()) {
             return Err(error!(NotFinite, "coefficient {name}[{i}] is {} (counting from 0)", values[i]));
         }
@@ -22,6 +24,19 @@ impl<T: Scalar> Coefficient<T> {
         let first = value(0);
         let distinct = if (1..count).all(|i| value(i) == first) { 1 } else { count };
         Self(dense::collect((0..distinct).map(value)))
+    }
+
+    /// The values on this rank's window among `to`, from those on the windows `from`. A rank with no points gets
+    /// the value at one of another's, which leaves all extremes as they are.
+    fn dealt(&self, team: &Team, from: &[Window], to: &[Window]) -> Self {
+        let firsts = team.gather(&self.0[..1]).into_iter().zip(from).filter(|(_, window)| window.area() > 0);
+        let firsts: Vec<T> = firsts.map(|(value, _)| value).collect();
+        if !team.any(!self.is_constant()) && firsts.iter().all(|&value| value == firsts[0]) {
+            return Self(vec![firsts[0]]);
+        }
+        let all = dense::collect((0..from[team.rank()].area()).map(|i| self.at(i)));
+        let values = team.dealt(MatRef::from_column_major_slice(&all, all.len(), 1), from, to);
+        Self::from_fn(values.nrows(), |i| values.as_slice().get(i).copied().unwrap_or(firsts[0]))
     }
 
     #[inline]
@@ -59,6 +74,20 @@ impl<T: Scalar> Coefficient<T> {
     }
 }
 
+/// What the plan needs to know of the coefficients on all ranks.
+#[derive(Clone, Copy)]
+pub struct Extremes {
+    /// The largest `|a|`, `|b|` and `|c|`.
+    pub largest: [f64; 3],
+    /// The smallest `|a|`.
+    pub smallest: f64,
+    /// The largest `|b c / a|`: how strongly one unknown responds to a field.
+    pub strength: f64,
+    /// The largest `|b / a|` times the largest `|c|`: how much an error in `K` can change an equation.
+    pub row_strength: f64,
+    pub constant: bool,
+}
+
 #[derive(Debug)]
 pub struct Coefficients<T> {
     pub a: Coefficient<T>,
@@ -86,6 +115,12 @@ impl<T: Scalar> Coefficients<T> {
         Self { a, b, c }
     }
 
+    /// The values on this rank's window among `to`, from those on the windows `from`.
+    pub fn dealt(&self, team: &Team, from: &[Window], to: &[Window]) -> Self {
+        let [a, b, c] = self.all().map(|values| values.dealt(team, from, to));
+        Self { a, b, c }
+    }
+
     /// The values over their `units`, in another precision. Those of `b` and `c` that come out below
     /// `negligible` become zeros.
     pub fn cast<U: Scalar>(&self, units: [f64; 3], negligible: f64) -> Coefficients<U> {
@@ -108,23 +143,36 @@ impl<T: Scalar> Coefficients<T> {
         if transposed { (&self.c, &self.b) } else { (&self.b, &self.c) }
     }
 
-    /// The largest `|b c / a|`: how strongly one unknown responds to a field.
-    pub fn strength(&self) -> f64 {
-        let count = self.all().map(|values| values.0.len()).into_iter().max().unwrap_or(0);
-        (0..count).map(|i| (self.b.at(i) * self.c.at(i)).abs() / self.a.at(i).abs()).fold(0.0, f64::max)
+    /// The number of unknowns, or one if they are all alike.
+    pub fn count(&self) -> usize {
+        self.all().map(|values| values.0.len()).into_iter().max().unwrap_or(0)
     }
 
-    /// The largest `|b / a|` times the largest `|c|`: how much an error in `K` can change an equation.
-    pub fn row_strength(&self) -> f64 {
+    /// The largest `|b c / a|`.
+    pub fn strength(&self) -> f64 {
+        (0..self.count())
+            .map(|i| (self.b.at(i) * self.c.at(i)).abs() / self.a.at(i).abs())
+            .fold(0.0, f64::max)
+    }
+
+    pub fn extremes(&self, team: &Team) -> Extremes {
         let ratio = |i: usize| {
             if self.a.at(i) == T::ZERO { f64::INFINITY } else { self.b.at(i).abs() / self.a.at(i).abs() }
         };
-        (0..self.a.0.len().max(self.b.0.len())).map(ratio).fold(0.0, f64::max) * self.c.largest()
+        let ratio = (0..self.a.0.len().max(self.b.0.len())).map(ratio).fold(0.0, f64::max);
+        let largest = self.all().map(|values| team.largest(values.largest()));
+        let firsts = team.gather(&[self.all().map(|values| values.at(0))]);
+        Extremes {
+            largest,
+            smallest: team.smallest(self.a.smallest()),
+            strength: team.largest(self.strength()),
+            row_strength: team.largest(ratio) * largest[2],
+            constant: !team.any(!self.are_constant()) && firsts.iter().all(|first| *first == firsts[0]),
+        }
     }
 
     /// Whether `b c / a` is close to linear over `length` points, all along a grid with rows of `stride` points.
     pub fn are_smooth(&self, stride: usize, length: usize) -> bool {
-        let count = self.all().map(|values| values.0.len()).into_iter().max().unwrap_or(0);
         let (ratio, allowed) = (
             |i: usize| self.b.at(i) * self.c.at(i) / self.a.at(i),
             self.strength() / (length * length) as f64,
@@ -132,7 +180,7 @@ impl<T: Scalar> Coefficients<T> {
         let is_straight = |i: usize, step: usize| {
             (ratio(i - step) + ratio(i + step) - ratio(i).times(2.0)).abs() <= allowed
         };
-        let mut inner = (stride..count.saturating_sub(stride)).filter(|i| (i + 1) % stride > 1);
+        let mut inner = (stride..self.count().saturating_sub(stride)).filter(|i| (i + 1) % stride.max(1) > 1);
         inner.all(|i| is_straight(i, 1) && is_straight(i, stride))
     }
 

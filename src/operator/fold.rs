@@ -6,33 +6,31 @@
 //! diagonal. Only rough fields see the difference, and they do not travel.
 
 use std::f64::consts::{FRAC_PI_8, PI};
-use std::sync::Arc;
 
 use dense::{Complex, Scalar};
 
-use super::{Coefficient, Coefficients, Family, Green, Stencil, Table};
+use super::{Coefficient, Coefficients, Family, Green, GridMatrix, Operator, Stencil, Table};
 use crate::tree::Grid;
 
 /// The steps in the square of the phase at which the correction is tabulated, up to two points per wavelength.
 const STEPS: usize = 1024;
 
+/// Its matrix is made anew for each use, because that is large beside a coarse factor.
 pub struct Fold<T> {
-    /// The kernel with a correction on the diagonal alone.
-    pub table: Table<T>,
-    pub coefficients: Arc<Coefficients<T>>,
+    /// The correction beside the diagonal.
+    weights: Vec<([isize; 2], T)>,
+    /// What that does to a wave at each step: midway between the directions, and along an axis.
+    symbols: Vec<[Complex; 2]>,
+    /// The square of the wavenumber where there is no medium, and the steps for each unit of that.
+    background: f64,
+    to_steps: f64,
     /// The largest error in `b K c / a` for a wave of the medium, and for any field.
     pub errors: [f64; 2],
 }
 
 impl<T: Scalar> Fold<T> {
     /// `None` unless the `stencil` of this built-in kernel reaches beyond the diagonal.
-    pub fn new(
-        grid: &Grid,
-        table: &Table<T>,
-        green: &Green,
-        stencil: &Stencil<T>,
-        coefficients: &Coefficients<T>,
-    ) -> Option<Self> {
+    pub fn new(grid: &Grid, matrix: &GridMatrix<T>, green: &Green, stencil: &Stencil<T>) -> Option<Self> {
         let radius = Some(stencil.radius() as isize).filter(|&radius| radius > 0)?;
         let side = 2 * radius + 1;
         let square = (0..side * side).map(|i| [i % side - radius, i / side - radius]);
@@ -49,31 +47,44 @@ impl<T: Scalar> Fold<T> {
             phases.map(|phase| [FRAC_PI_8, 0.0].map(|angle| symbol(phase, angle))).collect();
         let roughest = symbol(PI * 2f64.sqrt(), 2.0 * FRAC_PI_8);
 
-        let Coefficients { a, b, c } = coefficients;
         let background =
-            if green.family == Family::Helmholtz { green.k * green.k } else { -green.k * green.k };
-        let (mut errors, to_steps) = ([0.0f64; 2], (grid.spacing[0] / PI).powi(2) * STEPS as f64);
-        let diagonal = (0..if coefficients.are_constant() { 1 } else { grid.unknowns() }).map(|i| {
-            let (both, a) = ((b.at(i) * c.at(i)).to_complex(), a.at(i).to_complex());
-            let place = ((background - both / a).re * to_steps).clamp(0.0, STEPS as f64 - 1e-6);
-            let ([low, on_axis], [high, _]) = (symbols[place as usize], symbols[place as usize + 1]);
-            let strength = (both / a).abs();
-            errors = [
-                errors[0].max(strength * (on_axis - low).abs()),
-                errors[1].max(strength * (roughest - low).abs()),
-            ];
-            T::from_complex(a + both * (low + (high - low) * place.fract()))
-        });
-        let [b, c] = [b, c].map(|Coefficient(values)| Coefficient(dense::collect(values.iter().copied())));
-        let coefficients = Arc::new(Coefficients { a: Coefficient(dense::collect(diagonal)), b, c });
-        Some(Self {
-            table: table.without(offsets.iter().map(|&at| (at, stencil.at(at)))),
-            coefficients,
-            errors,
-        })
+            if green.family == Family::Helmholtz { green.k * green.k } else { -green.k * green.k }.re;
+        let (to_steps, weights) = (
+            (grid.spacing[0] / PI).powi(2) * STEPS as f64,
+            offsets.iter().map(|&at| (at, stencil.at(at))).collect(),
+        );
+        let mut this = Self { weights, symbols, background, to_steps, errors: [0.0; 2] };
+        let Coefficients { a, b, c } = &*matrix.coefficients;
+        for response in (0..matrix.coefficients.count()).map(|i| (b.at(i) * c.at(i) / a.at(i)).to_complex()) {
+            let ([low, on_axis], strength) = (this.symbols[this.step(response) as usize], response.abs());
+            let [waves, rough] = this.errors;
+            this.errors =
+                [waves.max(strength * (on_axis - low).abs()), rough.max(strength * (roughest - low).abs())];
+        }
+        this.errors = this.errors.map(|error| matrix.team().largest(error));
+        Some(this)
     }
 
-    pub fn bytes(&self) -> usize {
-        self.table.values.bytes() + self.coefficients.bytes()
+    /// Where the wave at a point with this `b c / a` lies among the symbols.
+    fn step(&self, response: Complex) -> f64 {
+        ((self.background - response.re) * self.to_steps).clamp(0.0, STEPS as f64 - 1e-6)
+    }
+
+    /// The true `table`, with a correction on the diagonal alone.
+    pub fn table(&self, table: &Table<T>) -> Table<T> {
+        table.without(self.weights.iter().copied())
+    }
+
+    /// The true `coefficients`, with the rest of the correction in `a`.
+    pub fn coefficients(&self, coefficients: &Coefficients<T>) -> Coefficients<T> {
+        let Coefficients { a, b, c } = coefficients;
+        let diagonal = (0..coefficients.count()).map(|i| {
+            let (both, a) = ((b.at(i) * c.at(i)).to_complex(), a.at(i).to_complex());
+            let step = self.step(both / a);
+            let ([low, _], [high, _]) = (self.symbols[step as usize], self.symbols[step as usize + 1]);
+            T::from_complex(a + both * (low + (high - low) * step.fract()))
+        });
+        let [b, c] = [b, c].map(|Coefficient(values)| Coefficient(dense::collect(values.iter().copied())));
+        Coefficients { a: Coefficient(dense::collect(diagonal)), b, c }
     }
 }

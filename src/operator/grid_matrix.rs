@@ -5,6 +5,7 @@ use std::sync::Arc;
 use dense::{MatMut, MatRef, Scalar};
 
 use super::{Coefficients, Convolution, Operator};
+use crate::team::Team;
 
 #[derive(Clone)]
 pub struct GridMatrix<T> {
@@ -30,6 +31,10 @@ impl<T: Scalar> Operator<T> for GridMatrix<T> {
             left.multiply(start, field);
             x.iter_mut().zip(field).for_each(|(x, field)| *x += *field);
         });
+    }
+
+    fn team(&self) -> &Team {
+        &self.convolution.table.team
     }
 
     fn write_residual(&self, residual: MatMut<T>, x: MatRef<T>, f: MatRef<T>, transposed: bool) {

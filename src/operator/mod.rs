@@ -5,9 +5,11 @@ mod convolution;
 mod entries;
 mod fft;
 mod fold;
+mod formula;
 mod green;
 mod grid_matrix;
 mod lines;
+mod lookup;
 mod own_product;
 mod quadrature;
 mod radial;
@@ -20,19 +22,22 @@ mod transform;
 
 use dense::{MatMut, MatRef, Matrix, Reborrow, ReborrowMut, Scalar, zip_entries};
 
-pub use coefficients::{Coefficient, Coefficients};
+pub use coefficients::{Coefficient, Coefficients, Extremes};
 pub use convolution::Convolution;
 pub use entries::Entries;
 pub use fold::Fold;
 pub use green::{Family, Green};
 pub use grid_matrix::GridMatrix;
 pub use lines::TrueMatrix;
+pub use lookup::Lookup;
 pub use own_product::OwnProduct;
 pub use scales::{Conversion, Scaled, Scales};
 pub use source::{BlockFn, Callback, Flags, ProductFn, Proxy, ProxyFn, Source};
 pub use spot_check::{check_invariance, check_symmetry, check_symmetry_of};
 pub use stencil::Stencil;
 pub use table::Table;
+
+use crate::team::Team;
 
 /// Which of `A`, `Aᵀ` and `Aᴴ` is meant.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -72,6 +77,11 @@ pub fn take_data<T: Scalar>(mut x: MatMut<T>) -> (Matrix<T>, Matrix<T>) {
 pub trait Operator<T: Scalar>: Sync {
     /// Replaces each column `x` by `A x`, or by `Aᵀ x`.
     fn multiply(&self, x: MatMut<T>, transposed: bool);
+
+    /// The ranks that each have a part of every vector.
+    fn team(&self) -> &Team {
+        Team::alone()
+    }
 
     fn apply_in_place(&self, x: MatMut<T>, op: Op) {
         op.carry_out(x, |x, transposed| self.multiply(x, transposed));

@@ -58,17 +58,19 @@ pub fn check_invariance<T: Scalar>(
     for (first, second) in samples(entries.geometry) {
         for (rows, cols) in [(&first, &second), (&second, &first)] {
             let block = entries.block(rows, cols)?;
-            let shifted = |i: usize, j: usize| {
-                let (target, source) = (grid.steps(rows[i]), grid.steps(cols[j]));
-                table.at([target[0] - source[0], target[1] - source[1]])
-            };
+            let [targets, sources] =
+                [rows, cols].map(|list| dense::collect(list.iter().map(|&i| table.place(grid.steps(i)))));
+            let tabled = table.consult(|lookup| lookup.block(&targets, &sources));
+            let shifted = |i: usize, j: usize| tabled[(i, j)];
             if let Some((i, j)) = mismatch(&block, shifted, allowed) {
                 let (target, source) = (grid.point(rows[i]), grid.point(cols[j]));
                 let (value, other) = (block[(i, j)], shifted(i, j));
+                let doubt =
+                    if table.team.size() > 1 { ", or else the ranks have different kernels" } else { "" };
                 return Err(error!(
                     Argument,
                     "HSS_TRANSLATION_INVARIANT is set, but the kernel is {value:e} for the target \
-                     {target:?} and the source {source:?}, and {other:e} with the source moved to the origin"
+                     {target:?} and the source {source:?}, and {other:e} with the source moved to the origin{doubt}"
                 ));
             }
         }

@@ -1,11 +1,15 @@
-//! A translation-invariant kernel at every offset of a grid. Each block of `K` is then a look-up.
+//! A translation-invariant kernel at every offset of a grid. Each block of `K` is then a [`Lookup`](super::Lookup).
+
+use std::ops::Range;
 
 use dense::{Matrix, Scalar};
 use rayon::prelude::*;
 
-use super::{BlockFn, Callback, Stencil};
+use super::formula::Formula;
+use super::{BlockFn, Callback, Green, Stencil};
 use crate::error::Result;
 use crate::runtime::Job;
+use crate::team::Team;
 use crate::tree::Grid;
 
 /// Offsets in one call of the kernel: enough to hide the call, few enough to stay in the cache.
@@ -18,8 +22,11 @@ pub struct Table<T> {
     /// The radius of the quadrature stencil, within which the values are not smooth.
     pub rough_radius: usize,
     /// By the offset of the target from the source, x fastest. The offset zero is in the middle or, if only
-    /// half is kept for symmetry, first.
+    /// half is kept for symmetry, first. Each rank has an even share of them, its *slab*.
     pub values: Matrix<T>,
+    pub team: Team,
+    /// What stands in for it among several ranks, if the kernel is built in.
+    pub formula: Option<Formula<T>>,
 }
 
 impl<T: Scalar> Table<T> {
@@ -32,18 +39,19 @@ impl<T: Scalar> Table<T> {
     /// The source lies at the origin, so the offsets are exact however far away the grid is.
     pub fn new(
         job: &Job,
+        team: &Team,
         grid: &Grid,
         kernel: &Callback<BlockFn<f64, T>>,
         stencil: Option<&Stencil<T>>,
         symmetric: bool,
     ) -> Result<Self> {
-        let mut values = Matrix::zeros(Self::count(grid.size, symmetric), 1);
+        let slab = team.share(Self::count(grid.size, symmetric), team.rank());
+        let mut values = Matrix::zeros(slab.len(), 1);
         let [nx, ny] = grid.size.map(|n| n as isize);
         let width = 2 * nx - 1;
         let fill = |first: isize, values: &mut [T]| {
             values.par_chunks_mut(BLOCK).enumerate().try_for_each(|(chunk, values)| {
-                let place = first + (chunk * BLOCK) as isize + nx - 1;
-                let mut offset = [place.rem_euclid(width) - (nx - 1), place.div_euclid(width)];
+                let mut offset = Self::offset(grid.size, first + (chunk * BLOCK) as isize);
                 let mut targets = Vec::with_capacity(2 * values.len());
                 for value in values.iter_mut() {
                     targets.extend([offset[0] as f64 * grid.spacing[0], offset[1] as f64 * grid.spacing[1]]);
@@ -60,53 +68,74 @@ impl<T: Scalar> Table<T> {
             })
         };
         let middle = if symmetric { 0 } else { width * (2 * ny - 1) / 2 };
-        let (before, rest) = values.as_mut_slice().split_at_mut(middle as usize);
-        rest[0] = stencil.map_or(T::ZERO, |stencil| stencil.at([0, 0]));
-        fill(-middle, before)?;
-        fill(1, &mut rest[1..])?;
-        Ok(Self { size: grid.size, symmetric, rough_radius: stencil.map_or(0, Stencil::radius), values })
+        let first = slab.start as isize - middle;
+        let (before, rest) =
+            values.as_mut_slice().split_at_mut((-first).clamp(0, slab.len() as isize) as usize);
+        let (centre, after) = rest.split_at_mut(usize::from(slab.contains(&(middle as usize))));
+        centre.fill(stencil.map_or(T::ZERO, |stencil| stencil.at([0, 0])));
+        fill(first, before)?;
+        fill(first.max(1), after)?;
+        let rough_radius = stencil.map_or(0, Stencil::radius);
+        Ok(Self { size: grid.size, symmetric, rough_radius, values, team: team.clone(), formula: None })
     }
 
-    /// `K` for a target at `offset` from its source.
-    #[inline]
-    pub fn at(&self, offset: [isize; 2]) -> T {
-        self.at_place(self.place(offset))
+    /// Tells it of the built-in kernel that it came from, if any.
+    pub fn knowing(self, green: Option<Green>, grid: &Grid) -> Result<Self> {
+        let formula = green
+            .filter(|_| self.team.size() > 1)
+            .map(|green| Formula::new(green, grid, self.values.nrows()))
+            .transpose()?;
+        Ok(Self { formula, ..self })
     }
 
-    /// An offset as one number. It is linear in the offset.
+    /// The indices of the values that a rank holds.
+    pub(super) fn slab(&self, rank: usize) -> Range<usize> {
+        self.team.share(Self::count(self.size, self.symmetric), rank)
+    }
+
+    /// The offset of a target from its source, as one number. It is linear, so a point has a place too.
     #[inline]
     pub fn place(&self, offset: [isize; 2]) -> isize {
         offset[0] + offset[1] * (2 * self.size[0] as isize - 1)
     }
 
-    #[inline]
-    pub fn at_place(&self, place: isize) -> T {
-        self.values.as_slice()[self.index(place)]
+    /// The offset that has this place.
+    pub(super) fn offset(size: [usize; 2], place: isize) -> [isize; 2] {
+        let (reach, width) = (size[0] as isize - 1, 2 * size[0] as isize - 1);
+        [(place + reach).rem_euclid(width) - reach, (place + reach).div_euclid(width)]
     }
 
     #[inline]
-    fn index(&self, place: isize) -> usize {
+    pub(super) fn index(&self, place: isize) -> usize {
         if self.symmetric {
             place.unsigned_abs()
         } else {
-            (self.values.nrows() / 2).wrapping_add_signed(place)
+            (Self::count(self.size, false) / 2).wrapping_add_signed(place)
         }
     }
 
-    /// A copy without the `weights` of a symmetric correction, at the offsets that make it rough.
+    /// The diagonal of `K`.
+    pub fn centre(&self) -> T {
+        self.consult(|lookup| lookup.block(&[0], &[0])[(0, 0)])
+    }
+
+    /// A copy without the `weights` that a symmetric correction has beside the diagonal.
     pub fn without(&self, weights: impl Iterator<Item = ([isize; 2], T)>) -> Self {
-        let mut copy = Self { values: self.values.clone(), rough_radius: 0, ..*self };
+        let (team, formula) = (self.team.clone(), self.formula.as_ref().map(Formula::narrow));
+        let mut copy = Self { values: self.values.clone(), rough_radius: 0, team, formula, ..*self };
         for (offset, weight) in
             weights.filter(|(offset, _)| (0..2).all(|axis| offset[axis].unsigned_abs() < self.size[axis]))
         {
-            let index = self.index(self.place(offset));
-            copy.values.as_mut_slice()[index] = self.at(offset) - weight;
+            let index = self.index(self.place(offset)).wrapping_sub(self.slab(self.team.rank()).start);
+            if let Some(&value) = self.values.as_slice().get(index) {
+                copy.values.as_mut_slice()[index] = value - weight;
+            }
         }
         copy
     }
 
     /// About the 2-norm of a column of `K`.
     pub fn column_norm(&self) -> f64 {
-        self.values.norm() / if self.symmetric { 2f64.sqrt() } else { 2.0 }
+        self.team.norm(self.values.as_slice()) / if self.symmetric { 2f64.sqrt() } else { 2.0 }
     }
 }

@@ -15,7 +15,7 @@ const WORDS: usize = 8192 / 64;
 const BINDINGS: [&str; 4] = ["OMP_PROC_BIND", "OMP_PLACES", "GOMP_CPU_AFFINITY", "KMP_AFFINITY"];
 
 #[derive(Clone)]
-pub struct Cores([u64; WORDS]);
+pub struct Cores(pub [u64; WORDS]);
 
 impl Cores {
     /// Those of this thread, of the process's first thread and of OpenMP's places. Some OpenMP runtimes bind
@@ -47,6 +47,17 @@ impl Cores {
         unsafe {
             libc::sched_setaffinity(0, size_of_val(&self.0), self.0.as_ptr().cast());
         }
+    }
+
+    pub fn count(&self) -> usize {
+        self.0.iter().map(|word| word.count_ones() as usize).sum()
+    }
+
+    /// The cores that are left for one process if each is divided among those of `all` that may run on it.
+    pub fn share_among(&self, all: &[Self]) -> f64 {
+        let has = |cores: &Self, core: usize| cores.0[core / 64] >> (core % 64) & 1 == 1;
+        let users = |core: usize| all.iter().filter(|cores| has(cores, core)).count().max(1);
+        (0..64 * WORDS).filter(|&core| has(self, core)).map(|core| 1.0 / users(core) as f64).sum()
     }
 
     fn add_thread(&mut self, id: c_int) {

@@ -12,6 +12,8 @@ const RETURN_FROM: usize = 4 << 20;
 
 pub struct Budget {
     user_limit: Option<usize>,
+    /// The processes that divide the free memory among them.
+    sharers: usize,
     count: Mutex<Count>,
 }
 
@@ -26,7 +28,11 @@ struct Count {
 
 impl Budget {
     pub fn new(user_limit: Option<usize>) -> Self {
-        Self { user_limit, count: Mutex::default() }
+        Self::shared(user_limit, 1)
+    }
+
+    pub fn shared(user_limit: Option<usize>, sharers: usize) -> Self {
+        Self { user_limit, sharers, count: Mutex::default() }
     }
 
     /// Fails unless `bytes` more would fit. `what` names their use.
@@ -34,7 +40,8 @@ impl Budget {
         let mut count = self.count();
         let used = count.used;
         count.asked.take_if(|(then, _)| used.abs_diff(*then) > ASK_EVERY);
-        let (then, (free, source)) = *count.asked.get_or_insert_with(|| (used, system::free_memory()));
+        let (then, (free, source)) =
+            *count.asked.get_or_insert_with(|| (used, system::free_memory(self.sharers)));
         let (limit, source) = (then.saturating_add(free), source)
             .min((self.user_limit.unwrap_or(usize::MAX), "the memory limit"));
         let total = used.saturating_add(bytes);
@@ -56,7 +63,9 @@ impl Budget {
 
     /// Counts `bytes` as freed.
     pub fn release(&self, bytes: usize) {
-        self.count().used -= bytes;
+        let mut count = self.count();
+        count.used = count.used.saturating_sub(bytes);
+        drop(count);
         if bytes > RETURN_FROM {
             system::return_freed_memory();
         }

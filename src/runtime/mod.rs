@@ -13,7 +13,9 @@ pub mod system;
 mod threads;
 mod workers;
 
-pub use job::Job;
+pub use cores::Cores;
+pub use job::{Caller, Job};
 pub use memory::Budget;
 pub use pool::{Pool, Progress};
-pub use workers::MOST_THREADS;
+pub use threads::is_ours as is_worker;
+pub use workers::{MOST_THREADS, survey};

@@ -20,13 +20,14 @@ pub type Progress<'a> = &'a dyn Fn(f64) -> bool;
 
 pub struct Pool {
     count: usize,
+    share: usize,
     workers: Mutex<Arc<Workers>>,
 }
 
 impl Pool {
-    /// Starts `count` threads. Zero stands for `OMP_NUM_THREADS`, or else all cores.
-    pub fn new(count: usize) -> Result<Self> {
-        Ok(Self { count, workers: Mutex::new(Arc::new(Workers::start(count)?)) })
+    /// Starts `count` threads. Zero stands for `OMP_NUM_THREADS`, or else all cores up to `share`.
+    pub fn new(count: usize, share: usize) -> Result<Self> {
+        Ok(Self { count, share, workers: Mutex::new(Arc::new(Workers::start(count, share)?)) })
     }
 
     /// Runs `work` on the pool and waits for it. A cancellation stops all that the pool is doing, so a
@@ -74,7 +75,7 @@ impl Pool {
     fn workers(&self) -> Result<Arc<Workers>> {
         let mut workers = self.workers.lock().unwrap_or_else(PoisonError::into_inner);
         if workers.are_lost() {
-            *workers = Arc::new(Workers::start(self.count)?);
+            *workers = Arc::new(Workers::start(self.count, self.share)?);
         }
         Ok(workers.clone())
     }

@@ -16,16 +16,17 @@ pub fn total_memory() -> usize {
     kilobytes("/proc/meminfo", "MemTotal:").into_iter().chain(cgroup::limit()).min().unwrap_or(usize::MAX)
 }
 
-/// The bytes that may still be taken, and what limits them.
-pub fn free_memory() -> (usize, &'static str) {
+/// The bytes that may still be taken, and what limits them. `sharers` processes divide those of the machine.
+pub fn free_memory(sharers: usize) -> (usize, &'static str) {
+    let share = |free: Option<usize>| free.map(|free| free / sharers);
     let left = |limit: &str, usage: &str| {
         let limit = read("/proc/self/limits", limit)?;
         Some(limit.saturating_sub(kilobytes("/proc/self/status", usage).unwrap_or(0)))
     };
     let limits = [
-        (kilobytes("/proc/meminfo", "MemAvailable:"), RESERVE, "the machine"),
-        (uncommitted(), RESERVE, "the machine's commit limit"),
-        (cgroup::free(), RESERVE, "the cgroup"),
+        (share(kilobytes("/proc/meminfo", "MemAvailable:")), RESERVE, "the machine"),
+        (share(uncommitted()), RESERVE, "the machine's commit limit"),
+        (share(cgroup::free()), RESERVE, "the cgroup"),
         (left("Max address space", "VmSize:"), MAPPING, "the address-space limit"),
         (left("Max data size", "VmData:"), RESERVE, "the data-size limit"),
     ];
@@ -91,6 +92,6 @@ mod tests {
         let total = total_memory();
         let _taken = std::hint::black_box(vec![1u8; 32 << 20]);
         assert_eq!(total, total_memory());
-        assert!(free_memory().0 < total && total < usize::MAX);
+        assert!(free_memory(1).0 < total && total < usize::MAX);
     }
 }

@@ -23,10 +23,13 @@ pub struct Workers {
 }
 
 impl Workers {
-    /// Starts `count` threads. Zero stands for `OMP_NUM_THREADS`, or else all cores.
-    pub fn start(count: usize) -> Result<Self> {
+    /// Starts `count` threads. Zero stands for `OMP_NUM_THREADS`, or else all cores up to `share`.
+    pub fn start(count: usize, share: usize) -> Result<Self> {
         let (cores, all) = survey()?;
-        let count = [count, openmp_count().unwrap_or(0)].into_iter().find(|&count| count > 0).unwrap_or(all);
+        let count = [count, openmp_count().unwrap_or(0)]
+            .into_iter()
+            .find(|&count| count > 0)
+            .unwrap_or(all.min(share));
         let count = count.min(MOST_THREADS);
         let mut this =
             Self { rayon: None, stop: Arc::default(), threads: vec![], process: std::process::id() };
@@ -71,7 +74,7 @@ impl Drop for Workers {
 
 /// The process's cores, and how many threads they can keep busy within the cgroup's quota. Finding that out
 /// changes the binding of the thread that asks, so a thread is started for it.
-fn survey() -> Result<(Cores, usize)> {
+pub fn survey() -> Result<(Cores, usize)> {
     let thread = threads::spawn(|| {
         let cores = Cores::of_process();
         cores.occupy();

@@ -11,7 +11,7 @@ const DENSITIES: usize = 16;
 
 /// The scaled charges, points by densities.
 #[derive(Clone)]
-pub struct Charges<T: Scalar>(Matrix<T>);
+pub struct Charges<T: Scalar>(pub(super) Matrix<T>);
 
 impl<T: Scalar> Charges<T> {
     pub fn new(points: usize, seed: u64) -> Self {

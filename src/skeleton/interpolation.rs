@@ -43,6 +43,12 @@ impl<T: Scalar> Interpolation<T> {
         Self { inputs, kept, dropped: rest, scale: vec![1.0; order.len()], shares, moments: None }
     }
 
+    /// How many fields the search for `Z W` takes, on an interface of this many `points`. Its rank is below that of
+    /// `T`, and the search needs some to spare.
+    pub fn probes_needed(&self, points: usize) -> usize {
+        (points + 8).min(3 * self.links() / 2 + 32)
+    }
+
     /// The identity, or else the map that keeps nothing.
     pub fn all_or_none(inputs: usize, all: bool) -> Self {
         let (kept, dropped): (Vec<_>, Vec<_>) = (0..inputs).partition(|_| all);

@@ -5,6 +5,7 @@ pub mod general;
 pub mod grid;
 mod interface;
 mod interpolation;
+mod stored;
 
 use dense::{Matrix, Scalar, mul};
 
@@ -44,13 +45,6 @@ pub struct Shape<T: Scalar> {
 }
 
 impl<T: Scalar> Shape<T> {
-    /// The rank of `Z W` is below that of `T`, and the search for it needs some probes to spare.
-    fn probes_needed(&self) -> usize {
-        self.interface
-            .as_ref()
-            .map_or(0, |interface| (interface.points() + 8).min(3 * self.interpolation.links() / 2 + 32))
-    }
-
     /// A copy in another precision.
     pub fn cast<U: Scalar>(&self) -> Shape<U> {
         let interface = self.interface.as_ref().map(|Interface { sides, order }| Interface {
@@ -98,6 +92,11 @@ impl<T: Scalar> Block<T> {
         }
     }
 
+    /// Leaves an empty one in its place.
+    pub fn take(&mut self) -> Self {
+        std::mem::replace(self, Self::dense(Matrix::zeros(0, 0)))
+    }
+
     /// The block of `K / unit` in another precision, for a box with no modes and no HSS matrices.
     pub fn cast<U: Scalar>(self, unit: f64) -> Block<U> {
         let [kernel, probes] = [self.kernel.into_dense(), self.probes].map(|mut block| {
@@ -110,7 +109,8 @@ impl<T: Scalar> Block<T> {
     /// Makes the probes of a weakly coupled box. The modal form needs none, so they wait for this call.
     pub fn draw_probes(&mut self, shape: &Shape<T>) {
         if let Some(Weights { sketch, .. }) = &self.weights {
-            let count = sketch.nrows().min(shape.probes_needed());
+            let points = shape.interface.as_ref().map_or(0, Interface::points);
+            let count = sketch.nrows().min(shape.interpolation.probes_needed(points));
             let densities = Matrix::random(sketch.nrows(), count, &mut dense::random(0));
             self.probes = shape.interpolation.extend(mul(sketch.t(), densities.view()).view());
         }

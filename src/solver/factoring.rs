@@ -9,7 +9,7 @@ use crate::error::Result;
 use crate::factor::plan::{Earlier, GridPath, Method, Repertoire, Wishes};
 use crate::factor::{Compressed, Product};
 use crate::operator::{Coefficients, Convolution, GridMatrix};
-use crate::runtime::{Budget, Job, system};
+use crate::runtime::{Job, system};
 
 /// What a factor on a grid holds that does not depend on the coefficients.
 pub struct Reusable<T: Scalar> {
@@ -51,7 +51,7 @@ impl<T: Scalar> Solver<T> {
                     let coefficients = self.problem.coefficients.clone();
                     (GridMatrix { convolution: convolution.clone(), coefficients }, skeletons.as_ref())
                 }
-                None if self.is_on_grid()? => (self.problem.exact(job, &self.geometry)?, None),
+                None if self.is_on_grid()? => (self.build_exact(job)?, None),
                 None => return Ok((self.problem.general_path(job, &self.geometry)?.factorize()?, None)),
             };
             let (factored, design) = self.grid_path(job, matrix, self.problem.method)?.factorize(earlier)?;
@@ -62,25 +62,22 @@ impl<T: Scalar> Solver<T> {
     }
 
     pub fn compress(&mut self) -> Result<()> {
+        self.team().refuse("hss_compress")?;
         self.computed.compressed = Some(self.run_with_progress(|job| self.compressed_form(job))?);
         Ok(())
     }
 
     pub(super) fn compressed_form(&self, job: &Job) -> Result<Arc<Compressed<T>>> {
         Ok(Arc::new(match self.is_on_grid()? {
-            true => self
-                .grid_path(job, self.problem.exact(job, &self.geometry)?, self.problem.method)?
-                .compress()?,
+            true => self.grid_path(job, self.build_exact(job)?, self.problem.method)?.compress()?,
             false => self.problem.general_path(job, &self.geometry)?.compress()?,
         }))
     }
 
     /// The most memory that [`Self::factor`] is expected to hold.
     pub fn expected_bytes(&self) -> Result<usize> {
-        self.pool()?.run(&Budget::new(None), None, |job| match self.is_on_grid()? {
-            true => self
-                .grid_path(job, self.problem.exact(job, &self.geometry)?, self.problem.method)?
-                .expected_bytes(),
+        self.launch(self.pool(), None, None, |job| match self.is_on_grid()? {
+            true => self.grid_path(job, self.build_exact(job)?, self.problem.method)?.expected_bytes(),
             false => self.problem.general_path(job, &self.geometry)?.expected_bytes(),
         })
     }
@@ -96,8 +93,12 @@ impl<T: Scalar> Solver<T> {
         cached(&self.computed.determinant, || self.run(|job| Ok(fine(job)?.0.inverse.log_det())))
     }
 
+    /// Fails if the general path is needed and not served.
     fn is_on_grid(&self) -> Result<bool> {
-        Ok(self.problem.invariant_grid(&self.geometry)?.is_some())
+        match self.problem.invariant_grid(&self.geometry)? {
+            Some(_) => Ok(true),
+            None => self.team().refuse("a matrix other than a translation-invariant kernel").map(|()| false),
+        }
     }
 
     fn grid_path<'a>(
@@ -106,7 +107,8 @@ impl<T: Scalar> Solver<T> {
         matrix: GridMatrix<T>,
         method: Method,
     ) -> Result<GridPath<'a, T>> {
-        let memory = self.memory_limit.unwrap_or(usize::MAX).min(system::total_memory());
+        let memory =
+            self.memory_limit.unwrap_or(usize::MAX).min(system::total_memory() / self.team().sharers());
         let wishes =
             Wishes { tolerance: self.problem.tolerance, method, solves: self.expected_solves, memory };
         GridPath::new(

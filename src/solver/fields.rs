@@ -8,7 +8,7 @@ use crate::error::{Result, ensure, error};
 use crate::factor::Product;
 use crate::field::{self, Direction, Sum};
 use crate::operator::{Family, Green, GridMatrix, Source, Stencil};
-use crate::runtime::{Budget, Job, Pool, Progress};
+use crate::runtime::{Job, Progress};
 
 /// A call is long, and reports its progress, if its direct sum has this many terms: a few hundredths of a second.
 const LONG: f64 = 1e7;
@@ -22,7 +22,7 @@ impl<T: Scalar> Solver<T> {
         self.new_field(m, m, density.ncols(), |job, field| {
             let sum = self.sum(job, "hss_evaluate", targets)?;
             field::check_apart(&self.geometry, targets)?;
-            sum.apply(Direction::ToTargets, density, field)
+            self.rows.read(job, density, |density| sum.apply(Direction::ToTargets, density, field.view_mut()))
         })
     }
 
@@ -31,7 +31,8 @@ impl<T: Scalar> Solver<T> {
         self.run_sum(strengths.nrows(), strengths.ncols(), |job| {
             let sum = self.sum(job, "hss_evaluate_transpose", targets)?;
             field::check_apart(&self.geometry, targets)?;
-            sum.apply(Direction::ToUnknowns, strengths, field)
+            self.team().agree_on_array("u", (0..strengths.ncols()).map(|j| dense::column(strengths, j)));
+            self.rows.update(job, field, |field| sum.apply(Direction::ToUnknowns, strengths, field))
         })
     }
 
@@ -46,9 +47,14 @@ impl<T: Scalar> Solver<T> {
         for (i, angle) in angles.iter().enumerate() {
             ensure!(angle.is_finite(), NotFinite, "angle {i} is {angle} (counting from 0)");
         }
-        let (grid, c) = (self.geometry.grid("hss_far_field")?, &self.problem.coefficients.c);
+        self.team().agree_on_array("angles", [angles]);
+        let (band, c) = (self.rows.band.grid("hss_far_field")?, &self.problem.coefficients.c);
         self.new_field(angles.len(), angles.len(), density.ncols(), |job, pattern| {
-            field::far_field(job, grid, k, c, angles, density, pattern)
+            self.rows.read(job, density, |density| {
+                field::far_field(job, band, k, c, angles, density, pattern.view_mut())
+            })?;
+            self.team().add_up(pattern.as_mut_slice());
+            Ok(())
         })
     }
 
@@ -57,7 +63,10 @@ impl<T: Scalar> Solver<T> {
         let ((_, stencil), grid) = (self.rule("hss_field")?, self.geometry.grid("hss_field")?);
         let m = targets.len() / 2;
         self.new_field(m, m + TARGETS_PER_FFT, density.ncols(), |job, field| {
-            field::potential(&self.sum(job, "hss_field", targets)?, grid, stencil, density, field)
+            let sum = self.sum(job, "hss_field", targets)?;
+            self.rows.read(job, density, |density| {
+                field::potential(&sum, grid, stencil, density, field.view_mut())
+            })
         })
     }
 
@@ -81,8 +90,10 @@ impl<T: Scalar> Solver<T> {
             ));
         };
         field::check_finite(self.geometry.dim(), targets)?;
+        let (team, geometry) = (self.team(), &*self.rows.band);
+        team.agree_on_array("targets", [targets]);
         let (c, tolerance) = (&self.problem.coefficients.c, self.problem.tolerance);
-        Ok(Sum { job, geometry: &self.geometry, kernel, built_in: green.is_some(), c, targets, tolerance })
+        Ok(Sum { job, team, geometry, kernel, built_in: green.is_some(), c, targets, tolerance })
     }
 
     /// A matrix of `rows` by `columns`, filled by work like a sum for that many `targets`.
@@ -91,12 +102,12 @@ impl<T: Scalar> Solver<T> {
         rows: usize,
         targets: usize,
         columns: usize,
-        fill: impl FnOnce(&Job, MatMut<T>) -> Result<()> + Send,
+        fill: impl FnOnce(&Job, &mut Matrix<T>) -> Result<()> + Send,
     ) -> Result<Matrix<T>> {
         self.run_sum(targets, columns, |job| {
             job.budget.charge(rows * columns * size_of::<T>(), "the field")?;
             let mut field = Matrix::zeros(rows, columns);
-            fill(job, field.view_mut())?;
+            fill(job, &mut field)?;
             check_finite(field.view()).map(|()| field)
         })
     }
@@ -111,11 +122,9 @@ impl<T: Scalar> Solver<T> {
         let is_long = targets as f64 * columns as f64 * self.geometry.unknowns() as f64 >= LONG;
         match self.progress.as_deref().filter(|_| is_long) {
             // Other calls may be using the solver's threads, and a cancellation must not stop them too.
-            Some(progress) => Pool::new(self.threads)?.run(
-                &Budget::new(self.memory_limit),
-                Some(progress as Progress),
-                work,
-            ),
+            Some(progress) => {
+                self.launch(self.new_pool(), self.memory_limit, Some(progress as Progress), work)
+            }
             None => self.run(work),
         }
     }
@@ -133,8 +142,8 @@ impl<T: Scalar> Solver<T> {
     }
 
     /// Replaces each density `x` by its field `K c x` on the grid, with the quadrature's corrections.
-    pub fn evaluate_on_grid(&self, matrix: &GridMatrix<T>, mut x: MatMut<T>) -> Result<()> {
-        self.run(|_| {
+    pub fn evaluate_on_grid(&self, matrix: &GridMatrix<T>, x: MatMut<T>) -> Result<()> {
+        self.run_on(x, |_, mut x| {
             matrix.field(x.rb_mut());
             check_finite(x.rb())
         })

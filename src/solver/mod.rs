@@ -6,26 +6,30 @@ mod fields;
 mod files;
 mod problem;
 mod products;
+mod rows;
 mod solves;
 
 use std::sync::{Arc, Mutex, PoisonError};
 
-use dense::{LogDet, Scalar};
+use dense::{LogDet, MatMut, Scalar};
 
 pub use problem::Problem;
+pub use rows::Rows;
 pub use solves::Outcome;
 
 use crate::error::{Result, ensure, error};
 use crate::factor::plan::Design;
 use crate::factor::{Compressed, Factored, Product};
 use crate::iterative::Krylov;
-use crate::operator::{Source, Stencil};
+use crate::operator::{GridMatrix, Source, Stencil};
 use crate::runtime::{Budget, Job, Pool, Progress};
+use crate::team::Team;
 use crate::tree::Geometry;
 use factoring::Reusable;
 
 pub struct Solver<T: Scalar> {
     pub geometry: Arc<Geometry>,
+    pub rows: Rows,
     pub memory_limit: Option<usize>,
     pub progress: Option<Box<dyn Fn(f64) -> bool + Send + Sync>>,
     pub krylov: Krylov,
@@ -76,10 +80,11 @@ fn cached<V: Clone>(cell: &Mutex<Option<V>>, make: impl FnOnce() -> Result<V>) -
 }
 
 impl<T: Scalar> Solver<T> {
-    pub fn new(geometry: Arc<Geometry>) -> Self {
+    pub fn new(geometry: Arc<Geometry>, rows: Rows) -> Self {
         let (memory_limit, progress, krylov, problem, threads, pool) = Default::default();
         Self {
             geometry,
+            rows,
             memory_limit,
             progress,
             krylov,
@@ -89,6 +94,15 @@ impl<T: Scalar> Solver<T> {
             pool,
             computed: Computed::new(None),
         }
+    }
+
+    pub fn team(&self) -> &Team {
+        &self.rows.team
+    }
+
+    /// The length of the user's columns on this rank.
+    pub fn unknowns(&self) -> usize {
+        self.rows.unknowns().len()
     }
 
     pub fn problem(&self) -> &Problem<T> {
@@ -133,24 +147,62 @@ impl<T: Scalar> Solver<T> {
     pub fn matrix(&self) -> Result<Product<T>> {
         cached(&self.computed.matrix, || {
             match (self.problem.invariant_grid(&self.geometry)?, self.compressed()) {
-                (Some(_), _) => self.run(|job| self.problem.exact(job, &self.geometry)).map(Product::Fft),
+                (Some(_), _) => self.run(|job| self.build_exact(job)).map(Product::Fft),
                 (None, Ok(compressed)) => Ok(Product::Compressed(compressed.clone())),
                 (None, Err(_)) => self.run(|job| self.compressed_form(job)).map(Product::Compressed),
             }
         })
     }
 
+    fn build_exact(&self, job: &Job) -> Result<GridMatrix<T>> {
+        self.problem.exact(job, &self.geometry, self.team())
+    }
+
+    fn new_pool(&self) -> Result<Arc<Pool>> {
+        Pool::new(self.threads, self.team().cores()).map(Arc::new)
+    }
+
     fn pool(&self) -> Result<Arc<Pool>> {
-        cached(&self.pool, || Pool::new(self.threads).map(Arc::new))
+        cached(&self.pool, || self.new_pool())
+    }
+
+    /// Runs `work` on a pool, with the same outcome on all ranks.
+    fn launch<R: Send>(
+        &self,
+        pool: Result<Arc<Pool>>,
+        limit: Option<usize>,
+        progress: Option<Progress>,
+        work: impl FnOnce(&Job) -> Result<R> + Send,
+    ) -> Result<R> {
+        let team = self.team();
+        team.together(|| {
+            pool?.run(&Budget::shared(limit, team.sharers()), progress, |job| {
+                team.admit(job);
+                work(job)
+            })
+        })
     }
 
     fn run<R: Send>(&self, work: impl FnOnce(&Job) -> Result<R> + Send) -> Result<R> {
-        self.pool()?.run(&Budget::new(self.memory_limit), None, work)
+        self.launch(self.pool(), self.memory_limit, None, work)
+    }
+
+    /// The same for work on the user's columns, which it gets on this rank's band.
+    fn run_on<R: Send>(
+        &self,
+        x: MatMut<T>,
+        work: impl FnOnce(&Job, MatMut<T>) -> Result<R> + Send,
+    ) -> Result<R> {
+        self.run(|job| self.rows.update(job, x, |x| work(job, x)))
     }
 
     /// For calls that have the solver to themselves.
     fn run_with_progress<R: Send>(&self, work: impl FnOnce(&Job) -> Result<R> + Send) -> Result<R> {
-        let progress = self.progress.as_deref().map(|progress| progress as Progress);
-        self.pool()?.run(&Budget::new(self.memory_limit), progress, work)
+        self.launch(
+            self.pool(),
+            self.memory_limit,
+            self.progress.as_deref().map(|progress| progress as Progress),
+            work,
+        )
     }
 }

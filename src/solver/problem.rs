@@ -12,6 +12,7 @@ use crate::operator::{
     Table, TrueMatrix,
 };
 use crate::runtime::Job;
+use crate::team::Team;
 use crate::tree::{Geometry, Grid};
 
 pub struct Problem<T> {
@@ -77,21 +78,25 @@ impl<T: Scalar> Problem<T> {
     }
 
     /// The exact product, where [`Self::invariant_grid`] gives a grid.
-    pub fn exact(&self, job: &Job, geometry: &Geometry) -> Result<GridMatrix<T>> {
+    pub fn exact(&self, job: &Job, geometry: &Geometry, team: &Team) -> Result<GridMatrix<T>> {
         let source = self.source()?;
-        let (Some(grid), Source::Kernel { callback, stencil, .. }) = (self.invariant_grid(geometry)?, source)
+        let (Some(grid), Source::Kernel { callback, stencil, green }) =
+            (self.invariant_grid(geometry)?, source)
         else {
             return Err(error!(
                 Unsupported,
                 "the FFT product needs a translation-invariant kernel on a grid"
             ));
         };
-        job.budget
-            .charge(Convolution::<T>::expected_bytes(grid.size, source.is_symmetric()), "the FFT product")?;
+        job.budget.charge(
+            Convolution::<T>::expected_bytes(grid.size, source.is_symmetric(), team.size()),
+            "the FFT product",
+        )?;
         let entries = Entries { geometry, source, job };
         operator::check_symmetry(&entries, self.tolerance)?;
         self.check_product(job, geometry)?;
-        let table = Table::new(job, grid, callback, stencil.as_ref(), source.is_symmetric())?;
+        let table = Table::new(job, team, grid, callback, stencil.as_ref(), source.is_symmetric())?
+            .knowing(*green, grid)?;
         operator::check_invariance(&entries, grid, &table, self.tolerance)?;
         Ok(GridMatrix {
             convolution: Arc::new(Convolution::new(table)),

@@ -25,8 +25,8 @@ impl<T: Scalar> Solver<T> {
     }
 
     /// Replaces `x` by its product with the matrix or the factor.
-    pub fn apply(&self, operator: &dyn Operator<T>, op: Op, mut x: MatMut<T>) -> Result<()> {
-        self.run(|_| {
+    pub fn apply(&self, operator: &dyn Operator<T>, op: Op, x: MatMut<T>) -> Result<()> {
+        self.run_on(x, |_, mut x| {
             operator.apply_in_place(x.rb_mut(), op);
             check_finite(x.rb())
         })

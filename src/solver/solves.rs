@@ -67,7 +67,7 @@ impl<T: Scalar> Solver<T> {
     /// and GMRES finishes those that converge slowly.
     pub fn solve(&self, op: Op, x: MatMut<T>) -> Result<Outcome> {
         let factored = self.factored()?;
-        self.on_best_product(Some(&factored.matrix), |run| {
+        self.on_best_product(Some(&factored.matrix), x, |run, x| {
             op.carry_out(x, |x, transposed| {
                 let (op, inverse) = (if transposed { Op::Transpose } else { Op::Plain }, &factored.inverse);
                 let Run { matrix, tolerance, .. } = *run;
@@ -121,7 +121,7 @@ impl<T: Scalar> Solver<T> {
         max_iterations: usize,
     ) -> Result<Outcome> {
         let preconditioner = preconditioner.map(|inverse| inverse as &dyn Operator<T>);
-        self.on_best_product(self.prepare_iteration()?.as_ref(), |run| {
+        self.on_best_product(self.prepare_iteration()?.as_ref(), x, |run, x| {
             let Run { matrix, tolerance, .. } = *run;
             let iteration =
                 Iteration { method: self.krylov, matrix, preconditioner, op, tolerance, max_iterations };
@@ -137,10 +137,11 @@ impl<T: Scalar> Solver<T> {
     fn on_best_product(
         &self,
         held: Option<&Product<T>>,
-        work: impl FnOnce(&mut Run<T>) -> Result<()> + Send,
+        x: MatMut<T>,
+        work: impl FnOnce(&mut Run<T>, MatMut<T>) -> Result<()> + Send,
     ) -> Result<Outcome> {
         let tolerance = self.problem.tolerance;
-        self.run(|job| {
+        self.run_on(x, |job, x| {
             let own = self.problem.own_product(job);
             let (matrix, inexact): (&dyn Operator<T>, _) = match (held, &own) {
                 (Some(fft @ Product::Fft(_)), _) => (fft, None),
@@ -159,7 +160,7 @@ impl<T: Scalar> Solver<T> {
             };
             let outcome = Outcome { steps: 0, residual: 0.0, verdict: Ok(()) };
             let mut run = Run { matrix, inexact, tolerance, columns: 0, outcome };
-            let status = work(&mut run);
+            let status = work(&mut run, x);
             own.iter().try_for_each(|own| own.status()).and(status).map(|()| run.outcome)
         })
     }

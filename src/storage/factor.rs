@@ -5,17 +5,17 @@ use std::sync::Arc;
 use dense::Scalar;
 
 use super::forms::StoredNode;
-use super::matrices::DEEPEST;
 use super::nodes::{get_hierarchy, get_inverse, put_nodes};
-use super::problem::{Setting, check_coefficients};
-use super::stream::{Reader, Stored, Writer, fits, is_permutation};
+use super::problem::{Setting, check_coefficients, get_table, put_table};
 use super::whole::{get_scales, get_whole, put_whole};
 use crate::error::Result;
-use crate::factor::recursion::{Frame, Hierarchy};
+use crate::factor::recursion::{Crown, Frame, Hierarchy};
 use crate::factor::{Assurance, Factored, Inverse, MOST_PASSES, Product, Refinement};
-use crate::operator::{Coefficients, Convolution, GridMatrix, Table};
+use crate::operator::{Coefficients, Convolution, GridMatrix};
 use crate::skeleton::Shape;
-use crate::tree::{BoxKind, Boxes, Geometry, Split};
+use crate::stream::{DEEPEST, Reader, Stored, Writer, fits, is_permutation};
+use crate::team::Team;
+use crate::tree::{BoxKind, Boxes, Geometry, Round, Split, Window};
 
 /// The numbers of a factor's layouts. The last two begin with what the check found, and with the scales.
 const PLAIN: usize = 0;
@@ -44,10 +44,7 @@ pub fn put_factor<T: Scalar>(writer: &mut Writer, factored: &Factored<T>) {
         Inverse::Whole(whole) => put_whole(writer, whole),
     }
     match &factored.matrix {
-        Product::Fft(matrix) => {
-            let table = &matrix.convolution.table;
-            writer.put(table).put(&table.rough_radius);
-        }
+        Product::Fft(matrix) => put_table(writer, &matrix.convolution.table),
         Product::Compressed(matrix) => put_nodes(writer, matrix),
         Product::Whole(_) => {}
     }
@@ -58,6 +55,7 @@ pub fn get_factor<T: Scalar>(
     mut reader: Reader,
     geometry: &Geometry,
     setting: &Setting<T>,
+    team: &Team,
 ) -> Result<Factored<T>> {
     let (norm, error_estimate, passes) = (reader.get()?, reader.get()?, reader.get()?);
     let (mut refinement, mut attempts, mut layout) = (Refinement { passes, ..Refinement::DIRECT }, 1, PLAIN);
@@ -75,18 +73,25 @@ pub fn get_factor<T: Scalar>(
         (1..=MOST_PASSES).contains(&passes) && refinement.columns > 0 && norm >= 0.0,
         "the factor's summary"
     );
-    check_coefficients(&setting.coefficients, geometry.unknowns())?;
+    let unknowns = match geometry {
+        Geometry::Grid(grid) => team.bands(grid.size)[team.rank()].area(),
+        Geometry::Points(_) => geometry.unknowns(),
+    };
+    check_coefficients(&setting.coefficients, unknowns)?;
+    fits!(layout <= SINGLE || !team.is_linked(), "the layout of a part");
     let (inverse, compressed) = if layout == WHOLE {
         let whole = Arc::new(get_whole(&mut reader, geometry.unknowns(), scales)?);
         (Inverse::Whole(whole.clone()), Some(Product::Whole(whole)))
     } else if layout == SINGLE {
         let unit = reader.get()?;
-        let frame = Arc::new(get_frame(&mut reader, geometry, None)?);
+        let frame = Arc::new(get_frame(&mut reader, geometry, None, team)?);
         fits!(frame.order.is_none() && refinement.coarse, "a factor in single precision");
         (Inverse::Single { hierarchy: get_hierarchy(&mut reader, &frame)?, unit }, None)
     } else {
-        let frame =
-            Arc::new(Frame { scales, ..get_frame(&mut reader, geometry, Some(&setting.coefficients))? });
+        let frame = Arc::new(Frame {
+            scales,
+            ..get_frame(&mut reader, geometry, Some(&setting.coefficients), team)?
+        });
         fits!(layout == PLAIN || frame.order.is_some(), "the factor's layout");
         let inverse = get_inverse(&mut reader, &frame)?;
         let product = frame.order.is_some().then(|| get_hierarchy(&mut reader, &frame)).transpose()?;
@@ -95,7 +100,7 @@ pub fn get_factor<T: Scalar>(
     let matrix = match compressed {
         Some(matrix) => matrix,
         None => Product::Fft(GridMatrix {
-            convolution: Arc::new(Convolution::new(get_table(&mut reader, geometry)?)),
+            convolution: Arc::new(Convolution::new(get_table(&mut reader, geometry, setting.green, team)?)),
             coefficients: setting.coefficients.clone(),
         }),
     };
@@ -106,15 +111,6 @@ pub fn get_factor<T: Scalar>(
     Ok(Factored { inverse, matrix, norm, error_estimate, assurance, refinement, attempts })
 }
 
-fn get_table<T: Scalar>(reader: &mut Reader, geometry: &Geometry) -> Result<Table<T>> {
-    let mut table: Table<T> = reader.get()?;
-    fits!(matches!(geometry, Geometry::Grid(grid) if grid.size == table.size), "the kernel's table");
-    if reader.version >= 2 {
-        table.rough_radius = reader.size()?;
-    }
-    Ok(table)
-}
-
 fn put_hierarchy<T: Scalar, N: StoredNode<T>>(writer: &mut Writer, hierarchy: &Hierarchy<T, N>) {
     put_frame(writer, &hierarchy.frame);
     put_nodes(writer, hierarchy);
@@ -122,7 +118,10 @@ fn put_hierarchy<T: Scalar, N: StoredNode<T>>(writer: &mut Writer, hierarchy: &H
 
 fn put_frame<T: Scalar>(writer: &mut Writer, frame: &Frame<T>) {
     writer.put(&frame.order);
-    if frame.order.is_some() || T::EPSILON > f64::EPSILON {
+    if let Some(crown) = &frame.crown {
+        writer.put(&crown.windows).put(&crown.rounds);
+    }
+    if frame.order.is_some() || frame.crown.is_some() || T::EPSILON > f64::EPSILON {
         writer.put(&*frame.coefficients);
     }
     writer.put(&frame.shapes.len());
@@ -131,14 +130,20 @@ fn put_frame<T: Scalar>(writer: &mut Writer, frame: &Frame<T>) {
     }
 }
 
-/// A frame on a grid has the problem's own coefficients, if those are `given`.
+/// A frame on the whole grid has the problem's own coefficients, if those are `given`.
 fn get_frame<T: Scalar>(
     reader: &mut Reader,
     geometry: &Geometry,
     given: Option<&Arc<Coefficients<T>>>,
+    team: &Team,
 ) -> Result<Frame<T>> {
     let (n, order) = (geometry.unknowns(), reader.get::<Option<Vec<usize>>>()?);
+    let mut crown = None;
     let (size, coefficients) = match (&order, geometry) {
+        (None, Geometry::Grid(grid)) if team.size() > 1 => (
+            crown.insert(get_crown(reader, grid.size, team)?).windows[team.rank()].size,
+            Arc::new(reader.get()?),
+        ),
         (None, Geometry::Grid(grid)) => {
             (grid.size, given.cloned().map_or_else(|| reader.get().map(Arc::new), Ok)?)
         }
@@ -147,16 +152,28 @@ fn get_frame<T: Scalar>(
             ([n, 1], Arc::new(reader.get()?))
         }
     };
-    check_coefficients(&coefficients, n)?;
+    check_coefficients(&coefficients, size[0] * size[1])?;
     let count = reader.size()?;
     let (kinds, shapes): (Vec<_>, Vec<_>) =
         reader.list(count, |reader, earlier| get_kind(reader, earlier, size))?.into_iter().unzip();
     let root = kinds.last().zip(shapes.last());
-    fits!(
-        root.is_some_and(|(kind, shape)| kind.size == size && shape.interpolation.outputs() == 0),
-        "the root"
-    );
-    Ok(Frame { boxes: Boxes { size, kinds }, order, scales: None, shapes, coefficients })
+    let is_root = |(kind, shape): (&BoxKind, &Shape<T>)| {
+        kind.size == size && (crown.is_some() || shape.interpolation.outputs() == 0)
+    };
+    fits!(root.map_or(size == [0; 2], is_root), "the root");
+    Ok(Frame { boxes: Boxes { size, kinds }, order, scales: None, shapes, coefficients, crown })
+}
+
+fn get_crown(reader: &mut Reader, grid: [usize; 2], team: &Team) -> Result<Crown> {
+    let (windows, rounds): (Vec<Window>, Vec<Round>) = reader.get()?;
+    let is_inside = |window: &Window| {
+        (0..2).all(|axis| window.corner[axis].saturating_add(window.size[axis]) <= grid[axis])
+    };
+    let mut peers =
+        rounds.iter().flat_map(|round| round.parent.into_iter().chain(round.halves.into_iter().flatten()));
+    fits!(windows.len() == team.size() && windows.iter().all(is_inside), "a rank's box");
+    fits!(peers.all(|rank| rank < team.size()), "a rank's place in the tree");
+    Ok(Crown { team: team.clone(), grid, windows, rounds })
 }
 
 impl Stored for Split {

@@ -8,33 +8,56 @@ use std::os::unix::fs::{MetadataExt, OpenOptionsExt, fchown};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use super::stream::{Reader, Writer};
 use crate::error::{Result, ensure, error};
 use crate::runtime::system;
+use crate::stream::{Reader, Writer};
 
 const MAGIC: &[u8; 8] = b"hsssolve";
-const VERSION: usize = 3;
+const VERSION: usize = 4;
+/// The last version adds only the files of ranks. A whole factor keeps this one, which earlier releases open.
+const WHOLE_VERSION: usize = 3;
 /// The magic and the version, which no later format may move.
 const PREAMBLE: usize = 16;
 const CHECKSUM: usize = 4;
 /// Linux follows no more symbolic links than this in one path.
 const MOST_LINKS: usize = 40;
 
-pub struct Header {
-    pub complex: bool,
+/// What a file holds.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Role {
+    Whole,
+    /// The list of the parts of a factor that ranks have saved.
+    Index,
+    Part,
 }
 
-/// Writes a new file beside `path`, and renames it only once it is whole.
-pub fn replace(path: &Path, header: Header, body: impl FnOnce(&mut Writer)) -> Result<()> {
+pub struct Header {
+    pub complex: bool,
+    role: Role,
+    /// That of a file that is read.
+    pub checksum: u32,
+}
+
+impl Header {
+    pub fn new(complex: bool, role: Role) -> Self {
+        Self { complex, role, checksum: 0 }
+    }
+}
+
+/// Writes a new file beside `path`, and renames it only once it is whole. Returns its checksum.
+pub fn replace(path: &Path, header: Header, body: impl FnOnce(&mut Writer)) -> Result<u32> {
     let save = || {
         let (target, old) = destination(path)?;
         let folder = target.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new("."));
         let (scratch, file) = Scratch::create(folder, old.as_ref())?;
         let mut writer = Writer::new(file, system::largest_file());
-        body(writer.raw(MAGIC).put(&VERSION).put(&header.complex));
-        writer.finish()?;
+        match header.role {
+            Role::Whole => body(writer.raw(MAGIC).put(&WHOLE_VERSION).put(&header.complex)),
+            role => body(writer.raw(MAGIC).put(&VERSION).put(&header.complex).put(&(role as usize))),
+        }
+        let checksum = writer.finish()?;
         scratch.rename(&target)?;
-        sync_folder(folder)
+        sync_folder(folder).map(|()| checksum)
     };
     save().map_err(|cause| error!(Io, "could not save to {}: {cause}", path.display()))
 }
@@ -111,8 +134,8 @@ fn sync_folder(folder: &Path) -> io::Result<()> {
     })
 }
 
-/// Checks the version and the checksum, and returns a reader for what follows the header.
-pub fn open(path: &Path) -> Result<(Header, Reader)> {
+/// Checks the version, the checksum and the role, and returns a reader for what follows the header.
+pub fn open(path: &Path, role: Role) -> Result<(Header, Reader)> {
     let name = path.display();
     let failed = |cause: io::Error| error!(Io, "could not read {name}: {cause}");
     ensure!(
@@ -132,17 +155,24 @@ pub fn open(path: &Path) -> Result<(Header, Reader)> {
         Format,
         "{name} has format version {version}, but this release reads up to version {VERSION}"
     );
-    ensure!(
-        is_intact(&mut file, length).map_err(failed)?,
-        Format,
-        "{name} is truncated or damaged: its checksum is wrong"
-    );
+    let damaged = || error!(Format, "{name} is truncated or damaged: its checksum is wrong");
+    let checksum = checksum(&mut file, length).map_err(failed)?.ok_or_else(damaged)?;
     file.seek(SeekFrom::Start(PREAMBLE as u64)).map_err(failed)?;
     let mut reader = Reader::new(file, version, length - PREAMBLE - CHECKSUM);
-    Ok((Header { complex: reader.get()? }, reader))
+    let (complex, found) =
+        (reader.get()?, if version > WHOLE_VERSION { reader.get()? } else { Role::Whole as usize });
+    let advice = [
+        "is a whole factor: open it with hss_load",
+        "was saved over MPI: open it with hss_load_mpi",
+        "is one rank's part of a factor: give hss_load_mpi the path that hss_save was given",
+    ];
+    let advice = advice.get(found).unwrap_or(&"is damaged");
+    ensure!(found == role as usize, Format, "{name}, of format version {version}, {advice}");
+    Ok((Header { complex, role, checksum }, reader))
 }
 
-fn is_intact(file: &mut File, length: usize) -> io::Result<bool> {
+/// `None` if the file does not end in its checksum.
+fn checksum(file: &mut File, length: usize) -> io::Result<Option<u32>> {
     file.rewind()?;
     let (mut hasher, mut buffer, mut left) =
         (crc32fast::Hasher::new(), dense::zeros::<u8>(1 << 20), length - CHECKSUM);
@@ -154,5 +184,5 @@ fn is_intact(file: &mut File, length: usize) -> io::Result<bool> {
     }
     let mut stored = [0; CHECKSUM];
     file.read_exact(&mut stored)?;
-    Ok(hasher.finalize() == u32::from_le_bytes(stored))
+    Ok(Some(hasher.finalize()).filter(|&found| found == u32::from_le_bytes(stored)))
 }

@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use dense::{Lu, Matrix, Scalar, Square};
 
-use super::stream::{Reader, Stored, Writer, fits};
 use crate::error::{Result, error};
 use crate::factor::forms::modal::{Coupling, Modes};
 use crate::factor::forms::{
@@ -12,6 +11,7 @@ use crate::factor::forms::{
 };
 use crate::hss1d::{Body, Hss};
 use crate::skeleton::{Interface, Shape};
+use crate::stream::{Reader, Stored, Writer, fits};
 
 /// The numbers of what follows a node's square matrix.
 const NOTHING: usize = 0;
@@ -177,9 +177,14 @@ impl<T: Scalar> StoredNode<T> for Stage<T> {
         let Rest::Stage(stage, incoming) = rest else {
             return Err(error!(Format, "the file is damaged: a node of a pivoted factor has no stage"));
         };
-        fits!(kernel.order() == context.halves.map_or(0, |_| context.points()), "a node's block");
+        fits!(
+            kernel.order() == context.shape.interface.as_ref().map_or(0, Interface::points),
+            "a node's block"
+        );
+        // The halves of a box of the crown are in other files.
+        let own = incoming.as_ref().map_or([0; 2], |incoming| incoming.each_ref().map(Matrix::nrows));
         let stage = Self { siblings: incoming.map(|incoming| Siblings { kernel, incoming }), ..*stage };
-        let below = context.halves.map_or([0; 2], |halves| halves.map(|half| half.unknowns.outputs()));
+        let below = context.halves.map_or(own, |halves| halves.map(|half| half.unknowns.outputs()));
         fits!(stage_fits(&stage, context.shape, below), "a node's stage");
         Ok(stage)
     }

@@ -5,10 +5,11 @@ use std::sync::Arc;
 use dense::{LogDet, Scalar};
 
 use super::forms::{Context, Record, StoredNode};
-use super::stream::{Reader, Writer, fits};
 use crate::error::Result;
 use crate::factor::Inverse;
-use crate::factor::recursion::{Frame, Hierarchy, Link};
+use crate::factor::recursion::{Frame, Hierarchy, Link, Merge};
+use crate::skeleton::Shape;
+use crate::stream::{Reader, Writer, fits};
 
 pub fn put_nodes<T: Scalar, N: StoredNode<T>>(writer: &mut Writer, hierarchy: &Hierarchy<T, N>) {
     writer.put(&hierarchy.nodes.len());
@@ -21,11 +22,15 @@ pub fn put_nodes<T: Scalar, N: StoredNode<T>>(writer: &mut Writer, hierarchy: &H
             !std::mem::replace(&mut seen[link.kind], true),
         );
     }
+    if let Some(Merge { area, shape, node, det }) = hierarchy.merge.as_deref() {
+        node.write(writer.put(area).put(shape).put(&[det.log_abs, det.phase]), shape, true);
+    }
 }
 
 pub fn get_inverse<T: Scalar>(reader: &mut Reader, frame: &Arc<Frame<T>>) -> Result<Inverse<T>> {
     let records = get_records(reader, frame)?;
-    if records[0].2.is_stage() {
+    // A rank with no boxes has only the others to go by.
+    if frame.team().any(records.0.first().is_some_and(|(.., record)| record.is_stage())) {
         assemble(records, frame).map(Inverse::Pivoted)
     } else {
         assemble(records, frame).map(Inverse::Scattering)
@@ -39,9 +44,10 @@ pub fn get_hierarchy<T: Scalar, N: StoredNode<T>>(
     assemble(get_records(reader, frame)?, frame)
 }
 
-type Records<T> = Vec<(Link, LogDet, Record<T>)>;
+/// Those of the subtree, and that of the crown.
+type Records<T> = (Vec<(Link, LogDet, Record<T>)>, Option<Merge<T, Record<T>>>);
 
-/// At least one node, each after those of its halves, and the root last.
+/// Each node comes after those of its halves, and the root last.
 fn get_records<T: Scalar>(reader: &mut Reader, frame: &Frame<T>) -> Result<Records<T>> {
     let count = reader.size()?;
     let records = reader.list(count, |reader, earlier: &[(Link, _, _)]| {
@@ -53,12 +59,21 @@ fn get_records<T: Scalar>(reader: &mut Reader, frame: &Frame<T>) -> Result<Recor
         let [log_abs, phase] = reader.get()?;
         Ok((link, LogDet { log_abs, phase }, Record::read(reader)?))
     })?;
-    fits!(records.last().is_some_and(|(root, ..)| root.kind + 1 == frame.shapes.len()), "the root's node");
-    Ok(records)
+    fits!(records.last().map_or(0, |(root, ..)| root.kind + 1) == frame.shapes.len(), "the root's node");
+    let mut rounds = frame.crown.iter().flat_map(|crown| &crown.rounds);
+    Ok((records, rounds.any(|round| round.halves.is_some()).then(|| get_merge(reader)).transpose()?))
+}
+
+fn get_merge<T: Scalar>(reader: &mut Reader) -> Result<Merge<T, Record<T>>> {
+    let (area, shape, [log_abs, phase]): (_, Shape<T>, _) = (reader.get()?, reader.get()?, reader.get()?);
+    let inputs =
+        shape.interface.as_ref().map(|interface| interface.sides[0].inputs + interface.sides[1].inputs);
+    fits!(inputs == Some(shape.interpolation.inputs), "a box's skeleton");
+    Ok(Merge { area, shape, node: Record::read(reader)?, det: LogDet { log_abs, phase } })
 }
 
 fn assemble<T: Scalar, N: StoredNode<T>>(
-    records: Records<T>,
+    (records, merge): Records<T>,
     frame: &Arc<Frame<T>>,
 ) -> Result<Hierarchy<T, N>> {
     let (mut links, mut dets) = (dense::room(records.len()), dense::room(records.len()));
@@ -72,5 +87,9 @@ fn assemble<T: Scalar, N: StoredNode<T>>(
         links.push(link);
         dets.push(det);
     }
-    Ok(Hierarchy { frame: frame.clone(), links, nodes, dets, seconds: vec![] })
+    let merge = merge.map(|Merge { area, shape, node, det }| {
+        let node = N::from_record(node, Context { shape: &shape, halves: None, first: None });
+        node.map(|node| Box::new(Merge { area, shape, node, det }))
+    });
+    Ok(Hierarchy { frame: frame.clone(), links, nodes, dets, seconds: vec![], merge: merge.transpose()? })
 }

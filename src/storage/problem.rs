@@ -4,9 +4,10 @@ use std::sync::Arc;
 
 use dense::{Complex, Matrix, Scalar};
 
-use super::stream::{Reader, Stored, Writer, fits};
 use crate::error::{Error, Result, error};
 use crate::operator::{Coefficient, Coefficients, Family, Green, Source, Table};
+use crate::stream::{Reader, Stored, Writer, fits};
+use crate::team::Team;
 use crate::tree::{Geometry, Grid, Points};
 
 /// What would be a bad argument in a call is a bad format in a file.
@@ -65,18 +66,24 @@ pub(super) fn check_coefficients<T: Scalar>(coefficients: &Coefficients<T>, unkn
     Ok(())
 }
 
-impl<T: Scalar> Stored for Table<T> {
-    fn write(&self, writer: &mut Writer) {
-        writer.put(&self.size).put(&self.symmetric).raw(self.values.as_slice());
-    }
+pub(super) fn put_table<T: Scalar>(writer: &mut Writer, table: &Table<T>) {
+    writer.put(&table.size).put(&table.symmetric).raw(table.values.as_slice()).put(&table.rough_radius);
+}
 
-    fn read(reader: &mut Reader) -> Result<Self> {
-        let (size, symmetric) = ([reader.size()?, reader.size()?], reader.get()?);
-        Grid::new(size, [0.0; 2], [1.0; 2]).map_err(damaged)?;
-        let count = Self::count(size, symmetric);
-        // Only the choice of skeletons needs the rough radius.
-        Ok(Self { size, symmetric, rough_radius: 0, values: Matrix::from_vec(count, 1, reader.raw(count)?) })
-    }
+pub(super) fn get_table<T: Scalar>(
+    reader: &mut Reader,
+    geometry: &Geometry,
+    green: Option<Green>,
+    team: &Team,
+) -> Result<Table<T>> {
+    let (size, symmetric) = (reader.get()?, reader.get()?);
+    fits!(matches!(geometry, Geometry::Grid(grid) if grid.size == size), "the kernel's table");
+    let count = team.share(Table::<T>::count(size, symmetric), team.rank()).len();
+    let values = Matrix::from_vec(count, 1, reader.raw(count)?);
+    // Only the choice of skeletons needs the rough radius.
+    let rough_radius = if reader.version >= 2 { reader.size()? } else { 0 };
+    let table = Table { size, symmetric, rough_radius, values, team: team.clone(), formula: None };
+    table.knowing(green, geometry.grid("a table")?)
 }
 
 pub struct Setting<T> {

@@ -2,10 +2,10 @@
 
 use dense::{LogDet, Lu, Scalar};
 
-use super::stream::{Reader, Stored, Writer, fits, is_permutation};
 use crate::error::Result;
 use crate::factor::{Assurance, WholeLu};
 use crate::operator::Scales;
+use crate::stream::{Reader, Stored, Writer, fits, is_permutation};
 
 impl Stored for Scales {
     fn write(&self, writer: &mut Writer) {

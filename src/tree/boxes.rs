@@ -1,6 +1,7 @@
 //! The binary tree of boxes over a grid, stored once for each kind of box. Sorted points are a grid of one row.
 
 use std::collections::HashMap;
+use std::ops::Range;
 
 use super::Grid;
 
@@ -40,7 +41,7 @@ pub struct Boxes {
 }
 
 /// How a grid is cut into boxes.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Cuts {
     /// The most points in a leaf.
     pub leaf: usize,
@@ -48,9 +49,11 @@ pub struct Cuts {
     pub skew: bool,
     /// Whether boxes of one kind have the same factor, so that fewer kinds are best.
     pub alike: bool,
+    /// The first cuts make a box of about the same area for each of this many ranks.
+    pub ranks: usize,
 }
 
-type Known = HashMap<([usize; 2], [[bool; 2]; 2]), usize>;
+type Known = HashMap<([usize; 2], [[bool; 2]; 2], usize), usize>;
 
 impl Boxes {
     pub fn new(grid: &Grid, cuts: Cuts) -> Self {
@@ -59,11 +62,10 @@ impl Boxes {
         let mut order: Vec<usize> = (0..boxes.kinds.len()).collect();
         order.sort_by_key(|&i| boxes.kinds[i].height);
         boxes.kinds = order.iter().map(|&i| boxes.kinds[i].clone()).collect();
-        for half in
-            boxes.kinds.iter_mut().flat_map(|kind| &mut kind.split).flat_map(|split| &mut split.halves)
-        {
-            *half = order.iter().take_while(|&old| old != half).count();
-        }
+        let mut places = vec![0; order.len()];
+        order.iter().enumerate().for_each(|(place, &old)| places[old] = place);
+        let splits = boxes.kinds.iter_mut().flat_map(|kind| &mut kind.split);
+        splits.for_each(|split| split.halves = split.halves.map(|half| places[half]));
         boxes
     }
 
@@ -76,21 +78,23 @@ impl Boxes {
         known: &mut Known,
     ) -> usize {
         // Small boxes share one kind wherever they lie. Only the largest gain from skipping the grid's edge.
-        let Cuts { leaf, skew, alike } = cuts;
+        let Cuts { leaf, skew, alike, ranks } = cuts;
         let small = |axis: usize| 3 * size[axis] <= if alike { 2 } else { 1 } * grid.size[axis];
         (0..2).filter(|&axis| small(axis)).for_each(|axis| open[axis] = [true; 2]);
-        if let Some(&kind) = known.get(&(size, open)) {
+        if let Some(&kind) = known.get(&(size, open, ranks)) {
             return kind;
         }
         let split = (size[0] * size[1] > leaf).then(|| {
             let lengths = [0, 1].map(|axis| (size[axis] - 1) as f64 * grid.spacing[axis]);
             let axis = usize::from(lengths[1] > lengths[0]);
-            let at = size[axis] / 2 + if skew && size[axis] == grid.size[axis] { size[axis] / 7 } else { 0 };
+            let shares = if ranks > 1 { [ranks / 2, ranks - ranks / 2] } else { [1, 1] };
+            let at = (size[axis] * shares[0] / (shares[0] + shares[1])).max(1)
+                + if skew && size[axis] == grid.size[axis] { size[axis] / 7 } else { 0 };
             let halves = [0, 1].map(|half| {
                 let (mut size, mut open) = (size, open);
                 size[axis] = if half == 0 { at } else { size[axis] - at };
                 open[axis][1 - half] = true;
-                self.add(grid, cuts, size, open, known)
+                self.add(grid, Cuts { ranks: shares[half], ..cuts }, size, open, known)
             });
             Split { axis, at, halves }
         });
@@ -101,8 +105,30 @@ impl Boxes {
             .max()
             .unwrap_or(0);
         self.kinds.push(BoxKind { size, open, height, split });
-        known.insert((size, open), self.kinds.len() - 1);
+        known.insert((size, open, ranks), self.kinds.len() - 1);
         self.kinds.len() - 1
+    }
+
+    /// The kinds of each height.
+    pub fn levels(&self) -> Vec<Range<usize>> {
+        let levels = self.kinds.chunk_by(|a, b| a.height == b.height);
+        levels.scan(0, |end, level| Some(std::mem::replace(end, *end + level.len())..*end)).collect()
+    }
+
+    /// How many heights there are.
+    pub fn heights(&self) -> usize {
+        self.kinds.last().map_or(0, |root| root.height + 1)
+    }
+
+    /// A kind and all below it, in ascending order.
+    pub fn below(&self, top: usize) -> Vec<usize> {
+        let (mut open, mut kinds) = (std::collections::BTreeSet::from([top]), vec![]);
+        while let Some(kind) = open.pop_last() {
+            open.extend(self.kinds[kind].split.iter().flat_map(|split| split.halves));
+            kinds.push(kind);
+        }
+        kinds.reverse();
+        kinds
     }
 
     /// How many boxes there are of each kind.

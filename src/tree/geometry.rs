@@ -1,5 +1,6 @@
 //! The positions of the unknowns: a regular grid, or any points.
 
+use super::Window;
 use crate::error::{Result, ensure, error};
 
 /// No machine holds a factor this large. Below it, no product of sizes overflows.
@@ -38,6 +39,12 @@ impl Grid {
 
     pub fn unknowns(&self) -> usize {
         self.size[0] * self.size[1]
+    }
+
+    /// The part that a window shows, which may be empty.
+    pub fn part(&self, window: Window) -> Self {
+        let origin = [0, 1].map(|axis| self.origin[axis] + window.corner[axis] as f64 * self.spacing[axis]);
+        Self { size: window.size, origin, ..*self }
     }
 
     /// `[ix, iy]`.

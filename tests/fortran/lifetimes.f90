@@ -91,7 +91,7 @@ contains
 
     call expect(hss_tree_create_grid(4_int64, 5_int64, 0d0, 0d0, h, h, plain) == HSS_OK, 'a plain tree')
     call tree%adopt(plain)
-    call tree%adopt(plain, stat, errmsg)
+    call tree%adopt(plain, 2, stat, errmsg)
     call expect_failure(HSS_ERR_STATE, 'already')
     call solver%create(tree, HSS_REAL)
     call expect(solver%unknowns() == 20, 'an adopted tree serves')

@@ -184,9 +184,9 @@ fn damaged_files_are_refused() {
     }
     refused(load(&[&whole[..], &[0]].concat()), HSS_ERR_FORMAT, "checksum");
     let mut newer = whole.clone();
-    newer[8] = 4;
+    newer[8] = 5;
     reseal(&mut newer);
-    refused(load(&newer), HSS_ERR_FORMAT, "version 4");
+    refused(load(&newer), HSS_ERR_FORMAT, "version 5");
 }
 
 #[test]

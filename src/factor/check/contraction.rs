@@ -40,7 +40,7 @@ impl<'a, T: Scalar> Contraction<'a, T> {
     pub const PROBES: usize = if T::IS_COMPLEX { DEGREES / 2 } else { DEGREES };
 
     pub fn new(matrix: &'a dyn Operator<T>, inverse: &'a Inverse<T>, unknowns: usize) -> Self {
-        let errors = Matrix::random(unknowns, Self::PROBES, &mut dense::random(13));
+        let errors = Matrix::random(unknowns, Self::PROBES, &mut dense::random(matrix.team().seed(13)));
         let mut this = Self {
             matrix,
             inverse,
@@ -74,7 +74,7 @@ impl<'a, T: Scalar> Contraction<'a, T> {
         zip_entries(self.residuals.view_mut(), self.errors.view(), &|_, residual, error| *residual = -error);
         self.matrix.multiply(self.residuals.view_mut(), false);
         let mean = |x: &Matrix<T>| {
-            or_infinite(dense::norm(&dense::lengths(x.view())) / (Self::PROBES as f64).sqrt())
+            or_infinite(dense::norm(&self.matrix.team().lengths(x.view())) / (Self::PROBES as f64).sqrt())
         };
         self.bounds.push(Bound {
             passes: self.bounds.len(),

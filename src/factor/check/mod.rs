@@ -40,8 +40,8 @@ fn power<T: Scalar>(
 ) -> f64 {
     let (mut x, mut norm) = (probes.mixed(), 0.0f64);
     for op in [Op::Plain, Op::Adjoint].into_iter().cycle().take(steps) {
-        x = apply(&unit(x), op);
-        norm = norm.max(or_infinite(x.norm()));
+        x = apply(&probes.team.unit(x), op);
+        norm = norm.max(or_infinite(probes.team.norm(x.as_slice())));
     }
     norm
 }
@@ -62,7 +62,7 @@ pub fn measure<T: Scalar>(matrix: &GridMatrix<T>, probes: &Probes<T>) -> (f64, f
     let mut norm = 0.0f64;
     let integral = power(probes, 2, |x, op| {
         let mut product = matrix.apply(x, op);
-        norm = norm.max(or_infinite(product.norm()));
+        norm = norm.max(or_infinite(probes.team.norm(product.as_slice())));
         let diagonal = |i: usize| if op == Op::Plain { a.at(i) } else { a.at(i).conj() };
         product
             .col_mut(0)
@@ -72,10 +72,9 @@ pub fn measure<T: Scalar>(matrix: &GridMatrix<T>, probes: &Probes<T>) -> (f64, f
             .for_each(|(i, (y, &x))| *y -= diagonal(i) * x);
         product
     });
-    let centre = matrix.convolution.table.at([0, 0]);
-    let entries = if matrix.coefficients.are_constant() { 1 } else { probes.unknowns() };
-    let norm = (0..entries).map(|i| (a.at(i) + b.at(i) * centre * c.at(i)).abs()).fold(norm, f64::max);
-    (norm, integral)
+    let (centre, entries) = (matrix.convolution.table.centre(), 0..matrix.coefficients.count());
+    let norm = entries.map(|i| (a.at(i) + b.at(i) * centre * c.at(i)).abs()).fold(norm, f64::max);
+    (probes.team.largest(norm), integral)
 }
 
 /// A right-hand side of unit length whose solution is about the largest.
@@ -91,10 +90,10 @@ fn attempt<T: Scalar>(
     f: &Matrix<T>,
     op: Op,
 ) -> (Matrix<T>, f64) {
-    let x = inverse.apply(f, op);
-    let size = (norm * x.norm() + f.norm()).max(f64::MIN_POSITIVE);
+    let (x, length) = (inverse.apply(f, op), |x: &Matrix<T>| matrix.team().norm(x.as_slice()));
+    let size = (norm * length(&x) + length(f)).max(f64::MIN_POSITIVE);
     let residual = matrix.residual(x, f, op);
-    let error = or_infinite(residual.norm() / size);
+    let error = or_infinite(length(&residual) / size);
     (residual, error)
 }
 
@@ -122,10 +121,11 @@ pub fn judge<T: Scalar>(
         error = error.max(backward);
         residual
     };
-    let mut worst = residual(&probes.random(), Op::Plain);
-    let mut contraction = worst.norm();
-    if contraction > REGULAR / (worst.nrows() as f64).sqrt() {
-        contraction = (0..3).fold(worst.clone(), |f, _| residual(&unit(f), Op::Plain)).norm();
+    let (team, mut worst) = (matrix.team(), residual(&probes.random(), Op::Plain));
+    let (unit, unknowns) = (|x| team.unit(x), team.count(worst.nrows()));
+    let mut contraction = team.norm(worst.as_slice());
+    if contraction > REGULAR / (unknowns as f64).sqrt() {
+        contraction = team.norm((0..3).fold(worst.clone(), |f, _| residual(&unit(f), Op::Plain)).as_slice());
     }
     worst = unit(worst);
     worst.add_scaled(1.4, &unit(residual(&probes.smooth(), Op::Plain)));

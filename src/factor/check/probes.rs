@@ -4,6 +4,7 @@ use std::marker::PhantomData;
 
 use dense::{Matrix, Scalar};
 
+use crate::team::Team;
 use crate::tree::Geometry;
 
 /// Two vectors of unit length. A random one alone would hide errors in the smooth modes. They are made anew for
@@ -11,6 +12,7 @@ use crate::tree::Geometry;
 pub struct Probes<T> {
     /// The smooth one is the sum of a term that repeats and a term for each repetition.
     waves: [Vec<f64>; 2],
+    pub(super) team: Team,
     scalar: PhantomData<T>,
 }
 
@@ -20,10 +22,12 @@ fn wave(axis: usize, x: f64) -> f64 {
 }
 
 impl<T: Scalar> Probes<T> {
-    pub fn on_grid(size: [usize; 2]) -> Self {
+    /// This rank's band of them.
+    pub fn on_grid(size: [usize; 2], team: &Team) -> Self {
+        let band = team.bands(size)[team.rank()];
         let waves = [0, 1]
-            .map(|axis| dense::collect((0..size[axis]).map(|i| wave(axis, i as f64 / size[axis] as f64))));
-        Self { waves, scalar: PhantomData }
+            .map(|axis| dense::collect(band.range(axis).map(|i| wave(axis, i as f64 / size[axis] as f64))));
+        Self { waves, team: team.clone(), scalar: PhantomData }
     }
 
     pub fn on_points(geometry: &Geometry) -> Self {
@@ -35,7 +39,7 @@ impl<T: Scalar> Probes<T> {
             let side = (along().fold(low, f64::max) - low).max(f64::MIN_POSITIVE);
             sums.iter_mut().zip(along()).for_each(|(sum, x)| *sum += wave(axis, (x - low) / side));
         }
-        Self { waves: [sums, vec![0.0]], scalar: PhantomData }
+        Self { waves: [sums, vec![0.0]], team: Team::default(), scalar: PhantomData }
     }
 
     pub fn unknowns(&self) -> usize {
@@ -48,26 +52,22 @@ impl<T: Scalar> Probes<T> {
     }
 
     pub(super) fn random(&self) -> Matrix<T> {
-        unit(Matrix::random(self.unknowns(), 1, &mut dense::random(7)))
+        self.team.unit(Matrix::random(self.unknowns(), 1, &mut dense::random(self.team.seed(7))))
     }
 
     pub(super) fn smooth(&self) -> Matrix<T> {
         let ([along, across], mut values) = (&self.waves, dense::room(self.unknowns()));
         across.iter().for_each(|row| values.extend(along.iter().map(|term| T::real(0.5 + term + row))));
-        unit(Matrix::from_vec(self.unknowns(), 1, values))
+        self.team.unit(Matrix::from_vec(self.unknowns(), 1, values))
     }
 
     pub(super) fn mixed(&self) -> Matrix<T> {
         let mut x = self.smooth();
         x.add_scaled(0.5, &self.random());
-        unit(x)
+        self.team.unit(x)
     }
 }
 
-pub(super) fn unit<T: Scalar>(mut x: Matrix<T>) -> Matrix<T> {
-    let norm = x.norm();
-    if norm.is_normal() {
-        x.scale(1.0 / norm);
-    }
-    x
+pub(super) fn unit<T: Scalar>(x: Matrix<T>) -> Matrix<T> {
+    Team::alone().unit(x)
 }

@@ -3,8 +3,10 @@
 use dense::{Matrix, Scalar, mul};
 
 use super::{DenseMerge, Eliminated, Leaf, LowRankMerge, Node, Remainder, Step};
+use crate::error::Result;
 use crate::hss1d::{Hss, LowRank, resolve};
 use crate::skeleton::{Form, Interface};
+use crate::stream::{Reader, Stored, Writer};
 
 /// `S`.
 #[derive(Clone)]
@@ -13,6 +15,19 @@ pub enum Scattering<T: Scalar> {
     Full(Hss<T>),
     /// Right only as the outside sees it.
     Weak(LowRank<T>),
+}
+
+impl<T: Scalar> Stored for Scattering<T> {
+    fn write(&self, writer: &mut Writer) {
+        match self {
+            Self::Full(matrix) => writer.put(&false).put(matrix),
+            Self::Weak(low_rank) => writer.put(&true).put(low_rank),
+        };
+    }
+
+    fn read(reader: &mut Reader) -> Result<Self> {
+        if reader.get()? { reader.get().map(Self::Weak) } else { reader.get().map(Self::Full) }
+    }
 }
 
 impl<T: Scalar> Remainder<T> for Scattering<T> {

@@ -3,6 +3,7 @@
 use dense::{LogDet, Matrix, Scalar, Square};
 
 use crate::skeleton::{Block, Interface, Interpolation};
+use crate::stream::Stored;
 
 /// The errors that the plan allows in one kind of box.
 #[derive(Clone, Copy)]
@@ -87,8 +88,8 @@ impl<N, R> Eliminated<N, R> {
     }
 }
 
-/// What a factored box hands to its parent. Both makers return `None` if the box is singular.
-pub trait Remainder<T: Scalar>: Clone + Send {
+/// What a factored box hands to its parent, which another rank may have. Both makers return `None` if the box is singular.
+pub trait Remainder<T: Scalar>: Clone + Send + Stored {
     type Node: Kept;
 
     fn leaf(step: &Step<T>, coefficients: &[Vec<T>; 3]) -> Option<Eliminated<Self::Node, Self>>;

@@ -26,6 +26,8 @@ pub struct Estimate {
     symmetric: bool,
     recursion: Recursion,
     coarse: bool,
+    /// Whether each block is freed once its kind is factored.
+    frees_blocks: bool,
     /// What the self-check holds.
     checking: usize,
     /// For each kind, the rank of `S` if the modal form can reach it.
@@ -35,11 +37,18 @@ pub struct Estimate {
 }
 
 impl Estimate {
-    pub fn new<T>(unknowns: usize, symmetric: bool, recursion: Recursion, coarse: bool) -> Self {
+    pub fn new<T>(
+        unknowns: usize,
+        symmetric: bool,
+        recursion: Recursion,
+        coarse: bool,
+        on_grid: bool,
+    ) -> Self {
         Self {
             symmetric,
             recursion,
             coarse,
+            frees_blocks: on_grid && recursion != Recursion::Pivoted,
             checking: if coarse { CONTRACTION * unknowns } else { check_bytes::<T>(unknowns) },
             ranks: vec![],
             totals: [[0; 2]; 2],
@@ -48,10 +57,7 @@ impl Estimate {
 
     /// Counts the next kind, of which `copies` boxes are factored.
     pub fn add<T: Scalar>(&mut self, kind: &BoxKind, shape: &Shape<T>, block: &Block<T>, copies: usize) {
-        let apart = [
-            copies * node_bytes(shape, block, self.symmetric, self.recursion, self.coarse),
-            copies.min(1) * merge_bytes(shape, block, self.recursion),
-        ];
+        let apart = self.apart(shape, block, copies);
         let order = kind
             .split
             .as_ref()
@@ -64,11 +70,29 @@ impl Estimate {
             // The modes take the place of the block.
             [(shared + copies * own).saturating_sub(block.bytes()), 2 * inputs * order * size_of::<T>()]
         });
-        for (total, [kept, merging]) in self.totals.iter_mut().zip([modal, apart]) {
-            *total = [total[0] + kept, total[1].max(merging)];
-        }
+        self.count([modal, apart]);
         let weights = block.weights.as_ref().filter(|_| kind.split.is_none() || order.is_some());
         self.ranks.push(weights.map(|weights| 4 * weights.modes / 3));
+    }
+
+    /// Counts one box that is never modal, and that no later kind rests on.
+    pub fn add_apart<T: Scalar>(&mut self, shape: &Shape<T>, block: &Block<T>) {
+        self.count([self.apart(shape, block, 1); 2]);
+    }
+
+    /// What boxes with no shared basis add to the memory that is held, and what one of their merges holds.
+    fn apart<T: Scalar>(&self, shape: &Shape<T>, block: &Block<T>, copies: usize) -> [usize; 2] {
+        let kept = copies * node_bytes(shape, block, self.symmetric, self.recursion, self.coarse);
+        [
+            kept.saturating_sub(if self.frees_blocks { block.bytes() } else { 0 }),
+            copies.min(1) * merge_bytes(shape, block, self.recursion),
+        ]
+    }
+
+    fn count(&mut self, cases: [[usize; 2]; 2]) {
+        for (total, [kept, merging]) in self.totals.iter_mut().zip(cases) {
+            *total = [total[0] + kept, total[1].max(merging)];
+        }
     }
 
     /// The most memory that is held at once. Only with `smooth` coefficients does it count on the modal form.

@@ -21,7 +21,9 @@ pub struct Class {
 /// The classes, each after those of its halves.
 pub fn classify<T: Scalar>(boxes: &Boxes, coefficients: &Coefficients<T>) -> Vec<Class> {
     let mut sorter = Sorter { boxes, coefficients, classes: vec![], known: HashMap::new() };
-    sorter.class(boxes.kinds.len() - 1, 0);
+    if let Some(root) = boxes.kinds.len().checked_sub(1) {
+        sorter.class(root, 0);
+    }
     sorter.classes
 }
 

@@ -6,10 +6,11 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use std::time::Instant;
 
-use dense::{LogDet, Matrix, Scalar, join};
+use dense::{LogDet, Scalar, join};
 use rayon::prelude::*;
 
 use super::classes::{Class, leaf_coefficients};
+use super::waiting::Waiting;
 use super::{Frame, Hierarchy};
 use crate::error::{Error, Result, error};
 use crate::factor::forms::{Eliminated, Kept, Remainder, Step, Thresholds};
@@ -46,6 +47,8 @@ pub struct Climb<'a, T: Scalar, N> {
     pub(super) job: &'a Job<'a>,
     route: Route<'a, T>,
     pub(super) blocks: &'a mut [Block<T>],
+    /// The blocks that were handed over.
+    waiting: Option<Waiting<T>>,
     nodes: Vec<OnceLock<(N, LogDet)>>,
     /// What the boxes of each height took.
     seconds: Mutex<Vec<f64>>,
@@ -65,12 +68,14 @@ impl<'a, T: Scalar, N> Deref for Climb<'a, T, N> {
 impl<'a, T: Scalar, N: Kept> Climb<'a, T, N> {
     pub fn new(job: &'a Job<'a>, route: Route<'a, T>, blocks: &'a mut [Block<T>]) -> Self {
         let (kinds, classes) = (&route.frame.boxes.kinds, route.classes);
+        let heights = route.frame.boxes.heights();
         Self {
             job,
             route,
             blocks,
+            waiting: None,
             nodes: dense::collect(classes.iter().map(|_| OnceLock::new())),
-            seconds: Mutex::new(vec![0.0; kinds[kinds.len() - 1].height + 1]),
+            seconds: Mutex::new(vec![0.0; heights]),
             done: AtomicUsize::new(0),
             work: classes.iter().map(|class| kinds[class.link.kind].area()).sum(),
         }
@@ -85,17 +90,32 @@ impl<'a, T: Scalar, N: Kept> Climb<'a, T, N> {
             nodes: parts.0,
             dets: parts.1,
             seconds: self.seconds.into_inner().unwrap_or_else(PoisonError::into_inner),
+            merge: None,
         }
     }
 
-    /// Factors the classes that have no node yet. `known` gives the remainders of the others.
-    pub fn run<R: Remainder<T, Node = N>>(&self, known: &(dyn Fn(usize) -> Option<R> + Sync)) -> Result<()> {
-        let open = (0..self.classes.len()).filter(|&class| self.nodes[class].get().is_none());
+    /// Lets [`Self::run`] free the block of each kind as soon as all its classes are factored.
+    pub fn hand_over_blocks(&mut self) {
+        let kinds = dense::collect(self.open().map(|class| self.classes[class].link.kind));
+        self.waiting = Some(Waiting::new(self.blocks, kinds.into_iter()));
+    }
+
+    /// The classes that have no node yet.
+    fn open(&self) -> impl Iterator<Item = usize> {
+        (0..self.classes.len()).filter(|&class| self.nodes[class].get().is_none())
+    }
+
+    /// Factors the classes that have no node yet. `known` gives the remainders of the others. Returns that of
+    /// the root, if there is one.
+    pub fn run<R: Remainder<T, Node = N>>(
+        &self,
+        known: &(dyn Fn(usize) -> Option<R> + Sync),
+    ) -> Result<Option<R>> {
         let bytes = |class: usize| self.directions[self.classes[class].link.kind].kept_bytes;
-        self.job.budget.expect(open.clone().map(bytes).sum(), "the factor")?;
+        self.job.budget.expect(self.open().map(bytes).sum(), "the factor")?;
         let descent = Descent { climb: self, known, shared: Mutex::default() };
         // Shared classes go first, by height. Below each, the rest goes depth first and frees as it climbs.
-        let mut tops: Vec<usize> = open.filter(|&class| self.classes[class].uses != 1).collect();
+        let mut tops: Vec<usize> = self.open().filter(|&class| self.classes[class].uses != 1).collect();
         tops.sort_by_key(|&class| self.kind(class).height);
         for level in tops.chunk_by(|&a, &b| self.kind(a).height == self.kind(b).height) {
             level.par_iter().try_for_each(|&class| {
@@ -104,7 +124,7 @@ impl<'a, T: Scalar, N: Kept> Climb<'a, T, N> {
                 Ok(())
             })?;
         }
-        Ok(())
+        self.classes.len().checked_sub(1).map(|root| descent.remainder(root)).transpose()
     }
 
     pub fn step(&self, kind: usize) -> Step<'_, T> {
@@ -140,7 +160,7 @@ impl<'a, T: Scalar, N: Kept> Climb<'a, T, N> {
 
     /// Frees the block of a kind that is done with.
     pub fn release(&mut self, kind: usize) {
-        let bytes = std::mem::replace(&mut self.blocks[kind], Block::dense(Matrix::zeros(0, 0))).bytes();
+        let bytes = self.blocks[kind].take().bytes();
         self.job.budget.release(bytes);
     }
 
@@ -151,18 +171,21 @@ impl<'a, T: Scalar, N: Kept> Climb<'a, T, N> {
     }
 
     pub fn singular(&self, class: usize) -> Error {
-        let corner = self.classes[class].corner;
-        let (area, first) =
-            (self.kind(class).area(), self.frame.order.as_ref().map_or(corner, |order| order[corner]));
-        error!(
-            Singular,
-            "the matrix is singular on a box of {area} unknowns, among them unknown {first} (counting from 0)"
-        )
+        let (corner, Frame { order, crown, .. }) = (self.classes[class].corner, &**self.frame);
+        let first = order.as_ref().map_or(corner, |order| order[corner]);
+        singular(self.kind(class).area(), crown.as_ref().map_or(first, |crown| crown.unknown(first)))
     }
 
     fn kind(&self, class: usize) -> &BoxKind {
         &self.frame.boxes.kinds[self.classes[class].link.kind]
     }
+}
+
+pub fn singular(area: usize, first: usize) -> Error {
+    error!(
+        Singular,
+        "the matrix is singular on a box of {area} unknowns, among them unknown {first} (counting from 0)"
+    )
 }
 
 /// Factors a class after those below it, depth first.
@@ -188,7 +211,12 @@ impl<T: Scalar, R: Remainder<T>> Descent<'_, T, R> {
 
     fn factor(&self, class: usize) -> Result<R> {
         let (climb, link) = (self.climb, self.climb.classes[class].link);
-        let (shape, step) = (&climb.frame.shapes[link.kind], climb.step(link.kind));
+        let (shape, block) = (
+            &climb.frame.shapes[link.kind],
+            climb.waiting.as_ref().and_then(|waiting| waiting.borrow(link.kind)),
+        );
+        let step = climb.step(link.kind);
+        let step = Step { block: block.as_deref().unwrap_or(step.block), ..step };
         let (start, outcome) = if let Some(interface) = &shape.interface {
             let half = |half: usize| self.remainder(link.halves[half]);
             let (first, second) = join(climb.kind(class).area() << 13, || half(0), || half(1));
@@ -199,6 +227,9 @@ impl<T: Scalar, R: Remainder<T>> Descent<'_, T, R> {
             let coefficients = climb.coefficients(class);
             (Instant::now(), R::leaf(&step, &coefficients))
         };
+        if let Some(bytes) = block.and_then(Arc::into_inner).map(|block| block.bytes()) {
+            climb.job.budget.release(bytes);
+        }
         let Eliminated { node, det, remainder } = outcome.ok_or_else(|| climb.singular(class))?;
         climb.keep(class, node, det, start).map(|()| remainder)
     }

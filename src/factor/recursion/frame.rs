@@ -4,8 +4,10 @@ use std::sync::Arc;
 
 use dense::{Entry, MatMut, Matrix, Reborrow, ReborrowMut, Scalar};
 
+use super::Crown;
 use crate::operator::{Coefficients, Scales};
 use crate::skeleton::Shape;
+use crate::team::Team;
 use crate::tree::Boxes;
 
 /// Right-hand sides in one pair of passes.
@@ -21,9 +23,15 @@ pub struct Frame<T: Scalar> {
     pub shapes: Vec<Shape<T>>,
     /// By place.
     pub coefficients: Arc<Coefficients<T>>,
+    /// With a crown, all else here is for this rank's subtree, which may be empty.
+    pub crown: Option<Crown>,
 }
 
 impl<T: Scalar> Frame<T> {
+    pub fn team(&self) -> &Team {
+        self.crown.as_ref().map_or(Team::alone(), |crown| &crown.team)
+    }
+
     /// Whether each block of a factor serves all boxes of its kind.
     pub fn is_shared(&self) -> bool {
         self.order.is_none() && self.coefficients.are_constant()
@@ -43,13 +51,18 @@ impl<T: Scalar> Frame<T> {
         for start in (0..x.ncols()).step_by(COLUMNS) {
             let width = COLUMNS.min(x.ncols() - start);
             let x = x.rb_mut().subcols_mut(start, width);
-            let Some(order) = &self.order else {
+            if let Some(order) = &self.order {
+                let mut sorted = Matrix::gather_rows(x.rb(), order);
+                sweep(sorted.view_mut());
+                sorted.scatter_into(x, order);
+            } else if let Some(Crown { team, grid, windows, .. }) = &self.crown {
+                let bands = team.bands(*grid);
+                let mut own = team.dealt(x.rb(), &bands, windows);
+                sweep(own.view_mut());
+                team.deal(own.view(), windows, &bands, x);
+            } else {
                 sweep(x);
-                continue;
-            };
-            let mut sorted = Matrix::gather_rows(x.rb(), order);
-            sweep(sorted.view_mut());
-            sorted.scatter_into(x, order);
+            }
         }
     }
 }

@@ -1,12 +1,14 @@
 //! A tree of nodes: a factor's inverse, or the compressed form of the matrix itself.
 
+use std::ops::Add;
 use std::sync::Arc;
 
 use dense::{LogDet, Scalar};
 
-use super::Frame;
+use super::{Frame, Merge};
 use crate::factor::forms::{Kept, KernelBlock};
 use crate::hss1d::Hss;
+use crate::stream::Stored;
 use crate::tree::BoxKind;
 
 /// Where a node stands in the tree.
@@ -26,6 +28,8 @@ pub struct Hierarchy<T: Scalar, N> {
     pub dets: Vec<LogDet>,
     /// What the boxes of each height took to factor, if that is known.
     pub seconds: Vec<f64>,
+    /// This rank's box of the frame's crown.
+    pub merge: Option<Box<Merge<T, N>>>,
 }
 
 impl<T: Scalar> Hierarchy<T, KernelBlock<T>> {
@@ -39,14 +43,42 @@ impl<T: Scalar> Hierarchy<T, KernelBlock<T>> {
         let nodes =
             dense::collect(blocks.map(|block| KernelBlock::new(block, symmetric && frame.order.is_some())));
         let dets = dense::collect(links.iter().map(|_| LogDet::default()));
-        Self { frame, links, nodes, dets, seconds: vec![] }
+        Self { frame, links, nodes, dets, seconds: vec![], merge: None }
+    }
+}
+
+impl<T: Scalar, N> Hierarchy<T, N> {
+    /// The last node, unless this rank has no subtree.
+    pub(super) fn root(&self) -> Option<usize> {
+        self.links.len().checked_sub(1)
+    }
+
+    /// Takes what the root hands up through the crown, if there is one, and returns what comes back down. `up` and
+    /// `down` are the passes in this rank's box there, and `top` makes what the highest box is given.
+    pub(super) fn across<U: Stored, D: Stored, S>(
+        &self,
+        handed: Option<U>,
+        up: impl Fn(&Merge<T, N>, [U; 2]) -> (U, S),
+        top: impl FnOnce(U) -> D,
+        down: impl Fn(&Merge<T, N>, S, D) -> [D; 2],
+    ) -> Option<D> {
+        let Some(crown) = &self.frame.crown else { return handed.map(top) };
+        let (merge, mut saved) = (|| self.merge.as_ref().expect("the rank has a box in its round"), None);
+        let highest = crown.ascend(handed, |halves| {
+            let (handed, trace) = up(merge(), halves);
+            saved = Some(trace);
+            handed
+        });
+        crown.descend(highest.map(top), |given| down(merge(), saved.take().expect("it has gone up"), given))
     }
 }
 
 impl<T: Scalar, N: Kept> Hierarchy<T, N> {
     /// All the memory that applying it needs.
     pub fn bytes(&self) -> usize {
-        self.frame.bytes() + self.bytes_by_kind().iter().sum::<usize>()
+        self.frame.bytes()
+            + self.bytes_by_kind().iter().sum::<usize>()
+            + self.merge.as_deref().map_or(0, Merge::bytes)
     }
 
     /// What the nodes of each kind hold.
@@ -66,6 +98,9 @@ impl<T: Scalar, N: Kept> Hierarchy<T, N> {
             let halves = self.frame.boxes.kinds[link.kind].split.iter().flat_map(|_| link.halves);
             dets.push(halves.fold(own, |det, half| det + dets[half]));
         }
-        dets[dets.len() - 1]
+        let own = dets.last().copied().unwrap_or_default()
+            + self.merge.as_ref().map(|merge| merge.det).unwrap_or_default();
+        let all = self.frame.team().gather(&[[own.log_abs, own.phase]]).into_iter();
+        all.map(|[log_abs, phase]| LogDet { log_abs, phase }).reduce(LogDet::add).unwrap_or_default()
     }
 }

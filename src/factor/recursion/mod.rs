@@ -3,15 +3,18 @@
 
 mod classes;
 mod climb;
+mod crown;
 mod frame;
 mod hierarchy;
 mod modal;
 mod passes;
 mod pivoted;
 mod report;
+mod waiting;
 
 pub use classes::{Class, classify};
-pub use climb::{Climb, Directions, Route};
+pub use climb::{Climb, Directions, Route, singular};
+pub use crown::{Crown, Merge};
 pub use frame::Frame;
 pub use hierarchy::{Hierarchy, Link};
 pub use modal::Families;

@@ -36,8 +36,7 @@ impl<T: Scalar> Families<T> {
         }
         let mut members = vec![vec![]; frame.shapes.len()];
         climb.classes.iter().enumerate().for_each(|(number, class)| members[class.link.kind].push(number));
-        for level in frame.boxes.kinds.chunk_by(|a, b| a.height == b.height) {
-            let kinds = this.families.len()..this.families.len() + level.len();
+        for kinds in frame.boxes.levels() {
             let done: Result<Vec<_>> =
                 kinds.clone().into_par_iter().map(|kind| this.factor(climb, kind, &members[kind])).collect();
             for (kind, family) in kinds.zip(done?) {
@@ -54,11 +53,14 @@ impl<T: Scalar> Families<T> {
         Ok(this)
     }
 
-    /// Frees each family whose parents are all in the modal form.
+    /// Frees each family whose parents are all in the modal form. The root's stays for its remainder.
     fn forget_spent(&mut self, kinds: &[BoxKind]) {
         let open = kinds.iter().enumerate().filter(|&(kind, _)| self.modal.get(kind) != Some(&true));
-        let needed: Vec<usize> =
-            open.flat_map(|(_, kind)| &kind.split).flat_map(|split| split.halves).collect();
+        let needed: Vec<usize> = open
+            .flat_map(|(_, kind)| &kind.split)
+            .flat_map(|split| split.halves)
+            .chain([kinds.len() - 1])
+            .collect();
         (0..self.families.len())
             .filter(|kind| !needed.contains(kind))
             .for_each(|kind| self.families[kind] = None);

@@ -4,7 +4,7 @@ use std::sync::{Mutex, PoisonError};
 
 use dense::{Entry, MatMut, MatRef, Matrix, ReborrowMut, Scalar, join};
 
-use super::{Frame, Hierarchy};
+use super::{Frame, Hierarchy, Merge};
 use crate::factor::forms::{Batch, Leaves, Passes, Saved};
 use crate::operator::Operator;
 
@@ -52,10 +52,31 @@ impl<T: Scalar, N> Hierarchy<T, N> {
                 x = others;
             }
             let pass = Pass { hierarchy: self, frame: &self.frame, rows, width, transposed };
-            let root = [(self.links.len() - 1, 0)];
-            let (nothing, trace) = pass.up(&root);
-            pass.down(&root, trace, nothing.view());
+            let root = self.root().map(|root| [(root, 0)]);
+            let (charges, trace) = root.map(|root| pass.up(&root)).unzip();
+            let field = self.across(
+                charges,
+                |merge, [g0, g1]| {
+                    N::up(&merge.batch(width, transposed), Matrix::stack(&[g0.view(), g1.view()]))
+                },
+                |nothing| nothing,
+                |merge, saved, v| {
+                    let batch = merge.batch(width, transposed);
+                    let field = N::down(&batch, saved, v.view());
+                    let (v0, v1) = field.view().split_at_row(batch.interface().sides[0].inputs);
+                    [v0, v1].map(Matrix::copy_of)
+                },
+            );
+            if let (Some(root), Some(trace), Some(field)) = (root, trace, field) {
+                pass.down(&root, trace, field.view());
+            }
         });
+    }
+}
+
+impl<T: Scalar, N> Merge<T, N> {
+    fn batch(&self, width: usize, transposed: bool) -> Batch<'_, T, N> {
+        Batch { shape: &self.shape, runs: vec![(&self.node, 0..width)], transposed }
     }
 }
 

@@ -2,7 +2,7 @@
 
 use dense::{MatMut, MatRef, Matrix, Reborrow, Scalar, join};
 
-use super::Hierarchy;
+use super::{Hierarchy, Merge};
 use crate::factor::forms::Stage;
 use crate::skeleton::Shape;
 use crate::tree::BoxKind;
@@ -15,18 +15,59 @@ impl<T: Scalar> Hierarchy<T, Stage<T>> {
 }
 
 fn sweep<T: Scalar>(factor: &Hierarchy<T, Stage<T>>, x: MatMut<T>, transposed: bool) {
-    let root = Place { factor, node: factor.nodes.len() - 1 };
+    let root = factor.root().map(|node| Place { factor, node });
     let mut order = dense::room(x.nrows());
-    root.list_unknowns(0, &mut order);
-    let (mut sorted, nothing) = (Matrix::gather_rows(x.rb(), &order), Matrix::zeros(0, x.ncols()));
+    root.into_iter().for_each(|root| root.list_unknowns(0, &mut order));
+    let (mut sorted, nothing) = (Matrix::gather_rows(x.rb(), &order), || Matrix::zeros(0, x.ncols()));
     if transposed {
-        let (_, trace) = root.up_transposed(sorted.view());
-        root.down_transposed(trace, [nothing.view(); 2], sorted.view_mut());
+        let (left, trace) = root.map(|root| root.up_transposed(sorted.view())).unzip();
+        let given = factor.across(
+            left,
+            |merge, [f0, f1]| {
+                let (left, z) = merge.node.up_transposed(&Matrix::stack(&[f0.view(), f1.view()]));
+                (left, (z, f0.nrows()))
+            },
+            |_| [nothing(), nothing()],
+            |Merge { node, shape, .. }, (z, middle), given| {
+                let [values, field] = node.down_transposed(shape, z, given.each_ref().map(Matrix::view));
+                let ([x0, x1], [v0, v1]) = (split(&values, middle), split(&field, first_inputs(shape)));
+                [[x0, v0], [x1, v1]]
+            },
+        );
+        if let (Some(root), Some(trace), Some(given)) = (root, trace, given) {
+            root.down_transposed(trace, given.each_ref().map(Matrix::view), sorted.view_mut());
+        }
     } else {
-        let (_, trace) = root.up(sorted.view());
-        root.down(trace, nothing.view(), sorted.view_mut());
+        let (remainder, trace) = root.map(|root| root.up(sorted.view())).unzip();
+        let left = factor.across(
+            remainder,
+            |Merge { node, shape, .. }, halves| {
+                let [f, charges] = stacked(&halves);
+                let (remainder, z) = node.up(shape, f, charges.view());
+                (remainder, (z, halves[0][0].nrows()))
+            },
+            |_| nothing(),
+            |merge, (z, middle), left| split(&merge.node.down(&z, left.view()), middle),
+        );
+        if let (Some(root), Some(trace), Some(left)) = (root, trace, left) {
+            root.down(trace, left.view(), sorted.view_mut());
+        }
     }
     sorted.scatter_into(x, &order);
+}
+
+/// The data and the charges of both halves.
+fn stacked<T: Scalar>([first, second]: &[[Matrix<T>; 2]; 2]) -> [Matrix<T>; 2] {
+    [0, 1].map(|part| Matrix::stack(&[first[part].view(), second[part].view()]))
+}
+
+fn split<T: Scalar>(values: &Matrix<T>, middle: usize) -> [Matrix<T>; 2] {
+    [values.rows(0..middle), values.rows(middle..values.nrows())].map(Matrix::copy_of)
+}
+
+/// The points in the skeleton of the first half.
+fn first_inputs<T: Scalar>(shape: &Shape<T>) -> usize {
+    shape.interface.as_ref().map_or(0, |interface| interface.sides[0].inputs)
 }
 
 /// What the upward pass leaves at the pivots of a box, and the same in its halves.
@@ -47,9 +88,7 @@ impl<'a, T: Scalar> Place<'a, T> {
     /// Returns the data of the equations that are left, and the outgoing charges.
     fn up(self, f: MatRef<T>) -> ([Matrix<T>; 2], Trace<T>) {
         let ([f, charges], halves) = match self.climb(f, Self::up) {
-            Some(([first, second], traces)) => {
-                ([0, 1].map(|part| Matrix::stack(&[first[part].view(), second[part].view()])), Some(traces))
-            }
+            Some((halves, traces)) => (stacked(&halves), Some(traces)),
             None => ([Matrix::copy_of(f), Matrix::zeros(0, f.ncols())], None),
         };
         let (remainder, z) = self.stage().up(self.shape(), f, charges.view());
@@ -75,8 +114,7 @@ impl<'a, T: Scalar> Place<'a, T> {
     /// Writes the solution, given the unknowns that were left and minus the field from outside.
     fn down_transposed(self, Trace { z, halves }: Trace<T>, given: [MatRef<T>; 2], x: MatMut<T>) {
         let [values, field] = self.stage().down_transposed(self.shape(), z, given);
-        let middle = self.shape().interface.as_ref().map_or(0, |interface| interface.sides[0].inputs);
-        let fields: [MatRef<T>; 2] = field.view().split_at_row(middle).into();
+        let fields: [MatRef<T>; 2] = field.view().split_at_row(first_inputs(self.shape())).into();
         self.descend(halves, &values, x, |half, side, trace, left, x| {
             half.down_transposed(trace, [left, fields[side]], x);
         });

@@ -4,9 +4,9 @@ use std::fmt::Write;
 
 use dense::Scalar;
 
-use super::Hierarchy;
+use super::{Hierarchy, Merge};
 use crate::factor::forms::{Kept, Ranks};
-use crate::skeleton::Interface;
+use crate::skeleton::{Interface, Shape};
 
 #[derive(Clone, Default)]
 struct Level {
@@ -18,25 +18,38 @@ struct Level {
     bytes: usize,
 }
 
+impl Level {
+    fn add_kind<T: Scalar>(&mut self, area: usize, shape: &Shape<T>, bytes: usize) {
+        self.points = self.points.max(area);
+        self.skeleton = self.skeleton.max(shape.interpolation.outputs());
+        self.interface = self.interface.max(shape.interface.as_ref().map_or(0, Interface::points));
+        self.bytes += shape.bytes() + bytes;
+    }
+
+    fn add_node(&mut self, Ranks { transfer, hss, modes }: Ranks) {
+        self.nodes += 1;
+        self.ranks.transfer = self.ranks.transfer.max(transfer);
+        self.ranks.hss = self.ranks.hss.max(hss);
+        self.ranks.modes = self.ranks.modes.max(modes);
+    }
+}
+
 impl<T: Scalar, N: Kept> Hierarchy<T, N> {
     /// A table with a line for each level, from the leaves up.
     pub fn report(&self) -> String {
         let kinds = &self.frame.boxes.kinds;
-        let mut levels = vec![Level::default(); kinds[kinds.len() - 1].height + 1];
+        let mut levels = vec![Level::default(); self.frame.boxes.heights()];
         for ((kind, shape), bytes) in kinds.iter().zip(&self.frame.shapes).zip(self.bytes_by_kind()) {
-            let level = &mut levels[kind.height];
-            level.points = level.points.max(kind.area());
-            level.skeleton = level.skeleton.max(shape.interpolation.outputs());
-            level.interface = level.interface.max(shape.interface.as_ref().map_or(0, Interface::points));
-            level.bytes += shape.bytes() + bytes;
+            levels[kind.height].add_kind(kind.area(), shape, bytes);
         }
         for (link, node) in self.links.iter().zip(&self.nodes) {
-            let (level, Ranks { transfer, hss, modes }) =
-                (&mut levels[kinds[link.kind].height], node.ranks());
-            level.nodes += 1;
-            level.ranks.transfer = level.ranks.transfer.max(transfer);
-            level.ranks.hss = level.ranks.hss.max(hss);
-            level.ranks.modes = level.ranks.modes.max(modes);
+            levels[kinds[link.kind].height].add_node(node.ranks());
+        }
+        if let Some(Merge { area, shape, node, .. }) = self.merge.as_deref() {
+            let mut level = Level::default();
+            level.add_kind(*area, shape, node.bytes());
+            level.add_node(node.ranks());
+            levels.push(level);
         }
         let mut text = String::from(
             "    points  factored  skeleton interface   ZW rank  HSS rank     modes        MB  thread s\n",

@@ -56,9 +56,19 @@ fn cleanest_cut(contacts: &[Contact]) -> usize {
 }
 
 fn block<T: Scalar>(sampler: &Sampler<T>, rows: &[Contact], cols: &[Contact]) -> Matrix<T> {
-    Matrix::from_fn(rows.len(), cols.len(), |i, j| {
-        if rows[i].half == cols[j].half { T::ZERO } else { sampler.entry(rows[i].site, cols[j].site) }
-    })
+    let in_half = |contacts: &[Contact], half: usize| -> (Vec<usize>, Vec<Site>) {
+        let members = contacts.iter().enumerate().filter(|(_, contact)| contact.half == half);
+        members.map(|(i, contact)| (i, contact.site)).unzip()
+    };
+    let mut block = Matrix::zeros(rows.len(), cols.len());
+    for half in 0..2 {
+        let ((rows, targets), (cols, sources)) = (in_half(rows, half), in_half(cols, 1 - half));
+        let values = sampler.block(&targets, &sources);
+        for (j, &col) in cols.iter().enumerate() {
+            rows.iter().zip(values.col(j)).for_each(|(&row, &value)| block[(row, col)] = value);
+        }
+    }
+    block
 }
 
 /// The points of `own` that stand for it as seen from `other`, and the basis that interpolates from them.

@@ -4,7 +4,8 @@ use dense::{PivotedQr, Scalar};
 
 use super::proxy::{Sampler, Site};
 use super::shapes::{outside, period};
-use crate::operator::Table;
+use crate::operator::{Lookup, Table};
+use crate::stream::stored_fields;
 use crate::tree::{BoxKind, Grid};
 
 /// The points in the box: enough for a skeleton of three layers, and few enough to cost milliseconds.
@@ -19,9 +20,18 @@ pub struct Pilot {
     pub oscillation: f64,
 }
 
+stored_fields!(Pilot { decay, boundary, oscillation });
+
 impl Pilot {
+    /// The first rank measures for all, so that they plan alike even on unlike processors.
     pub fn new<T: Scalar>(grid: &Grid, table: &Table<T>) -> Self {
-        let sampler = Sampler::new(grid, table, 0.0);
+        table
+            .team
+            .broadcast(table.consult(|lookup| (table.team.rank() == 0).then(|| Self::measure(grid, lookup))))
+    }
+
+    fn measure<T: Scalar>(grid: &Grid, table: &Lookup<T>) -> Self {
+        let sampler = Sampler::new(grid, table.clone(), 0.0);
         // The box is about square in physical units, as far as the grid allows.
         let rows = ((POINTS as f64 / sampler.spacing[1]).sqrt() as usize).clamp(1, POINTS);
         let rows = rows.max(POINTS / grid.size[0]).min(grid.size[1]);
@@ -37,8 +47,10 @@ impl Pilot {
         );
         let qr = PivotedQr::new(fields, 0.0);
         let sign_changes = |axis: usize| {
-            let positive = |step: isize| table.at([[step, 0], [0, step]][axis]).to_complex().re > 0.0;
-            let changes = (2..grid.size[axis] as isize).filter(|&step| positive(step) != positive(step - 1));
+            let steps = (1..grid.size[axis] as isize).map(|step| table.place([[step, 0], [0, step]][axis]));
+            let (values, positive) =
+                (table.block(&dense::collect(steps), &[0]), |value: T| value.to_complex().re > 0.0);
+            let changes = values.as_slice().windows(2).filter(|pair| positive(pair[0]) != positive(pair[1]));
             changes.count() as f64 / grid.size[axis] as f64
         };
         Self {

@@ -8,8 +8,10 @@ use dense::{Matrix, Random, Scalar, mul};
 use rand::RngExt;
 use rayon::prelude::*;
 
-use crate::operator::Table;
+use crate::error::Result;
+use crate::operator::Lookup;
 use crate::skeleton::Interpolation;
+use crate::stream::{Reader, Stored, Writer};
 use crate::tree::Grid;
 
 /// The ratio of a cell's distance to its width that is tried first. It doubles after each miss.
@@ -34,6 +36,16 @@ impl Site {
     /// The points of a leaf of this size.
     pub fn all_in([nx, ny]: [usize; 2]) -> Vec<Self> {
         (0..nx * ny).map(|i| Self { at: [i % nx, i / nx].map(|step| step as isize), weight: 1.0 }).collect()
+    }
+}
+
+impl Stored for Site {
+    fn write(&self, writer: &mut Writer) {
+        writer.put(&self.at.map(isize::cast_unsigned)).put(&self.weight);
+    }
+
+    fn read(reader: &mut Reader) -> Result<Self> {
+        Ok(Self { at: reader.get::<[usize; 2]>()?.map(usize::cast_signed), weight: reader.get()? })
     }
 }
 
@@ -65,8 +77,9 @@ pub enum Expect {
     Few(usize),
 }
 
+#[derive(Clone)]
 pub struct Sampler<'a, T> {
-    pub table: &'a Table<T>,
+    pub table: Lookup<'a, T>,
     /// The cell's sides, in any unit.
     pub spacing: [f64; 2],
     /// The error allowed in `K`.
@@ -76,20 +89,25 @@ pub struct Sampler<'a, T> {
 }
 
 impl<'a, T: Scalar> Sampler<'a, T> {
-    pub fn new(grid: &Grid, table: &'a Table<T>, threshold: f64) -> Self {
+    pub fn new(grid: &Grid, table: Lookup<'a, T>, threshold: f64) -> Self {
         Self { table, spacing: [1.0, grid.spacing[1] / grid.spacing[0]], threshold, bounds_charges: false }
     }
 
     /// The scaled block of `K` between two lists of sites.
     pub fn block(&self, targets: &[Site], sources: &[Site]) -> Matrix<T> {
-        Matrix::from_fn(targets.len(), sources.len(), |i, j| self.entry(targets[i], sources[j]))
+        let mut values = dense::room(targets.len() * sources.len());
+        self.table.columns(&self.places(targets, 1), &self.places(sources, 1), |j, column| {
+            let weight = sources[j].weight;
+            values.extend(
+                column.iter().zip(targets).map(|(value, target)| value.times(target.weight * weight)),
+            );
+        });
+        Matrix::from_vec(targets.len(), sources.len(), values)
     }
 
-    #[inline]
-    pub fn entry(&self, target: Site, source: Site) -> T {
-        self.table
-            .at([target.at[0] - source.at[0], target.at[1] - source.at[1]])
-            .times(target.weight * source.weight)
+    /// The places of sites in the table, or with the `sign` −1 those of their mirror images.
+    fn places(&self, sites: &[Site], sign: isize) -> Vec<isize> {
+        sites.iter().map(|site| sign * self.table.place(site.at)).collect()
     }
 
     /// Skeletonizes `sites` against all of `others`.
@@ -173,12 +191,13 @@ impl<'a, T: Scalar> Sampler<'a, T> {
     /// The kernel between proxies and sites, both ways, mixed down to about `rows` rows by random signs.
     fn sketch(&self, sites: &[Site], proxies: &[Site], rows: usize, random: &mut Random) -> Matrix<T> {
         let ways = if self.table.symmetric { 1 } else { 2 };
-        let samples = || proxies.iter().flat_map(|&proxy| (0..ways).map(move |way| (proxy, way)));
-        let entry =
-            |(proxy, way), site| if way == 0 { self.entry(proxy, site) } else { self.entry(site, proxy) };
         if ways * proxies.len() <= rows * 5 / 4 {
-            let samples: Vec<_> = samples().collect();
-            return Matrix::from_fn(samples.len(), sites.len(), |i, j| entry(samples[i], sites[j]));
+            let outgoing = self.block(proxies, sites);
+            return if ways == 1 {
+                outgoing
+            } else {
+                Matrix::stack(&[outgoing.view(), self.block(sites, proxies).t()])
+            };
         }
         let mut mix = |i: usize| {
             (
@@ -187,24 +206,21 @@ impl<'a, T: Scalar> Sampler<'a, T> {
             )
         };
         let mixes: Vec<[(usize, f64); SKETCH_SPREAD]> =
-            samples().map(|_| std::array::from_fn(&mut mix)).collect();
+            (0..ways * proxies.len()).map(|_| std::array::from_fn(&mut mix)).collect();
+        // From the sites to the proxies is the way from the mirrored proxies to the mirrored sites.
+        let sources: Vec<_> =
+            [-1, 1][..ways].iter().map(|&sign| (sign, self.places(proxies, sign))).collect();
         let mut sketch = Matrix::zeros(rows, sites.len());
         sketch.as_mut_slice().par_chunks_mut(rows * BAND).zip(sites.par_chunks(BAND)).for_each(
             |(columns, sites)| {
                 dense::checkpoint();
-                let (mut sums, mut values) = (Matrix::zeros(sites.len(), rows), vec![T::ZERO; sites.len()]);
-                let places: Vec<isize> = sites.iter().map(|site| self.table.place(site.at)).collect();
-                for ((proxy, way), mix) in samples().zip(&mixes) {
-                    let (target, sign) = (self.table.place(proxy.at), if way == 0 { 1 } else { -1 });
-                    values
-                        .iter_mut()
-                        .zip(&places)
-                        .for_each(|(value, source)| *value = self.table.at_place(sign * (target - source)));
-                    T::add_to_columns(
-                        sums.as_mut_slice(),
-                        &mix.map(|(row, factor)| (row, factor * proxy.weight)),
-                        &values,
-                    );
+                let mut sums = Matrix::zeros(sites.len(), rows);
+                for (way, (sign, places)) in sources.iter().enumerate() {
+                    self.table.columns(&self.places(sites, *sign), places, |j, values| {
+                        let mix =
+                            mixes[ways * j + way].map(|(row, factor)| (row, factor * proxies[j].weight));
+                        T::add_to_columns(sums.as_mut_slice(), &mix, values);
+                    });
                 }
                 sums.scale_rows(&sites.iter().map(|site| site.weight).collect::<Vec<_>>());
                 columns.copy_from_slice(Matrix::copy_of(sums.t()).as_slice());

@@ -6,6 +6,7 @@ use super::Policy;
 use super::coupling::{Contact, coupling};
 use super::proxy::{Expect, Rect, Sampler, Site};
 use crate::skeleton::{Block, Charges, Form, Interface, Interpolation, Shape, Weights, along_strip};
+use crate::stream::stored_fields;
 use crate::tree::{BoxKind, Boxes, Split};
 
 pub struct Skeleton<T: Scalar> {
@@ -15,6 +16,8 @@ pub struct Skeleton<T: Scalar> {
     /// The modes that it passes to its surroundings, for each site, if it is weakly coupled.
     modes: Option<f64>,
 }
+
+stored_fields!(Skeleton<T> { sites, charges, form, modes });
 
 impl<T: Scalar> Skeleton<T> {
     /// The skeleton that `interpolation` leaves, once that is scaled to the charges.
@@ -37,8 +40,12 @@ fn kept_sites<T: Scalar>(sites: &[Site], interpolation: &Interpolation<T>) -> Ve
     interpolation.kept.iter().zip(&interpolation.scale).map(site).collect()
 }
 
-pub struct Builder<'a, T> {
+/// The work on one kind of box.
+pub struct Builder<'a, T: Scalar> {
     pub boxes: &'a Boxes,
+    pub kind: &'a BoxKind,
+    /// By kind. Those of its halves are there.
+    pub skeletons: &'a [Option<Skeleton<T>>],
     pub sampler: Sampler<'a, T>,
     /// The largest `|b c / a|`.
     pub strength: f64,
@@ -46,47 +53,113 @@ pub struct Builder<'a, T> {
     pub column_norm: f64,
 }
 
-type Built<T> = (Skeleton<T>, Shape<T>, Block<T>);
+/// The three skeletons that a box takes. They are found apart, perhaps by different ranks.
+pub const PIECES: usize = 3;
+/// The number of the piece that faces the outside. The others are the halves as each sees the other.
+pub const OUTWARD: usize = 2;
+
+pub struct Piece<T: Scalar> {
+    interpolation: Interpolation<T>,
+    skeleton: Skeleton<T>,
+    weights: Option<Weights<T>>,
+}
+
+stored_fields!(Piece<T> { interpolation, skeleton, weights });
+
+/// The skeletons of a box's halves, in their places.
+struct Halves<T: Scalar> {
+    rects: [Rect; 2],
+    each: [Skeleton<T>; 2],
+    both: Skeleton<T>,
+    /// The larger share of modes, if either is weakly coupled.
+    modes: Option<f64>,
+}
 
 impl<T: Scalar> Builder<'_, T> {
-    pub fn build(&self, kind: &BoxKind, skeletons: &[Skeleton<T>], known: Option<&Shape<T>>) -> Built<T> {
+    /// Finds the piece of that `number`. A leaf has only the outward one.
+    pub fn piece(&self, number: usize, known: Option<&Shape<T>>) -> Piece<T> {
         dense::checkpoint();
-        match &kind.split {
-            None => self.leaf(kind, known),
-            Some(split) => self.branch(kind, split, split.halves.map(|half| &skeletons[half]), known),
-        }
-    }
-
-    fn leaf(&self, kind: &BoxKind, known: Option<&Shape<T>>) -> Built<T> {
-        let sites = Site::all_in(kind.size);
-        let mut block = Block::dense(self.sampler.block(&sites, &sites));
-        let all = Skeleton { charges: Charges::new(sites.len(), 0), sites, form: Form::Dense, modes: None };
-        let (interpolation, mut skeleton) = match known {
-            Some(shape) => all.after(shape.interpolation.clone()),
-            None => all.through(self.sampler.against_region(
-                &all.sites,
-                &outside(self.boxes.size, kind),
-                Expect::Most,
-                period(kind, self.sampler.spacing),
-            )),
+        let (kind, spacing) = (self.kind, self.sampler.spacing);
+        let (outside, period) = (outside(self.boxes.size, kind), period(kind, spacing));
+        let choose = |sites: &[Site]| self.sampler.against_region(sites, &outside, Expect::Most, period);
+        let Some(Halves { rects, each, both, modes }) = self.halves() else {
+            let sites = Site::all_in(kind.size);
+            let all =
+                Skeleton { charges: Charges::new(sites.len(), 0), sites, form: Form::Dense, modes: None };
+            let found = match known {
+                Some(shape) => all.after(shape.interpolation.clone()),
+                None => all.through(choose(&all.sites)),
+            };
+            return self.weighed(found, None);
         };
-        block.weights = self.weigh(kind, &mut skeleton, None);
-        (skeleton, Shape { interpolation, interface: None }, block)
+        let faces = |half: usize, region: &[Rect]| self.faces(&each[half].sites, rects[half], region);
+        if number == OUTWARD {
+            let faces = [faces(0, &outside), faces(1, &outside)].concat();
+            let found = match known {
+                Some(shape) => both.after(shape.interpolation.clone()),
+                None => self.thin_out(&both, &faces, &outside, period, choose),
+            };
+            return self.weighed(found, modes);
+        }
+        let (own, sibling) = (&each[number], [rects[1 - number]]);
+        let (interpolation, skeleton) = match known.and_then(|shape| shape.interface.as_ref()) {
+            Some(interface) => own.after(interface.sides[number].clone()),
+            None => self.thin_out(own, &faces(number, &sibling), &sibling, period, |sites| {
+                self.sampler.against_sites(sites, &each[1 - number].sites, sites.len())
+            }),
+        };
+        Piece { interpolation, skeleton, weights: None }
     }
 
-    fn branch(
-        &self,
-        kind: &BoxKind,
-        split: &Split,
-        halves: [&Skeleton<T>; 2],
-        known: Option<&Shape<T>>,
-    ) -> Built<T> {
+    /// Puts the box together from its pieces.
+    pub fn finish(&self, pieces: [Option<Piece<T>>; PIECES]) -> (Skeleton<T>, Shape<T>, Block<T>) {
+        let (kind, [first, second, outward]) = (self.kind, pieces);
+        let Piece { interpolation, skeleton, weights } = outward.expect("every box faces the outside");
+        let (Some(split), Some(Halves { both, modes, .. }), Some(first), Some(second)) =
+            (&kind.split, self.halves(), first, second)
+        else {
+            let sites = Site::all_in(kind.size);
+            let block = Block { weights, ..Block::dense(self.sampler.block(&sites, &sites)) };
+            return (skeleton, Shape { interpolation, interface: None }, block);
+        };
+        let (count, form, weak) = (both.sites.len(), both.form, modes.is_some());
+        let mut contacts = self.contacts(split, [&first.skeleton.sites, &second.skeleton.sites]);
         let (outside, period) = (outside(self.boxes.size, kind), period(kind, self.sampler.spacing));
+        let needed = interpolation.probes_needed(contacts.len());
+        let couple = || {
+            let leaf = if form == Form::Dense { usize::MAX } else { self.policy.dense_interface(weak) };
+            coupling(&self.strip_sampler(contacts.len()), &mut contacts, leaf)
+        };
+        // True fields on the halves would also hold what the skeleton misses, and raise the rank.
+        let probe = || match weights.is_some() || form == Form::Dense || outside.is_empty() {
+            true => Matrix::zeros(count, 0),
+            false => {
+                interpolation.extend(self.sampler.fields(&skeleton.sites, &outside, period, needed).view())
+            }
+        };
+        let (mut kernel, probes) = join(usize::MAX, couple, probe);
+        if self.sampler.table.symmetric && kernel.max_rank() > 0 && weak {
+            kernel.pack();
+        }
+        let order = contacts.iter().map(|contact| contact.number).collect();
+        let interface = Some(Interface::new([first.interpolation, second.interpolation], order));
+
+        // An error in S reaches the residual through the kernel twice: once at the kernel's full norm, and
+        // once at the norm that it has in a random direction.
+        let squares: f64 = both.sites.iter().map(|site| site.weight.powi(2)).sum();
+        let gain = self.column_norm.powi(2) * squares / (count.max(1) as f64).sqrt();
+        (skeleton, Shape { interpolation, interface }, Block { form, kernel, probes, weights, gain })
+    }
+
+    /// `None` for a leaf.
+    fn halves(&self) -> Option<Halves<T>> {
+        let (kind, split) = (self.kind, self.kind.split.as_ref()?);
+        let halves = split.halves.map(|half| self.skeletons[half].as_ref().expect("halves are built first"));
         let count = halves[0].sites.len() + halves[1].sites.len();
         let form = self.policy.form(count).max(halves[0].form).max(halves[1].form);
         let mut rects = [0, 1].map(|_| Rect { low: [0; 2], high: kind.size.map(|n| n as isize - 1) });
         (rects[0].high[split.axis], rects[1].low[split.axis]) = (split.at as isize - 1, split.at as isize);
-        let halves = [0, 1].map(|half| {
+        let each = [0, 1].map(|half| {
             let moved =
                 |site: &Site| Site { at: [0, 1].map(|axis| site.at[axis] + rects[half].low[axis]), ..*site };
             Skeleton {
@@ -97,74 +170,23 @@ impl<T: Scalar> Builder<'_, T> {
             }
         });
         let both = Skeleton {
-            sites: [&halves[0].sites[..], &halves[1].sites].concat(),
-            charges: Charges::side_by_side([&halves[0].charges, &halves[1].charges], kind.area() as u64),
+            sites: [&each[0].sites[..], &each[1].sites].concat(),
+            charges: Charges::side_by_side([&each[0].charges, &each[1].charges], kind.area() as u64),
             form,
             modes: None,
         };
-        let inherited = halves.iter().filter_map(|half| half.modes).reduce(f64::max);
-        let weak = inherited.is_some();
-        let faces = |half: usize, region: &[Rect]| self.faces(&halves[half].sites, rects[half], region);
-
-        let outward = || {
-            let faces = [faces(0, &outside), faces(1, &outside)].concat();
-            let (interpolation, mut skeleton) = match known {
-                Some(shape) => both.after(shape.interpolation.clone()),
-                None => self.thin_out(&both, &faces, &outside, period, |sites| {
-                    self.sampler.against_region(sites, &outside, Expect::Most, period)
-                }),
-            };
-            let weights = self.weigh(kind, &mut skeleton, inherited);
-            (interpolation, skeleton, weights)
-        };
-        let side = |half: usize| {
-            if let Some(Shape { interface: Some(interface), .. }) = known {
-                return halves[half].after(interface.sides[half].clone());
-            }
-            let sibling = [rects[1 - half]];
-            self.thin_out(&halves[half], &faces(half, &sibling), &sibling, period, |sites| {
-                self.sampler.against_sites(sites, &halves[1 - half].sites, sites.len())
-            })
-        };
-        let inward = || {
-            let ((first, ours), (second, theirs)) = join(usize::MAX, || side(0), || side(1));
-            let mut contacts = self.contacts(split, [&ours.sites, &theirs.sites]);
-            let leaf = if form == Form::Dense { usize::MAX } else { self.policy.dense_interface(weak) };
-            let kernel = coupling(&self.strip_sampler(contacts.len()), &mut contacts, leaf);
-            let order = contacts.iter().map(|contact| contact.number).collect();
-            (Interface::new([first, second], order), kernel)
-        };
-        let ((interpolation, skeleton, weights), (interface, mut kernel)) = join(usize::MAX, outward, inward);
-        if self.sampler.table.symmetric && kernel.max_rank() > 0 && weak {
-            kernel.pack();
-        }
-        let shape = Shape { interpolation, interface: Some(interface) };
-        let probes = if weights.is_some() || form == Form::Dense || outside.is_empty() {
-            Matrix::zeros(count, 0)
-        } else {
-            // True fields on the halves would also hold what the skeleton misses, and raise the rank.
-            shape
-                .interpolation
-                .extend(self.sampler.fields(&skeleton.sites, &outside, period, shape.probes_needed()).view())
-        };
-
-        // An error in S reaches the residual through the kernel twice: once at the kernel's full norm, and
-        // once at the norm that it has in a random direction.
-        let squares: f64 = both.sites.iter().map(|site| site.weight.powi(2)).sum();
-        let gain = self.column_norm.powi(2) * squares / (count.max(1) as f64).sqrt();
-        let block = Block { form, kernel, probes, weights, gain };
-        (skeleton, shape, block)
+        Some(Halves { rects, modes: each.iter().filter_map(|half| half.modes).reduce(f64::max), each, both })
     }
 
-    fn weigh(
+    /// The outward piece, from its skeleton. A half has the share `inherited` of modes.
+    fn weighed(
         &self,
-        kind: &BoxKind,
-        skeleton: &mut Skeleton<T>,
+        (interpolation, mut skeleton): (Interpolation<T>, Skeleton<T>),
         inherited: Option<f64>,
-    ) -> Option<Weights<T>> {
-        let weights = self.weights(kind, &skeleton.sites, inherited, &outside(self.boxes.size, kind));
+    ) -> Piece<T> {
+        let weights = self.weights(&skeleton.sites, inherited, &outside(self.boxes.size, self.kind));
         skeleton.modes = weights.as_ref().map(|weights| weights.modes as f64 / skeleton.sites.len() as f64);
-        weights
+        Piece { interpolation, skeleton, weights }
     }
 
     /// The points of the interface, one half after the other.
@@ -217,7 +239,7 @@ impl<T: Scalar> Builder<'_, T> {
     }
 
     fn strip_sampler(&self, points: usize) -> Sampler<'_, T> {
-        Sampler { threshold: along_strip(self.sampler.threshold, points), ..self.sampler }
+        Sampler { threshold: along_strip(self.sampler.threshold, points), ..self.sampler.clone() }
     }
 }
 

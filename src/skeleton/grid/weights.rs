@@ -6,7 +6,6 @@ use super::proxy::{Rect, Site};
 use super::shapes::{Builder, period};
 use super::{ModeCount, Weakness};
 use crate::skeleton::Weights;
-use crate::tree::BoxKind;
 
 /// The rows that a sketch has beyond those that the modes need.
 const SPARE_ROWS: usize = 24;
@@ -18,7 +17,6 @@ impl<T: Scalar> Builder<'_, T> {
     /// share `inherited` of modes.
     pub(super) fn weights(
         &self,
-        kind: &BoxKind,
         sites: &[Site],
         inherited: Option<f64>,
         outside: &[Rect],
@@ -28,7 +26,7 @@ impl<T: Scalar> Builder<'_, T> {
             self.sampler.weights(
                 sites,
                 outside,
-                period(kind, self.sampler.spacing),
+                period(self.kind, self.sampler.spacing),
                 5 * modes / 2 + SPARE_ROWS,
             )
         };
@@ -41,13 +39,13 @@ impl<T: Scalar> Builder<'_, T> {
             _ => PivotedQr::new(Matrix::copy_of(first.t()), least).pivots.len(),
         };
         // The modes grow with the perimeter, of which the largest boxes have half closed.
-        let [ours, whole] = [kind.size, self.boxes.size].map(|[nx, ny]| nx + ny);
+        let [ours, whole] = [self.kind.size, self.boxes.size].map(|[nx, ny]| nx + ny);
         let largest = modes * whole / (2 * ours);
         let weakness = self.policy.weakness(ModeCount {
             modes,
             points: sites.len(),
             largest,
-            leaf: kind.split.is_none(),
+            leaf: self.kind.split.is_none(),
         });
         let few = weakness == Weakness::OwnBasis;
         match inherited {

@@ -34,10 +34,12 @@ impl<T: Scalar> LowRankMerge<T> {
         halves: [Matrix<T>; 2],
     ) -> Option<Eliminated<Self, Hss<T>>> {
         let (responses, on_interface) = responses(interface, &halves, step.symmetric);
-        let (mut node, det) = Self::resolve(step, interface, on_interface.map(Hss::leaf))?;
         if step.outward.outputs() == 0 {
+            drop((halves, responses));
+            let (node, det) = Self::resolve(step, interface, on_interface.map(Hss::leaf))?;
             return Some(node.finish(step, det, Hss::leaf(Matrix::zeros(0, 0))));
         }
+        let (mut node, det) = Self::resolve(step, interface, on_interface.map(Hss::leaf))?;
         let from_interface = |y: MatRef<T>, transposed: bool| {
             block_diagonal_mul(responses.get(transposed).each_ref().map(Matrix::view), y)
         };
@@ -45,6 +47,7 @@ impl<T: Scalar> LowRankMerge<T> {
             block_diagonal_mul(responses.get(!transposed).each_ref().map(Matrix::t), v)
         };
         let correction = node.find_transfer(step, interface, from_interface, to_interface);
+        drop(responses);
         let scattering = projection::dense(&halves, step.outward, correction, step.symmetric);
         Some(node.finish(step, det, Hss::leaf(scattering)))
     }

@@ -13,6 +13,7 @@ use dense::{LogDet, Lu, MatMut, MatRef, Matrix, ReborrowMut, Scalar, add_mul};
 use super::{Eliminated, Kept, Ranks, Remainder, Step};
 use crate::hss1d::Hss;
 use crate::skeleton::{Form, Interface, Interpolation};
+use crate::stream::stored_fields;
 
 /// The elimination in one box.
 pub struct Stage<T: Scalar> {
@@ -62,6 +63,8 @@ pub struct Reduced<T: Scalar> {
     u: Matrix<T>,
     v: Matrix<T>,
 }
+
+stored_fields!(Reduced<T> { d, u, v });
 
 impl<T: Scalar> Remainder<T> for Reduced<T> {
     type Node = Stage<T>;

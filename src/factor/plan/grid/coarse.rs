@@ -59,9 +59,11 @@ impl<T: Scalar> GridPath<'_, T> {
         let (mut next, mut failures) = (self.cheapest(direct, |_| true), 0);
         while let Some(forecast) = next.filter(|_| failures < TRIES) {
             let design = self.start(forecast.design);
-            let inverse = match unless_singular(self.invert_coarse(&design)) {
+            let inverse = match unless_singular(self.team().together(|| self.invert_coarse(&design))) {
                 // The skeletons are longer than expected. The machine's free memory varies, and must not steer.
-                Err(error) if error.kind == Kind::Memory && self.job.budget.passed_user_limit() => {
+                Err(error)
+                    if error.kind == Kind::Memory && self.team().any(self.job.budget.passed_user_limit()) =>
+                {
                     next = self.cheapest(direct, |other| other.bytes < 0.8 * forecast.bytes);
                     next.ok_or(error)?;
                     continue;
@@ -84,7 +86,7 @@ impl<T: Scalar> GridPath<'_, T> {
         }
         let mut skeletons = self.skeletonize_in_single(design, Purpose::Factor)?;
         let hierarchy = skeletons.scattering(self.job)?;
-        Ok(Inverse::Single { hierarchy, unit: self.matrix.coefficients.a.largest() })
+        Ok(Inverse::Single { hierarchy, unit: self.extremes.largest[0] })
     }
 
     /// The skeletons are chosen in double precision. The matrix is then scaled so that each coefficient is at most
@@ -94,11 +96,13 @@ impl<T: Scalar> GridPath<'_, T> {
         design: &Design,
         purpose: Purpose,
     ) -> Result<Skeletons<T::Single>> {
-        let units @ [a, b, c] =
-            self.matrix.coefficients.all().map(|values| values.largest().max(f64::MIN_POSITIVE));
-        let (unit, negligible) =
-            (a / b / c, NEGLIGIBLE * design.threshold * self.model.strength * self.smallest / self.integral);
-        let coefficients = Arc::new(self.factored_matrix(design).1.cast(units, negligible.min(NEGLIGIBLE)));
+        let units @ [a, b, c] = self.extremes.largest.map(|largest| largest.max(f64::MIN_POSITIVE));
+        let (unit, negligible) = (
+            a / b / c,
+            NEGLIGIBLE * design.threshold * self.model.strength * self.extremes.smallest / self.integral,
+        );
+        let coefficients =
+            Arc::new(self.factored_coefficients(design).cast(units, negligible.min(NEGLIGIBLE)));
         self.job.budget.charge(coefficients.bytes(), "the coefficients")?;
         let relay = |shape: Shape<T>, block: Block<T>| (shape.cast(), block.cast(unit));
         self.gather(design, Recursion::Scattering, purpose, coefficients, unit, &relay)
@@ -135,7 +139,7 @@ impl<T: Scalar> GridPath<'_, T> {
         forecast: &Forecast,
         direct: &Forecast,
     ) -> Result<std::result::Result<Factored<T>, Option<Forecast>>> {
-        let (goal, unknowns) = (ACCEPTED * self.model.tolerance * self.scale, self.grid.unknowns());
+        let (goal, unknowns) = (ACCEPTED * self.model.tolerance * self.scale, self.probes.unknowns());
         // By how much a bound is too large.
         let excess = |bound: &Bound| (bound.residual / goal).max(bound.error / REGULAR);
         let matrix = self.matrix.clone();
@@ -172,7 +176,8 @@ impl<T: Scalar> GridPath<'_, T> {
         let passes = bound.passes;
         let room =
             (2 * inverse.bytes()).max(WORK_SPACE).min(self.limit.saturating_sub(self.job.budget.used()));
-        let columns = (room / (VECTORS * unknowns * size_of::<T>())).clamp(1, Lanes::<T>::COUNT);
+        let columns = self.team().smallest((room / (VECTORS * unknowns.max(1) * size_of::<T>())) as f64);
+        let columns = (columns as usize).clamp(1, Lanes::<T>::COUNT);
         let refinement = Refinement { passes, coarse: true, narrow: bound.error <= LINEAR, columns };
         let error_estimate = bound.residual / self.norm;
         Ok(Ok(Factored {

@@ -48,12 +48,14 @@ pub struct Forecast {
     pub check_seconds: f64,
     /// With all passes and the self-check.
     pub seconds: f64,
+    /// For each rank.
     pub bytes: f64,
 }
 
 /// What is known of a problem before anything is factored.
 pub struct Model {
     pub grid: Grid,
+    pub ranks: usize,
     pub pilot: Pilot,
     /// The same for the folded matrix, and the share of the error that a pass leaves for the fold alone.
     pub fold: Option<(Pilot, f64)>,
@@ -131,7 +133,7 @@ impl Model {
             threshold,
             folded,
             coarse: passes.is_some(),
-            cuts: Cuts { leaf, skew: false, alike: self.constant },
+            cuts: Cuts { leaf, skew: false, alike: self.constant, ranks: self.ranks },
             forms,
         };
         let (work, skeleton_seconds) = self.work(&design, outlook_in, double);
@@ -155,7 +157,7 @@ impl Model {
             pass_seconds,
             check_seconds,
             seconds: factor_seconds + refining,
-            bytes: ways * work.kept * number.bytes,
+            bytes: ways * work.kept * number.bytes / self.ranks as f64,
         }
     }
 

@@ -18,12 +18,14 @@ use super::build::{Layout, Purpose, Skeletons, kernel_threshold};
 use super::memory;
 use crate::error::{Result, ensure};
 use crate::factor::check::{self, Probes};
+use crate::factor::recursion::Crown;
 use crate::factor::{Compressed, Factored};
-use crate::operator::{Coefficients, Fold, GridMatrix, Source, Table};
+use crate::operator::{Coefficients, Extremes, Fold, GridMatrix, Operator, Source};
 use crate::runtime::Job;
 use crate::skeleton::grid::{self, Pilot};
 use crate::skeleton::{Block, Shape};
-use crate::tree::{Boxes, Grid};
+use crate::team::Team;
+use crate::tree::{Grid, Partition};
 use design::{Forecast, Model};
 
 /// What no number of expected solves stands for.
@@ -74,18 +76,20 @@ pub struct GridPath<'a, T: Scalar> {
     model: Model,
     /// Whether the user has said how many solves to expect.
     counted_solves: bool,
+    /// The least of all ranks, which must plan alike.
     limit: usize,
     earlier: Option<&'a Earlier<T>>,
     probes: Probes<T>,
     /// Lower bounds on `‖A‖` and on `‖b K c‖`.
     norm: f64,
     integral: f64,
-    /// The smallest `|a|`.
-    smallest: f64,
+    extremes: Extremes,
     /// The size of `A` that errors are measured against.
     scale: f64,
     /// The memory that is counted before any attempt.
     charged: usize,
+    /// That and the memory of the self-check, on the rank that has most.
+    overhead: f64,
     /// The design of each attempt so far.
     attempts: Vec<Design>,
 }
@@ -94,8 +98,7 @@ pub struct GridPath<'a, T: Scalar> {
 ///
 /// A wave gathers the errors of all boxes on its way, and that norm grows with the length of the way. The errors of
 /// all columns add up in a smooth field as the columns themselves do, by the ratio of that norm to a column's.
-fn sensitivity<T: Scalar>(integral: f64, coefficients: &Coefficients<T>, column_norm: f64) -> f64 {
-    let [a, b, c] = coefficients.all().map(|values| values.largest());
+fn sensitivity(integral: f64, [a, b, c]: [f64; 3], column_norm: f64) -> f64 {
     LOCAL + 0.2 * integral / a + 0.15 * (integral / (b * column_norm * c)).max(0.0)
 }
 
@@ -107,57 +110,61 @@ impl<'a, T: Scalar> GridPath<'a, T> {
         source: Option<&Source<T>>,
         wishes: Wishes,
     ) -> Result<Self> {
-        job.budget.expect(memory::check_bytes::<T>(grid.unknowns()), "the self-check")?;
-        let (probes, coefficients, table) =
-            (Probes::on_grid(grid.size), &matrix.coefficients, &matrix.convolution.table);
+        let (team, coefficients, table) = (matrix.team(), &matrix.coefficients, &matrix.convolution.table);
+        let probes = Probes::on_grid(grid.size, team);
+        let checking = memory::check_bytes::<T>(probes.unknowns());
+        job.budget.expect(checking, "the self-check")?;
         let (norm, integral) = check::measure(&matrix, &probes);
         ensure!(norm.is_finite(), NotFinite, "the product with the matrix overflows");
-        let (smallest, strength) = (coefficients.a.smallest(), coefficients.row_strength());
+        let extremes @ Extremes { largest, smallest, row_strength: strength, constant, .. } =
+            coefficients.extremes(team);
         let column_norm = table.column_norm();
-        let sensitivity = strength * sensitivity(integral, coefficients, column_norm);
+        let sensitivity = strength * sensitivity(integral, largest, column_norm);
         let fold = match source {
             Some(Source::Kernel { green: Some(green), stencil: Some(stencil), .. })
                 if wishes.method == Method::Auto && strength.is_finite() =>
             {
-                Fold::new(&grid, table, green, stencil, coefficients)
+                Fold::new(&grid, &matrix, green, stencil)
             }
             _ => None,
         };
-        job.budget.charge(fold.as_ref().map_or(0, Fold::bytes), "the kernel's table")?;
         let floor = |[waves, rough]: [f64; 2]| (waves * COHERENT * sensitivity / strength).max(rough * ROUGH);
         let model = Model {
-            fold: fold.as_ref().map(|fold| (Pilot::new(&grid, &fold.table), floor(fold.errors))),
+            fold: fold.as_ref().map(|fold| (Pilot::new(&grid, &fold.table(table)), floor(fold.errors))),
             grid,
+            ranks: team.size(),
             pilot: Pilot::new(&grid, table),
             tolerance: wishes.tolerance,
             solves: if wishes.solves == 0 { A_FEW_DOZEN } else { wishes.solves },
-            constant: coefficients.are_constant(),
+            constant,
             symmetric: table.symmetric,
             strength,
             column_norm,
             sensitivity,
             gathering: sensitivity / strength / LOCAL,
-            fits_single: coefficients.a.largest() <= SINGLE_RANGE * smallest,
+            fits_single: largest[0] <= SINGLE_RANGE * smallest,
         };
         // A few huge entries of `a` would make the norm, and leave the other equations with no accuracy.
         let (scale, charged) = (norm.min(integral + smallest), job.budget.used());
-        let Wishes { method, memory: limit, .. } = wishes;
+        let (limit, overhead) =
+            (team.gather(&[wishes.memory]).into_iter().min(), team.largest((charged + checking) as f64));
         Ok(Self {
             job,
             grid,
             matrix,
             fold,
-            method,
+            method: wishes.method,
             model,
             counted_solves: wishes.solves > 0,
-            limit,
+            limit: limit.unwrap_or(0),
             earlier: None,
             probes,
             norm,
             integral,
-            smallest,
+            extremes,
             scale,
             charged,
+            overhead,
             attempts: vec![],
         })
     }
@@ -201,6 +208,10 @@ impl<'a, T: Scalar> GridPath<'a, T> {
         Ok(self.job.budget.used() + expected)
     }
 
+    fn team(&self) -> &Team {
+        self.matrix.team()
+    }
+
     fn first_direct(&self) -> Forecast {
         self.at_tolerance(Attempt::first(self.model.tolerance, Recursion::Scattering))
     }
@@ -208,15 +219,12 @@ impl<'a, T: Scalar> GridPath<'a, T> {
     fn at_tolerance(&self, attempt: Attempt) -> Forecast {
         let repertoire =
             if let Method::Direct(repertoire) = self.method { repertoire } else { Repertoire::All };
-        self.model.direct::<T>(
-            kernel_threshold(attempt.truncation * self.scale, &self.matrix.coefficients),
-            repertoire,
-        )
+        self.model.direct::<T>(kernel_threshold(attempt.truncation * self.scale, self.extremes), repertoire)
     }
 
     /// The same before the skeletons are known.
     fn expected_peak(&self, forecast: &Forecast) -> f64 {
-        (self.charged + memory::check_bytes::<T>(self.grid.unknowns())) as f64 + 1.3 * forecast.bytes
+        self.overhead + 1.3 * forecast.bytes
     }
 
     /// Begins an attempt. Returns its design, which is that of the earlier skeletons if those can serve.
@@ -238,27 +246,21 @@ impl<'a, T: Scalar> GridPath<'a, T> {
         };
         self.earlier = self.earlier.filter(|earlier| self.attempts.is_empty() && serves(&earlier.design));
         let design = self.earlier.map_or(wanted, |earlier| earlier.design);
+        self.team().agree(|| format!("an attempt at {:.6e} with {:?}", design.threshold, design.cuts));
         self.attempts.push(design);
         design
     }
 
-    /// The kernel and the coefficients that a design factors.
-    fn factored_matrix(&self, design: &Design) -> (&Table<T>, &Arc<Coefficients<T>>) {
-        match &self.fold {
-            Some(fold) if design.folded => (&fold.table, &fold.coefficients),
-            _ => (&self.matrix.convolution.table, &self.matrix.coefficients),
-        }
+    /// The coefficients that a design factors.
+    fn factored_coefficients(&self, design: &Design) -> Arc<Coefficients<T>> {
+        let (fold, true_ones) = (self.fold.as_ref().filter(|_| design.folded), &self.matrix.coefficients);
+        fold.map_or_else(|| true_ones.clone(), |fold| Arc::new(fold.coefficients(true_ones)))
     }
 
     fn skeletonize(&self, design: &Design, recursion: Recursion, purpose: Purpose) -> Result<Skeletons<T>> {
-        self.gather(
-            design,
-            recursion,
-            purpose,
-            self.factored_matrix(design).1.clone(),
-            1.0,
-            &|shape, block| (shape, block),
-        )
+        let coefficients = self.factored_coefficients(design);
+        self.job.budget.charge(if design.folded { coefficients.bytes() } else { 0 }, "the coefficients")?;
+        self.gather(design, recursion, purpose, coefficients, 1.0, &|shape, block| (shape, block))
     }
 
     /// The skeletons for a matrix with these coefficients and the kernel `K / unit`. `relay` converts to that.
@@ -267,12 +269,26 @@ impl<'a, T: Scalar> GridPath<'a, T> {
         design: &Design,
         recursion: Recursion,
         purpose: Purpose,
-        coefficients: Arc<Coefficients<S>>,
+        mut coefficients: Arc<Coefficients<S>>,
         unit: f64,
         relay: &dyn Fn(Shape<T>, Block<T>) -> (Shape<S>, Block<S>),
     ) -> Result<Skeletons<S>> {
-        let (table, _) = self.factored_matrix(design);
-        let boxes = &Boxes::new(&self.grid, design.cuts);
+        let table = &self.matrix.convolution.table;
+        let folded = self.fold.as_ref().filter(|_| design.folded).map(|fold| fold.table(table));
+        let (table, passing) = folded.as_ref().map_or((table, 0), |folded| (folded, folded.values.bytes()));
+        self.job.budget.charge(passing, "the kernel's table")?;
+        let (team, partition) = (self.team(), &Partition::new(&self.grid, design.cuts));
+        let (boxes, share) = (&partition.subtree(team.rank()), &partition.shares[team.rank()]);
+        let crown = (team.size() > 1).then(|| Crown {
+            team: team.clone(),
+            grid: self.grid.size,
+            windows: partition.shares.iter().map(|share| share.window).collect(),
+            rounds: share.rounds.clone(),
+        });
+        if let Some(crown) = &crown {
+            coefficients = Arc::new(coefficients.dealt(team, &team.bands(self.grid.size), &crown.windows));
+            self.job.budget.charge(coefficients.bytes(), "the coefficients")?;
+        }
         let layout = Layout {
             job: self.job,
             boxes,
@@ -287,21 +303,24 @@ impl<'a, T: Scalar> GridPath<'a, T> {
             progress: if purpose == Purpose::Factor { 0.35 } else { 0.7 },
         };
         let (strength, known) =
-            (self.matrix.coefficients.strength(), self.earlier.map_or(&[][..], |earlier| &earlier.shapes));
-        layout.gather(|sink| {
+            (self.extremes.strength, self.earlier.map_or(&[][..], |earlier| &earlier.shapes));
+        let skeletons = layout.gather_share(crown, share.merge, |sink| {
             let mut sink = |shape, block| {
                 let (shape, block) = relay(shape, block);
                 sink(shape, block)
             };
             grid::skeletonize(
                 &self.grid,
-                boxes,
+                partition,
                 table,
                 [design.threshold, strength],
                 &design.forms,
                 known,
                 &mut sink,
             )
-        })
+        });
+        drop(folded);
+        self.job.budget.release(passing);
+        skeletons
     }
 }

@@ -1,0 +1,88 @@
+//! A built-in kernel in place of its table, where that is spread over ranks. They then need not wait for each other.
+
+use std::sync::Arc;
+
+use dense::{Matrix, Scalar};
+
+use super::{Green, Source, Stencil};
+use crate::error::Result;
+use crate::tree::Grid;
+
+#[derive(Clone)]
+pub struct Formula<T> {
+    source: Arc<Source<T>>,
+    spacing: [f64; 2],
+    /// The values at the nearest offsets, by `|dx|` and `|dy|`. They are asked for most.
+    near: Arc<Matrix<T>>,
+    /// Whether the correction counts beside the diagonal too.
+    is_wide: bool,
+}
+
+impl<T: Scalar> Formula<T> {
+    /// It keeps about `room` values.
+    pub fn new(green: Green, grid: &Grid, room: usize) -> Result<Self> {
+        let (source, near) = (Arc::new(green.source(grid)?), Arc::new(Matrix::zeros(0, 0)));
+        let this = Self { source, spacing: grid.spacing, near, is_wide: true };
+        let shrink = (room as f64 / grid.unknowns() as f64).sqrt().min(1.0);
+        // Columns a power of two apart would compete for the same lines of the cache.
+        let [nx, ny] = grid.size.map(|n| (n as f64 * shrink) as usize | 1);
+        let mut near = Matrix::zeros(nx, ny);
+        for y in 0..ny {
+            near.col_mut(y)
+                .copy_from_slice(this.evaluate(&dense::collect((0..nx).map(|x| [x, y])))?.as_slice());
+        }
+        Ok(Self { near: Arc::new(near), ..this })
+    }
+
+    /// The same with a correction on the diagonal alone.
+    pub fn narrow(&self) -> Self {
+        Self { is_wide: false, ..self.clone() }
+    }
+
+    /// Shows each column of the block of `K` between points of the lattice in turn, with its number.
+    pub fn columns(
+        &self,
+        targets: &[[isize; 2]],
+        sources: &[[isize; 2]],
+        mut visit: impl FnMut(usize, &[T]),
+    ) {
+        let (stencil, near) = (self.source.stencil(), &*self.near);
+        let radius = stencil.filter(|_| self.is_wide).map_or(0, Stencil::radius);
+        let (mut column, mut far, mut steps) = (dense::zeros::<T>(targets.len()), vec![], vec![]);
+        for (j, source) in sources.iter().enumerate() {
+            for (i, (value, target)) in column.iter_mut().zip(targets).enumerate() {
+                let offset = [target[0] - source[0], target[1] - source[1]];
+                let [x, y] = offset.map(isize::unsigned_abs);
+                *value = stencil.filter(|_| x.max(y) <= radius).map_or(T::ZERO, |stencil| stencil.at(offset));
+                if x < near.nrows() && y < near.ncols() {
+                    *value += near[(x, y)];
+                } else {
+                    far.push(i);
+                    steps.push([x, y]);
+                }
+            }
+            if !far.is_empty() {
+                let values = self.evaluate(&steps).unwrap_or_else(|error| error.unwind());
+                far.drain(..).zip(values.as_slice()).for_each(|(i, &value)| column[i] += value);
+                steps.clear();
+            }
+            visit(j, &column);
+        }
+    }
+
+    /// The kernel without its correction at these offsets, which is zero on the diagonal.
+    fn evaluate(&self, steps: &[[usize; 2]]) -> Result<Matrix<T>> {
+        let Source::Kernel { callback, .. } = &*self.source else {
+            unreachable!("a built-in kernel is a kernel")
+        };
+        // The kernel is singular there, so a neighbour stands in.
+        let point = |&[x, y]: &[usize; 2]| {
+            [x.max(usize::from(y == 0)) as f64 * self.spacing[0], y as f64 * self.spacing[1]]
+        };
+        let mut values =
+            callback.block(2, dense::collect(steps.iter().map(point)).as_flattened(), &[0.0; 2])?;
+        let diagonal = values.as_mut_slice().iter_mut().zip(steps).filter(|(_, step)| **step == [0; 2]);
+        diagonal.for_each(|(value, _)| *value = T::ZERO);
+        Ok(values)
+    }
+}

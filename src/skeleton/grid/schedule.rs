@@ -1,0 +1,100 @@
+//! Which rank finds which skeleton, and how the results reach those that need them.
+
+use std::ops::Range;
+
+use super::shapes::{OUTWARD, PIECES};
+use crate::stream::Stored;
+use crate::team::Team;
+use crate::tree::{BoxKind, Partition};
+
+/// One sort of thing that is made for each of some numbers.
+pub struct Deliveries {
+    /// The rank that makes each, if any does.
+    makers: Vec<Option<usize>>,
+    wanted_by: Vec<Vec<usize>>,
+}
+
+pub struct Schedule {
+    /// By kind, and then by piece. They go to the rank that finishes the kind.
+    pub pieces: Deliveries,
+    /// By kind. They go to all that work on a parent.
+    pub skeletons: Deliveries,
+    /// The shapes and blocks, by kind. They go to the ranks that have such a box.
+    pub shapes: Deliveries,
+}
+
+impl Schedule {
+    /// A kind is finished by a rank that has it. Any other may find a piece, unless the shapes are `known`.
+    pub fn new(Partition { boxes, users, shares }: &Partition, known: bool) -> Self {
+        let (mut finishers, mut finders) = (vec![], vec![None; PIECES * boxes.kinds.len()]);
+        let everyone: Vec<usize> = (0..shares.len()).collect();
+        for level in boxes.levels() {
+            let mut loads = vec![0.0; shares.len()];
+            finishers.extend(users[level.clone()].iter().map(|users| assign(&mut loads, users, 1.0)));
+            let numbers = PIECES * level.start..PIECES * level.end;
+            let mut pieces: Vec<_> = numbers
+                .filter_map(|number| Some((number, work(&boxes.kinds[number / PIECES], number % PIECES)?)))
+                .collect();
+            pieces.sort_by(|a, b| b.1.total_cmp(&a.1));
+            loads.fill(0.0);
+            for (number, work) in pieces {
+                let ranks = if known { finishers[number / PIECES].as_slice() } else { &everyone };
+                finders[number] = assign(&mut loads, ranks, work);
+            }
+        }
+        let mut heirs = vec![vec![]; boxes.kinds.len()];
+        for ((kind, finders), finisher) in boxes.kinds.iter().zip(finders.chunks(PIECES)).zip(&finishers) {
+            for half in kind.split.iter().flat_map(|split| split.halves) {
+                heirs[half].extend(finders.iter().flatten().chain(finisher));
+            }
+        }
+        let collectors =
+            (0..finders.len()).map(|piece| finishers[piece / PIECES].into_iter().collect()).collect();
+        Self {
+            pieces: Deliveries { makers: finders, wanted_by: collectors },
+            skeletons: Deliveries { makers: finishers.clone(), wanted_by: heirs },
+            shapes: Deliveries { makers: finishers, wanted_by: users.clone() },
+        }
+    }
+}
+
+/// About the work on a piece of a box, if it has that piece. It is cubic in the length of the skeleton.
+fn work(kind: &BoxKind, piece: usize) -> Option<f64> {
+    let length = if piece == OUTWARD { kind.boundary() } else { kind.size[1 - kind.split.as_ref()?.axis] };
+    Some((length as f64).powi(3))
+}
+
+/// Gives some `work` to the one of the `ranks` that has least.
+fn assign(loads: &mut [f64], ranks: &[usize], work: f64) -> Option<usize> {
+    let rank = ranks.iter().copied().min_by(|&a, &b| loads[a].total_cmp(&loads[b]))?;
+    loads[rank] += work;
+    Some(rank)
+}
+
+impl Deliveries {
+    pub fn is_ours(&self, team: &Team, number: usize) -> bool {
+        self.makers[number] == Some(team.rank())
+    }
+
+    /// Sends what this rank has `made` for some `numbers` to the ranks that want it, and fills in what it wants itself.
+    pub fn hand_out<M: Stored>(
+        &self,
+        team: &Team,
+        numbers: Range<usize>,
+        made: Vec<Option<M>>,
+    ) -> Vec<Option<M>> {
+        let wants = |rank: usize, number: usize| self.wanted_by[number].contains(&rank);
+        let peers = |number: usize| team.others().into_iter().filter(|&rank| wants(rank, number)).collect();
+        let sends =
+            numbers.clone().zip(&made).filter_map(|(number, value)| Some((value.as_ref()?, peers(number))));
+        let sender = |number: usize| {
+            self.makers[number].filter(|&rank| rank != team.rank() && wants(team.rank(), number))
+        };
+        let mut received =
+            team.trade(sends, &numbers.clone().filter_map(sender).collect::<Vec<_>>()).into_iter();
+        numbers
+            .zip(made)
+            .map(|(number, value)| value.or_else(|| sender(number).and_then(|_| received.next())))
+            .collect()
+    }
+}
