@@ -81,13 +81,25 @@ impl<T: Scalar> Entry for T {
 
 /// Asks for a small block all at once. It would be over before the processor learned to read ahead in it.
 pub(crate) fn prefetch<A>(a: MatRef<A>) {
-    const LINE: usize = 64;
-    const SMALL: usize = 48 << 10;
-    let bytes = a.nrows() * a.ncols() * size_of::<A>();
     let whole = a.row_stride().max(a.col_stride()) as usize
         == if a.row_stride() == 1 { a.nrows() } else { a.ncols() };
-    for offset in (0..if whole && bytes <= SMALL { bytes } else { 0 }).step_by(LINE) {
-        let _address = a.as_ptr().cast::<i8>().wrapping_add(offset);
+    if whole {
+        prefetch_bytes(a.as_ptr().cast(), a.nrows() * a.ncols() * size_of::<A>());
+    }
+}
+
+/// Asks for a short list before it is needed, so that the waits for several of them overlap.
+#[inline]
+pub fn prefetch_slice<A>(values: &[A]) {
+    prefetch_bytes(values.as_ptr().cast(), size_of_val(values));
+}
+
+#[inline]
+fn prefetch_bytes(start: *const i8, bytes: usize) {
+    const LINE: usize = 64;
+    const SMALL: usize = 48 << 10;
+    for offset in (0..if bytes <= SMALL { bytes } else { 0 }).step_by(LINE) {
+        let _address = start.wrapping_add(offset);
         // SAFETY: every x86-64 processor has the instruction, and it reads nothing that a program can see.
         #[cfg(target_arch = "x86_64")]
         unsafe {

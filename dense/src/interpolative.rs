@@ -6,13 +6,15 @@
 use crate::kernels::Update;
 use crate::lu::by_columns;
 use crate::product::update_lower;
-use crate::{Matrix, PivotedQr, Scalar, checkpoint, sub_mul};
+use crate::{Matrix, PivotedQr, Scalar, checkpoint, householder, sub_mul};
 
 /// The Gram matrix serves while the square of every relative threshold is the first of these many rounding units.
 /// Those below the second count as that, since smaller pivots would be noise.
 const ABOVE_ROUNDING: [f64; 2] = [10.0, 100.0];
 /// Columns of the Cholesky factor between two updates of the rest.
 const PANEL: usize = 48;
+/// Up to this many real entries, or complex ones, reflections are faster than the products of [`PivotedQr`].
+const SMALL: [usize; 2] = [1 << 16, 1 << 11];
 
 /// `a[:, rest] ≈ a[:, pivots] t`.
 pub struct Interpolative<T> {
@@ -33,6 +35,9 @@ impl<T: Scalar> Interpolative<T> {
         if coarse && a.ncols() <= 3 * a.nrows() {
             a.scale(1.0 / largest);
             return Self::by_gram(&a, &floors);
+        }
+        if largest.is_normal() && a.as_slice().len() <= SMALL[usize::from(T::IS_COMPLEX)] {
+            return householder::decompose(&a, thresholds, largest);
         }
         let PivotedQr { r, pivots, rest, .. } = PivotedQr::with_thresholds(a, thresholds);
         Self::solved(r.select_cols(&pivots), r.select_cols(&rest), pivots, rest)

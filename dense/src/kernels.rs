@@ -8,7 +8,7 @@ use faer::linalg::triangular_solve as triangular;
 use faer::{Accum, Conj, MatMut, MatRef, Par};
 
 use crate::loops::Loops;
-use crate::{Complex, Scalar, zeros};
+use crate::{Complex, Scalar, thin, zeros};
 
 /// How a product enters its destination.
 #[derive(Clone, Copy)]
@@ -39,6 +39,10 @@ macro_rules! kernels {
         impl Kernels for $scalar {
             #[inline(never)]
             fn gemm(c: MatMut<Self>, a: MatRef<Self>, b: MatRef<Self>, update: Update) {
+                let is_contiguous = c.row_stride() == 1 && (a.row_stride() == 1 || a.col_stride() == 1);
+                if is_contiguous && thin::serves(a.shape(), b) {
+                    return thin::multiply(c, a, b, update);
+                }
                 let accum = if update.overwrite { Accum::Replace } else { Accum::Add };
                 let conj = if update.conjugate_left { Conj::Yes } else { Conj::No };
                 matmul_with_conj(c, accum, a, conj, b, Conj::No, Self::real(update.sign), Par::Seq);

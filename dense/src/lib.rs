@@ -8,6 +8,7 @@
 
 mod entry;
 mod halt;
+mod householder;
 mod interpolative;
 mod kernels;
 mod lanes;
@@ -18,10 +19,11 @@ mod product;
 mod qr;
 mod scalar;
 mod square;
+mod thin;
 mod thread;
 mod vectors;
 
-pub use entry::Entry;
+pub use entry::{Entry, prefetch_slice};
 pub use faer::reborrow::{Reborrow, ReborrowMut};
 pub use faer::{MatMut, MatRef};
 pub use halt::{Halt, checkpoint, collect, has_room, room, watch, zeros};

@@ -46,6 +46,13 @@ fn first<T, V: Pod>(mut vector: V, count: usize) -> V {
     vector
 }
 
+#[inline(always)]
+fn add_squares<T: Copy + Into<f64>, const LANES: usize>(sums: &mut [f64; LANES], values: &[T; LANES]) {
+    for lane in 0..LANES {
+        sums[lane] += values[lane].into() * values[lane].into();
+    }
+}
+
 macro_rules! loops {
     ($scalar:ty, $part:ty, $lanes:ident, $splat:ident, $mul_add:ident, $load:ident, $add:ident, $sum:ident) => {
         impl Loops for $scalar {
@@ -108,13 +115,22 @@ macro_rules! loops {
             fn sum_of_squares(x: &[Self]) -> f64 {
                 let x = cast_slice(x);
                 vectorized!(|_simd, x: &'a [$part]| -> f64 {
-                    let ((lanes, rest), mut sums) = (x.as_chunks::<16>(), [0.0; 16]);
+                    let (lanes, rest) = x.as_chunks::<16>();
+                    let (quads, rest) = rest.as_chunks::<4>();
+                    let (mut wide, mut sums, mut last) = ([0.0; 16], [0.0; 4], 0.0);
                     for values in lanes {
-                        for (sum, &value) in sums.iter_mut().zip(values) {
-                            *sum += f64::from(value) * f64::from(value);
-                        }
+                        add_squares(&mut wide, values);
                     }
-                    sums.into_iter().chain(rest.iter().map(|&value| f64::from(value).powi(2))).sum()
+                    for values in quads {
+                        add_squares(&mut sums, values);
+                    }
+                    for &value in rest {
+                        last += f64::from(value) * f64::from(value);
+                    }
+                    for i in 0..4 {
+                        sums[i] += (wide[i] + wide[i + 4]) + (wide[i + 8] + wide[i + 12]);
+                    }
+                    (sums[0] + sums[2]) + (sums[1] + sums[3]) + last
                 })
             }
         }

@@ -6,7 +6,8 @@ use std::ops::Add;
 use faer::reborrow::{Reborrow, ReborrowMut};
 use faer::{MatMut, MatRef};
 
-use crate::{Complex, Matrix, Scalar, join, sub_mul};
+use crate::entry::prefetch;
+use crate::{Complex, Matrix, Scalar, join, sub_mul, thin};
 
 /// Columns up to which a factorization or a triangular solve is one sequential kernel.
 const PANEL: usize = 256;
@@ -64,6 +65,10 @@ impl<T: Scalar> Lu<T> {
 
     /// `x ← (L U)⁻¹ x`, or the same with the transpose.
     pub fn solve(&self, x: &mut Matrix<T>, transposed: bool) {
+        if thin::serves(self.0.view().shape(), x.view()) {
+            prefetch(self.0.view());
+            return thin::solve(&self.0, x, transposed);
+        }
         by_columns(x.view_mut(), &|mut x| {
             if transposed {
                 T::solve_upper(self.0.t().reverse_rows_and_cols(), x.rb_mut().reverse_rows_mut());

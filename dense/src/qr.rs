@@ -15,7 +15,7 @@ const ROUND_PIVOTS: usize = 192;
 /// Columns of the Gram matrix that are computed at once.
 const BATCH: usize = 24;
 /// A residual below this many rounding units of the largest column is noise.
-const NOISE: f64 = 2.0;
+pub(crate) const NOISE: f64 = 2.0;
 
 /// `a ≈ q r`, where `q` is orthonormal and `r` is upper triangular in the columns `pivots`.
 pub struct PivotedQr<T> {

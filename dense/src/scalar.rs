@@ -173,13 +173,17 @@ pub fn norm<T: Scalar>(x: &[T]) -> f64 {
 }
 
 /// `xᴴ y`.
+#[inline(always)]
 pub fn dot<T: Scalar>(x: &[T], y: &[T]) -> T {
-    let ((x_lanes, x_rest), (y_lanes, y_rest)) = (x.as_chunks::<8>(), y.as_chunks::<8>());
-    let mut sums = [T::ZERO; 8];
+    let ((x_lanes, x_rest), (y_lanes, y_rest)) = (x.as_chunks::<4>(), y.as_chunks::<4>());
+    let (mut sums, mut rest) = ([T::ZERO; 4], T::ZERO);
     for (x, y) in x_lanes.iter().zip(y_lanes) {
-        for lane in 0..8 {
+        for lane in 0..4 {
             sums[lane] += x[lane].conj() * y[lane];
         }
     }
-    sums.into_iter().chain(x_rest.iter().zip(y_rest).map(|(&x, &y)| x.conj() * y)).sum()
+    for (x, &y) in x_rest.iter().zip(y_rest) {
+        rest += x.conj() * y;
+    }
+    (sums[0] + sums[2]) + (sums[1] + sums[3]) + rest
 }
