@@ -133,8 +133,17 @@ impl<T: Scalar> Interpolation<T> {
         self.shares.bytes() + self.moments.as_ref().map_or(0, Matrix::bytes) + size_of::<usize>() * indices
     }
 
+    /// Its parts lie apart in memory, and a pass over small boxes would wait for each in turn.
+    fn prefetch(&self) {
+        dense::prefetch_slice(&self.kept);
+        dense::prefetch_slice(&self.scale);
+        dense::prefetch_slice(&self.dropped);
+        dense::prefetch_slice(self.shares.as_slice());
+    }
+
     /// `R x`.
     pub fn restrict<V: Entry>(&self, x: MatRef<V>) -> Matrix<V> {
+        self.prefetch();
         let mut out = Matrix::gather_rows(x, &self.kept);
         out.scale_rows(&self.scale);
         let mut dropped = Matrix::gather_rows(x, &self.dropped);
@@ -147,6 +156,7 @@ impl<T: Scalar> Interpolation<T> {
 
     /// Adds `Rᵀ v` to the rows of `out` from `start` on.
     pub fn add_extension<V: Entry>(&self, out: &mut Matrix<V>, start: usize, v: MatRef<V>) {
+        self.prefetch();
         let mut dropped = mul(self.shares.t(), v.subrows(self.passed(), self.shares.nrows()));
         if let Some(moments) = &self.moments {
             dropped = mul(moments.t(), dropped.view());
