@@ -4,6 +4,7 @@
 //! order of that distance, and in no order under any other. So the units are those that leave the least disorder.
 
 use dense::Scalar;
+use rand::RngExt;
 
 use super::anchors::Anchors;
 use super::quantile;
@@ -53,11 +54,12 @@ pub fn units<T: Scalar>(geometry: &Geometry, anchors: &Anchors<T>) -> Vec<f64> {
 
 /// The range of each coordinate, without a few far points.
 fn spreads(geometry: &Geometry) -> Vec<f64> {
-    let n = geometry.unknowns();
+    let (n, mut random) = (geometry.unknowns(), dense::random(0));
+    let count = SPREAD_SAMPLE.min(n);
+    let chosen: Vec<usize> =
+        (0..count).map(|i| random.random_range(i * n / count..(i + 1) * n / count)).collect();
     let spread = |axis: usize| {
-        // The stride is a prime, so that it follows no line of a grid.
-        let sample = (0..SPREAD_SAMPLE.min(n)).map(|i| geometry.coordinate(i * 1_000_003 % n, axis));
-        let mut sample: Vec<f64> = sample.collect();
+        let mut sample: Vec<f64> = chosen.iter().map(|&i| geometry.coordinate(i, axis)).collect();
         quantile(&mut sample, 0.98) - quantile(&mut sample, 0.02)
     };
     (0..geometry.dim()).map(spread).collect()

@@ -22,6 +22,8 @@ const WINDOW: usize = 64;
 const FOREIGN: f64 = 0.05;
 /// It must also be this many times further than nine in ten are.
 const OUTSTANDING: f64 = 8.0;
+/// This many crossings of a line are cut down to the next largest.
+const CLIPPED: usize = ANCHORS / 4;
 /// A crossing below this share of a line's largest does not count towards its being dense.
 const FAINT: f64 = 1e-4;
 
@@ -36,15 +38,18 @@ pub fn find<T: Scalar>(clusters: &Clusters, anchors: &Anchors<T>, diagonal: &[f6
     let mut border = if_few((0..diagonal.len()).filter(|&i| diagonal[i] == 0.0).take(most + 1).collect());
     let runs = clusters.level(clusters.depth + BELOW_LEAVES);
     for way in 0..anchors.ways() {
-        let profiles = |places: Range<usize>| -> Vec<Profile> {
-            clusters.order[places].iter().map(|&i| Profile::new(anchors.crossings(i, way), size)).collect()
+        // The lines are read in their own order, which is several times faster than that of the tree.
+        let mut profiles: Vec<Profile> = dense::room(diagonal.len());
+        profiles.par_extend(
+            (0..diagonal.len()).into_par_iter().map(|i| Profile::new(anchors.crossings(i, way), size)),
+        );
+        let gap = |place: usize, others: Range<usize>| {
+            let others = clusters.order[others].iter().map(|&i| &profiles[i]);
+            profiles[clusters.order[place]].gap(others)
         };
         let gaps: Vec<f64> = runs
             .par_iter()
-            .flat_map_iter(|run| {
-                let run = profiles(run.range.clone());
-                (0..run.len()).map(move |i| run[i].gap(&run))
-            })
+            .flat_map_iter(|run| run.range.clone().map(|place| gap(place, run.range.clone())))
             .collect();
         let bar = FOREIGN.max(OUTSTANDING * quantile(&mut dense::collect(gaps.iter().copied()), 0.9));
         let stands_out = |&place: &usize| {
@@ -52,7 +57,7 @@ pub fn find<T: Scalar>(clusters: &Clusters, anchors: &Anchors<T>, diagonal: &[f6
             // An anchor stands out by its own diagonal entry.
             gaps[place] > bar
                 && !anchors.unknowns.contains(&clusters.order[place])
-                && profiles(place..place + 1)[0].gap(&profiles(window)) > bar
+                && gap(place, window) > bar
         };
         let foreign = (0..gaps.len()).filter(stands_out).take(most + 1);
         border.extend(if_few(foreign.map(|place| clusters.order[place]).collect()));
@@ -65,7 +70,7 @@ pub fn find<T: Scalar>(clusters: &Clusters, anchors: &Anchors<T>, diagonal: &[f6
 /// What a line looks like from far away.
 struct Profile {
     /// Its crossings with the anchors, at unit length.
-    direction: [f64; ANCHORS],
+    direction: [f32; ANCHORS],
     /// Whether most of them matter.
     is_dense: bool,
 }
@@ -73,24 +78,39 @@ struct Profile {
 impl Profile {
     fn new(crossings: [f64; ANCHORS], size: f64) -> Self {
         // The largest are cut down, because they come from anchors that happen to be near.
-        let cap = quantile(&mut { crossings }, 0.75);
-        let clipped = crossings.map(|crossing| crossing.min(cap));
+        let mut largest = [0.0; CLIPPED + 1];
+        crossings.into_iter().for_each(|crossing| insert(&mut largest, crossing));
+        let clipped =
+            crossings.map(|crossing| if crossing < largest[CLIPPED] { crossing } else { largest[CLIPPED] });
         let length = dense::norm(&clipped).max(f64::MIN_POSITIVE);
-        let direction = clipped.map(|crossing| crossing / length);
-        let matter = direction.iter().filter(|&&crossing| crossing > FAINT).count();
+        let matter = clipped.iter().filter(|&&crossing| crossing > FAINT * length).count();
+        let direction = clipped.map(|crossing| (crossing * (1.0 / length)) as f32);
         Self { direction, is_dense: 2 * matter > ANCHORS && length > f64::EPSILON.sqrt() * size }
     }
 
     /// The distance of a dense line to the third nearest of some. The first is itself, and the second may be its twin.
-    fn gap(&self, others: &[Self]) -> f64 {
+    /// It is zero if it is too small to matter.
+    fn gap<'a>(&self, others: impl Iterator<Item = &'a Self>) -> f64 {
+        const CLOSE: f64 = FOREIGN / OUTSTANDING;
         if !self.is_dense {
             return 0.0;
         }
-        let mut nearest = [0.0f64; 3];
+        let mut cosines = [0.0; 3];
         for other in others {
-            let mut cosine = dense::dot(&self.direction, &other.direction);
-            nearest.iter_mut().for_each(|best| (*best, cosine) = (best.max(cosine), best.min(cosine)));
+            insert(&mut cosines, dense::dot(&self.direction, &other.direction).into());
+            if 2.0 - 2.0 * cosines[2] <= CLOSE * CLOSE {
+                return 0.0;
+            }
         }
-        (2.0 - 2.0 * nearest[2]).max(0.0).sqrt()
+        (2.0 - 2.0 * cosines[2]).sqrt()
+    }
+}
+
+/// Keeps the largest values so far, in descending order.
+fn insert<const COUNT: usize>(largest: &mut [f64; COUNT], mut value: f64) {
+    for kept in largest {
+        // These compile to single instructions, which `max` and `min` do not.
+        (*kept, value) =
+            (if *kept > value { *kept } else { value }, if *kept < value { *kept } else { value });
     }
 }
