@@ -4,10 +4,12 @@
 //! the other boxes of its level, so the work for a box does not grow with the number of unknowns.
 
 mod balanced;
+mod fitting;
 mod outward;
 mod pool;
 mod proxy;
 mod strata;
+mod surroundings;
 mod top;
 
 use std::ops::{AddAssign, Range};
@@ -22,7 +24,7 @@ use crate::error::Result;
 use crate::operator::Proxy;
 use crate::survey::Survey;
 use crate::tree::Cluster;
-use strata::Surroundings;
+use surroundings::Surroundings;
 
 /// Boxes that are built between two visits to the sink, which reports progress and counts memory.
 const GROUP: usize = 256;
@@ -141,7 +143,8 @@ impl<T: Scalar> Builder<'_, T> {
         Ok(total)
     }
 
-    /// Builds each box from the leaves at `depth` up, in the order of `Clusters::boxes`. `decide` is told of each level.
+    /// Builds each box from the leaves at `depth` up, in the order of `Clusters::boxes`. `decide` is told of each
+    /// level.
     pub fn skeletonize(
         &self,
         depth: usize,
@@ -159,12 +162,8 @@ impl<T: Scalar> Builder<'_, T> {
                 && self.sampling.pinned.is_empty()
                 && !self.survey.has_edge;
             while skeletons.len() < level.len() {
-                let end = level.len().min(if skeletons.is_empty() && hope {
-                    HOPEFUL / 2
-                } else {
-                    skeletons.len() + GROUP
-                });
-                let group = (skeletons.len()..end).into_par_iter();
+                let count = if skeletons.is_empty() && hope { HOPEFUL / 2 } else { GROUP };
+                let group = (skeletons.len()..level.len().min(skeletons.len() + count)).into_par_iter();
                 let built: Result<Vec<_>> =
                     group.map(|i| self.build(&surroundings, &level[i], halves(i), hope)).collect();
                 for (skeleton, shape, block, tally) in built? {

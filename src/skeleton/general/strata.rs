@@ -1,181 +1,185 @@
-//! The active points around a box, cut into cells that are each sampled once.
+//! What the samples of one box have shown of the cells around it, and which of those are cut finer for that.
 //!
-//! Near the box a cell is a single point. Further out it is a whole cluster, which is larger the further
-//! away it lies.
+//! A kink in the kernel, such as the edge of a compact support, can hide in a single row. So where one shows, every
+//! point at about that distance is sampled.
 
-use std::ops::Range;
+use super::surroundings::{Cell, Surroundings};
+use crate::tree::{Bounds, Cluster};
 
-use dense::Random;
-use rand::RngExt;
+/// If the entries fall by this factor within a cell, a random point says little of its near end.
+const STEEP: f64 = 20.0;
+/// Such a cell is halved this often towards that end.
+const STEEP_HALVINGS: usize = 2;
 
-use super::Site;
-use crate::operator::Coefficient;
-use crate::tree::{Cluster, Clusters};
-
-/// A cell of at most this many points is sampled in full. The points of a skeleton are chosen for being unlike, so
-/// among a few of them none stands for another.
-const FEW: usize = 4;
-
-pub struct Surroundings<'a> {
-    clusters: &'a Clusters,
-    importance: &'a Coefficient<f64>,
-    /// The active points of a level, by place.
-    sites: Vec<Site>,
-    /// For each of them and one more, the sum of the squared weights before it, with their importance.
-    masses: Vec<f64>,
-    /// The sites that every box samples: the border, and the active ones among the pinned.
-    pinned: Vec<Site>,
-}
-
+/// A cell, and what its last sample showed.
 #[derive(Clone)]
-pub struct Cell {
-    pub cluster: Cluster,
-    /// Its active points.
-    sites: Range<usize>,
+pub struct Stratum {
+    pub cell: Cell,
+    /// Whether it is yet to be sampled.
+    pub open: bool,
+    /// The place of that sample.
+    pub last: Option<usize>,
+    /// Its size.
+    pub size: f64,
+    /// The fit's error there.
+    pub error: f64,
+    /// The size of the sample from its near end. That is drawn first.
+    pub peak: Option<f64>,
+    /// Whether a random one was far smaller, though the peak matters.
+    pub steep: bool,
+    /// Whether all its entries were zero.
+    pub vanishes: bool,
+    /// Whether they fell from a size that matters to zero.
+    pub abrupt: bool,
 }
 
-impl Cell {
-    /// Whether one sample shows all of it.
-    pub fn is_point(&self) -> bool {
-        self.sites.len() == 1
-    }
-
-    /// Whether it is too small to be sampled.
-    pub fn is_few(&self) -> bool {
-        self.sites.len() <= FEW
-    }
-
-    /// A cell for each of its points.
-    pub fn points(&self) -> impl DoubleEndedIterator<Item = Self> {
-        self.sites.clone().map(|i| Self { cluster: self.cluster.clone(), sites: i..i + 1 })
+impl From<Cell> for Stratum {
+    fn from(cell: Cell) -> Self {
+        Self {
+            cell,
+            open: true,
+            last: None,
+            size: 0.0,
+            error: 0.0,
+            peak: None,
+            steep: false,
+            vanishes: false,
+            abrupt: false,
+        }
     }
 }
 
-impl<'a> Surroundings<'a> {
-    /// `pinned` holds sorted places.
-    pub fn new(
-        clusters: &'a Clusters,
-        importance: &'a Coefficient<f64>,
-        pinned: &[usize],
-        sites: impl Iterator<Item = Site>,
-    ) -> Self {
-        let sites = dense::collect(sites);
-        let sums = sites.iter().scan(0.0, |sum, site| {
-            *sum += (site.weight * importance.at(site.place)).powi(2);
-            Some(*sum)
-        });
-        let masses = dense::collect(std::iter::once(0.0).chain(sums));
-        let active =
-            |place: &usize| sites.binary_search_by_key(place, |site| site.place).ok().map(|i| sites[i]);
-        let pinned = pinned.iter().filter_map(active).chain(Site::plain(clusters.border.clone())).collect();
-        Self { clusters, importance, sites, masses, pinned }
-    }
-
-    /// The pinned sites outside the box `own`.
-    pub fn pinned(&self, own: &Cluster) -> Vec<Site> {
-        self.pinned.iter().copied().filter(|site| !own.range.contains(&site.place)).collect()
-    }
-
-    /// The cells outside the box `own`. `small_enough` tells whether a cluster may be one.
-    pub fn cells(&self, own: &Cluster, small_enough: impl Fn(&Cluster) -> bool) -> Vec<Cell> {
-        let (mut cells, mut open) =
-            (vec![], vec![Cell { cluster: self.clusters.root(), sites: 0..self.sites.len() }]);
-        while let Some(cell) = open.pop() {
-            if cell.cluster.number == own.number || cell.sites.is_empty() {
-                continue;
-            } else if cell.cluster.range.contains(&own.range.start) {
-                self.split(&cell, &mut open);
-            } else if cell.is_few() {
-                cells.extend(cell.points().rev());
-            } else if small_enough(&cell.cluster) {
-                cells.push(cell);
-            } else {
-                self.split(&cell, &mut open);
-            }
+impl Stratum {
+    /// Takes note of a sample of that `size`. Those up to `threshold` do not matter.
+    pub fn record(&mut self, place: usize, size: f64, threshold: f64) {
+        (self.last, self.size) = (Some(place), size);
+        if self.cell.is_point() {
+            self.open = false;
+            return;
         }
-        cells.reverse();
-        cells
+        self.steep = self.peak.is_some_and(|peak| peak > threshold.max(STEEP * size));
+        // A cell stays open until it has given a random sample as well.
+        self.open = self.peak.is_none();
+        self.peak.get_or_insert(size);
+    }
+}
+
+/// Which cells are cut, besides those at a known kink and those around the edge of the support.
+#[derive(Clone, Copy)]
+pub struct Cuts {
+    /// Those whose error reaches this.
+    pub from_error: f64,
+    /// Whether these mark a kink.
+    pub mark_kink: bool,
+    /// Whether the steep ones are cut too.
+    pub steep: bool,
+}
+
+/// All that lies outside one box.
+pub struct Strata<'a> {
+    pub list: Vec<Stratum>,
+    surroundings: &'a Surroundings<'a>,
+    bounds: &'a Bounds,
+    /// The number of the box.
+    own: usize,
+    /// The distances between which the kernel has a kink.
+    kink: Option<[f64; 2]>,
+}
+
+impl<'a> Strata<'a> {
+    pub fn new(list: Vec<Stratum>, surroundings: &'a Surroundings, bounds: &'a Bounds, own: usize) -> Self {
+        Self { list, surroundings, bounds, own, kink: None }
     }
 
-    /// Appends the parts of a cell that hold active points.
-    pub fn split(&self, cell: &Cell, parts: &mut Vec<Cell>) {
-        match self.halves(cell) {
-            Some(halves) => parts.extend(halves.into_iter().filter(|half| !half.sites.is_empty())),
-            None => parts.extend(cell.points()),
-        }
+    /// The numbers of those that are yet to be sampled.
+    pub fn open(&self) -> Vec<usize> {
+        (0..self.list.len()).filter(|&i| self.list[i].open).collect()
     }
 
-    fn halves(&self, Cell { cluster, sites }: &Cell) -> Option<[Cell; 2]> {
-        let [first, second] = self.clusters.halves(cluster)?;
-        let middle = match sites.len() == cluster.range.len() {
-            true => sites.start + first.range.len(),
-            false => {
-                sites.start
-                    + self.sites[sites.clone()].partition_point(|site| site.place < second.range.start)
-            }
+    /// Asks for another sample of each cell that has more to show.
+    pub fn reopen(&mut self) {
+        self.list.iter_mut().for_each(|stratum| stratum.open |= !stratum.cell.is_point());
+    }
+
+    pub fn largest_error(&self) -> f64 {
+        self.list.iter().map(|stratum| stratum.error).fold(0.0, f64::max)
+    }
+
+    /// The part of a stratum that its next sample comes from.
+    pub fn next_part(&self, Stratum { cell, peak, .. }: &Stratum) -> Cell {
+        let halvings = if peak.is_none() { usize::MAX } else { 0 };
+        self.surroundings.near_part(cell, halvings, |part| self.distance(part), drop)
+    }
+
+    /// Whether the kernel neither falls steeply nor vanishes within the box's width, so that no near entry can hide.
+    pub fn are_flat_nearby(&self, threshold: f64) -> bool {
+        let is_flat = |stratum: &Stratum| !stratum.steep && stratum.peak.is_none_or(|peak| peak > threshold);
+        // The torus brings cells near that may well be out of reach.
+        let is_far = |Stratum { cell, .. }: &Stratum| {
+            self.bounds.plain_distance(self.own, cell.cluster.number) > self.bounds.diameter(self.own)
         };
-        Some([
-            Cell { cluster: first, sites: sites.start..middle },
-            Cell { cluster: second, sites: middle..sites.end },
-        ])
+        self.list.iter().all(|stratum| is_flat(stratum) || is_far(stratum))
     }
 
-    /// The part of a cell that is least far by `distance`, after up to `halvings`. A kernel that decays fast is far
-    /// larger there than at a random point. `beyond` is handed the other halves.
-    pub fn near_part(
-        &self,
-        cell: &Cell,
-        halvings: usize,
-        distance: impl Fn(&Cluster) -> f64,
-        mut beyond: impl FnMut(Cell),
-    ) -> Cell {
-        let mut near = cell.clone();
-        for _ in 0..halvings {
-            let halves = if near.is_point() { None } else { self.halves(&near) };
-            let Some([first, second]) = halves else { break };
-            let is_first = match [&first, &second].map(|half| self.mass(half) > 0.0) {
-                [true, true] => distance(&first.cluster) <= distance(&second.cluster),
-                [is_first, _] => is_first || second.sites.is_empty(),
-            };
-            let far;
-            [near, far] = if is_first { [first, second] } else { [second, first] };
-            if !far.sites.is_empty() {
-                beyond(far);
+    pub fn cut(&mut self, cuts: Cuts) {
+        let (old, width) = (std::mem::take(&mut self.list), self.bounds.diameter(self.own));
+        for stratum in &old {
+            if stratum.abrupt || (cuts.mark_kink && stratum.error >= cuts.from_error) {
+                let ([near, far], [from, to]) =
+                    (self.span(stratum), self.kink.unwrap_or([f64::INFINITY, 0.0]));
+                self.kink = Some([from.min(near - width), to.max(far + width)]);
             }
         }
-        near
+        self.list.reserve(old.len());
+        for (i, stratum) in old.iter().enumerate() {
+            // Cutting the neighbours between which the entries vanish leads to the edge.
+            let neighbours = &old[i.saturating_sub(1)..old.len().min(i + 2)];
+            let at_edge = neighbours.iter().any(|other| other.vanishes != stratum.vanishes);
+            let parts = self.parts(stratum, at_edge, cuts);
+            if parts.is_empty() {
+                self.list.push(Stratum { error: 0.0, abrupt: false, ..stratum.clone() });
+            }
+            let new = |cell: Cell| Stratum { vanishes: stratum.vanishes, ..cell.into() };
+            for part in parts {
+                match part.is_few() {
+                    true => self.list.extend(part.points().map(new)),
+                    false => self.list.push(new(part)),
+                }
+            }
+        }
     }
 
-    fn mass(&self, cell: &Cell) -> f64 {
-        self.masses[cell.sites.end] - self.masses[cell.sites.start]
-    }
-
-    /// A random point of `part`, weighted to stand for the whole of its `cell`. The errors of all boxes that see a
-    /// large cell add up there, so it weighs more for a small box, of `box_points` points. The place that was drawn
-    /// `last` would test nothing, so the next point is taken for it.
-    pub fn draw(
-        &self,
-        [cell, part]: [&Cell; 2],
-        last: Option<usize>,
-        box_points: usize,
-        random: &mut Random,
-    ) -> Site {
-        let Range { start, end } = part.sites;
+    /// The cells that take the place of a stratum, or none if it stays.
+    fn parts(&self, stratum: &Stratum, at_edge: bool, cuts: Cuts) -> Vec<Cell> {
+        let (cell, mut parts) = (&stratum.cell, vec![]);
+        let meets =
+            |[from, to]: [f64; 2]| matches!(self.span(stratum), [near, far] if near <= to && far >= from);
         if cell.is_point() {
-            return self.sites[start];
+            return parts;
         }
-        let share = random.random::<f64>();
-        let (target, even) =
-            (self.masses[start] + self.mass(part) * share, start + (share * (end - start) as f64) as usize);
-        // Most leaves' points weigh the same, which spares the search.
-        let drawn = match (self.masses[even]..self.masses[even + 1]).contains(&target) {
-            true => even - start,
-            false => self.masses[start + 1..end].partition_point(|&sum| sum <= target),
-        };
-        let is_repeat = Some(self.sites[start + drawn].place) == last;
-        let site = self.sites[start + (drawn + usize::from(is_repeat)) % (end - start)];
-        let boxes = (4.0 * cell.cluster.range.len() as f64 / box_points as f64).max(1.0);
-        let weight = (self.mass(cell) * boxes).sqrt() / self.importance.at(site.place);
-        Site { weight: if weight.is_finite() { weight.max(site.weight) } else { site.weight }, ..site }
+        if self.kink.is_some_and(meets) {
+            parts.extend(cell.points());
+        } else if at_edge || stratum.error >= cuts.from_error {
+            self.surroundings.split(cell, &mut parts);
+        } else if stratum.steep && cuts.steep {
+            let distance = |part: &Cluster| self.distance(part);
+            let near = self.surroundings.near_part(cell, STEEP_HALVINGS, distance, |far| parts.push(far));
+            if parts.is_empty() {
+                return cell.points().collect();
+            }
+            parts.push(near);
+            parts.sort_by_key(|part| part.cluster.range.start);
+        }
+        parts
+    }
+
+    fn distance(&self, cluster: &Cluster) -> f64 {
+        self.bounds.distance(self.own, cluster.number)
+    }
+
+    /// About the least and the greatest distance of a stratum's points.
+    fn span(&self, Stratum { cell, .. }: &Stratum) -> [f64; 2] {
+        let distance = self.distance(&cell.cluster);
+        [distance, distance + self.bounds.diameter(cell.cluster.number)]
     }
 }
