@@ -54,6 +54,15 @@ impl Budget {
         Ok(())
     }
 
+    /// Whether a plan may count on `bytes` more: within the user's limit, and three quarters of the system's. What is
+    /// free has no part in it, so the answer is the same in every run.
+    pub fn could_hold(&self, bytes: usize) -> bool {
+        let limits =
+            ["Max address space", "Max data size"].map(|label| system::read("/proc/self/limits", label));
+        let total = limits.into_iter().flatten().fold(system::total_memory(), usize::min);
+        self.used().saturating_add(bytes) <= self.user_limit.unwrap_or(usize::MAX).min(total / 4 * 3)
+    }
+
     /// Counts `bytes` as taken, and fails if they pass the limit.
     pub fn charge(&self, bytes: usize, what: &str) -> Result<()> {
         self.expect(bytes, what)?;
