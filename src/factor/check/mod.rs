@@ -3,6 +3,7 @@
 mod agreement;
 mod contraction;
 mod gap;
+mod hardest;
 mod probes;
 mod sampled_rows;
 
@@ -11,6 +12,7 @@ use dense::{Matrix, Scalar};
 pub use agreement::agreement;
 pub use contraction::{Bound, Contraction};
 pub use gap::{Gap, Truth, residual_on_rows};
+pub use hardest::Hardest;
 pub use probes::Probes;
 pub use sampled_rows::{SampledRows, least};
 
@@ -75,11 +77,6 @@ pub fn measure<T: Scalar>(matrix: &GridMatrix<T>, probes: &Probes<T>) -> (f64, f
     let (centre, entries) = (matrix.convolution.table.centre(), 0..matrix.coefficients.count());
     let norm = entries.map(|i| (a.at(i) + b.at(i) * centre * c.at(i)).abs()).fold(norm, f64::max);
     (probes.team.largest(norm), integral)
-}
-
-/// A right-hand side of unit length whose solution is about the largest.
-pub fn hardest<T: Scalar>(inverse: &dyn Operator<T>, probes: &Probes<T>) -> Matrix<T> {
-    unit(inverse.apply(&probes.mixed(), Op::Adjoint))
 }
 
 /// The residual that `inverse` leaves of `f`, and the backward error.

@@ -1,13 +1,13 @@
 //! Which check an attempt gets, and carrying it out: on the matrix as it is given, for which the promise is made,
 //! and on the equilibrated one, which alone tells whether it is singular.
 
-use dense::{Matrix, Scalar};
+use dense::Scalar;
 
 use super::GeneralPath;
 use crate::error::{Result, ensure};
-use crate::factor::check::{self, Gap, SampledRows, Truth, Verdict, least, residual_on_rows};
+use crate::factor::check::{self, Gap, Hardest, SampledRows, Truth, Verdict, least, residual_on_rows};
 use crate::factor::{Assurance, Factored, Product};
-use crate::operator::{Conversion, Op, Operator, Scaled, Scales, check_symmetry_of};
+use crate::operator::{Conversion, Scaled, Scales, check_symmetry_of};
 
 /// The full check is the default up to this many unknowns.
 pub const AFFORDABLE: usize = 12_000;
@@ -75,8 +75,7 @@ impl<T: Scalar> GeneralPath<'_, T> {
         SampledRows::choose(self.matrix.entries.geometry, &self.survey, count, suspects, seed)
     }
 
-    /// Measures a form of the matrix on some `rows` or on all. It may leave a relative
-    /// gap of `allowed`.
+    /// Measures a form of the matrix on some `rows` or on all. It may leave a relative gap of `allowed`.
     pub(super) fn measure(
         &self,
         form: &Product<T>,
@@ -134,25 +133,18 @@ impl<T: Scalar> GeneralPath<'_, T> {
         let scales = factored.inverse.scales();
         let matrix = Scaled(&factored.matrix, scales, Conversion::ScaleMatrix);
         let inverse = Scaled(factored, scales, Conversion::ScaleInverse);
-        let mut verdict = check::judge(&matrix, &inverse, scaled_norm, &self.probes);
+        let (Hardest { f, x }, mut verdict) = Hardest::search(&matrix, &inverse, scaled_norm, &self.probes);
         if scales.is_some() {
-            verdict.error = verdict
-                .error
-                .max(check::judge(&factored.matrix, factored, factored.norm, &self.probes).error);
+            let as_given = check::judge(&factored.matrix, factored, factored.norm, &self.probes);
+            verdict.error = verdict.error.max(as_given.error);
         }
-        let f: Matrix<T> = check::hardest(&inverse, &self.probes);
-        let x = inverse.apply(&f, Op::Plain);
         let doubt = factored.assurance.gaps[1].max(f64::EPSILON * scaled_norm) * x.norm();
         if doubt >= DOUBTFUL || doubt.is_nan() {
             // A null vector may lie in a few rows, as those of two equal points do.
             let peaks = least(f.col(0).iter().zip(0..).map(|(value, i)| (-value.abs(), i)), SPOT);
             let rows = SampledRows::random(f.nrows(), 2 * SPOT, &peaks);
-            verdict.contraction = verdict.contraction.max(residual_on_rows(
-                &self.matrix.scaled(scales),
-                &rows,
-                [&x, &f],
-                false,
-            )?);
+            let residual = residual_on_rows(&self.matrix.scaled(scales), &rows, [&x, &f], false)?;
+            verdict.contraction = verdict.contraction.max(residual);
         }
         Ok(verdict)
     }

@@ -4,6 +4,7 @@
 //! factor checked against the form. Dense LU takes over where compression does not pay or does not succeed.
 
 mod checking;
+mod compression;
 mod effort;
 mod mending;
 
@@ -13,22 +14,18 @@ use dense::Scalar;
 
 pub use checking::Check;
 
-use super::attempt::{ACCEPTED, Attempt, Finding, Recursion};
-use super::build::{Layout, Purpose, Skeletons};
+use super::attempt::{Attempt, Finding, Recursion};
+use super::build::{Purpose, Skeletons};
 use super::memory;
 use crate::error::{Error, Kind, Result, ensure, error};
 use crate::factor::check::Probes;
 use crate::factor::{Assurance, Compressed, Factored, Inverse, Product, WholeLu};
 use crate::operator::{OwnProduct, Proxy, TrueMatrix};
 use crate::runtime::Budget;
-use crate::skeleton::general::{BalancedKernel, Builder, Next};
 use crate::survey::Survey;
 use checking::{AFFORDABLE, Measurement};
-use effort::Effort;
-use mending::Mending;
+use compression::Search;
 
-/// About the share of the call's time that the skeletons take.
-const SKELETONS: f64 = 0.7;
 /// The rows that dense LU is tried on. It has read them all, so only rounding is left to find.
 const WHOLE_ROWS: usize = 48;
 
@@ -42,27 +39,21 @@ pub struct GeneralPath<'a, T: Scalar> {
     survey: Survey,
 }
 
-/// Where a call stands.
-struct Search {
-    mending: Mending,
-    effort: Effort,
-    /// The condition number that the truncations must provide for.
-    condition: f64,
-    /// The memory that is counted before any attempt.
-    charged: usize,
-    attempts: usize,
-    /// The depth of the leaves, once a trial has settled it.
-    depth: Option<usize>,
-}
+impl<'a, T: Scalar> GeneralPath<'a, T> {
+    pub fn new(
+        matrix: TrueMatrix<'a, T>,
+        proxy: Option<&'a Proxy<T>>,
+        product: Option<OwnProduct<'a, T>>,
+        check: Check,
+        tolerance: f64,
+    ) -> Result<Self> {
+        let (n, budget) = (matrix.order(), matrix.entries.job.budget);
+        budget.expect(memory::check_bytes::<T>(n).max(Survey::bytes::<T>(n)), "the self-check")?;
+        let (probes, survey) = (Probes::on_points(matrix.entries.geometry), Survey::new(&matrix)?);
+        ensure!(survey.size.is_finite(), NotFinite, "the product with the matrix overflows");
+        Ok(Self { matrix, proxy, product, check, tolerance, probes, survey })
+    }
 
-/// The skeletons of an attempt.
-struct Compression<T: Scalar> {
-    skeletons: Skeletons<T>,
-    /// The entries that they took.
-    entries: usize,
-}
-
-impl<T: Scalar> GeneralPath<'_, T> {
     /// The checked inverse.
     pub fn factorize(&self) -> Result<Factored<T>> {
         let (mut search, fits) = (self.search(Purpose::Factor), self.whole_fits());
@@ -70,7 +61,7 @@ impl<T: Scalar> GeneralPath<'_, T> {
         let try_whole = |kind: Kind| match kind {
             // Dense LU has the last word on a small matrix.
             Kind::Singular | Kind::Accuracy => fits && self.matrix.order() <= AFFORDABLE,
-            kind => fits && kind == Kind::Memory,
+            kind => fits && kind == Kind::Memory && self.budget().passed_user_limit(),
         };
         let factored = match outcome {
             Ok(Some(factored)) => factored,
@@ -99,43 +90,14 @@ impl<T: Scalar> GeneralPath<'_, T> {
         Ok(compression
             .map_or(WholeLu::<T>::expected_bytes(n), |found| self.budget().used() + found.skeletons.expected))
     }
-}
-
-impl<'a, T: Scalar> GeneralPath<'a, T> {
-    pub fn new(
-        matrix: TrueMatrix<'a, T>,
-        proxy: Option<&'a Proxy<T>>,
-        product: Option<OwnProduct<'a, T>>,
-        check: Check,
-        tolerance: f64,
-    ) -> Result<Self> {
-        let (n, budget) = (matrix.order(), matrix.entries.job.budget);
-        budget.expect(memory::check_bytes::<T>(n).max(Survey::bytes::<T>(n)), "the self-check")?;
-        let (probes, survey) = (Probes::on_points(matrix.entries.geometry), Survey::new(&matrix)?);
-        ensure!(survey.size.is_finite(), NotFinite, "the product with the matrix overflows");
-        Ok(Self { matrix, proxy, product, check, tolerance, probes, survey })
-    }
 
     fn budget(&self) -> &Budget {
         self.matrix.entries.job.budget
     }
 
+    /// The memory that happens to be free has no say, or the same input could give different bits.
     fn whole_fits(&self) -> bool {
-        self.budget().expect(WholeLu::<T>::expected_bytes(self.matrix.order()), "dense LU").is_ok()
-    }
-
-    fn search(&self, purpose: Purpose) -> Search {
-        let (n, factors) = (self.matrix.order(), purpose != Purpose::Compress);
-        let checked = if self.reads_all() { n.saturating_mul(n) } else { 0 };
-        let condition = if factors { self.survey.condition } else { 1.0 };
-        Search {
-            mending: Mending::first(self.tolerance, condition),
-            effort: Effort::new(n, T::IS_COMPLEX, factors && self.whole_fits(), checked),
-            condition,
-            charged: self.budget().used(),
-            attempts: 0,
-            depth: None,
-        }
+        self.budget().could_hold(WholeLu::<T>::expected_bytes(self.matrix.order()))
     }
 
     /// A factor in boxes, with truncations as fine as it needs. `None` if dense LU would be faster.
@@ -211,82 +173,6 @@ impl<'a, T: Scalar> GeneralPath<'a, T> {
             Finding::Unstable(failure) => Err(failure),
             Finding::Coarse(error, _) => Err(stalled("dense LU", error, self.tolerance)),
         }
-    }
-
-    /// Skeletons whose compressed form holds. `None` if dense LU would be faster.
-    fn checked_compression(
-        &self,
-        search: &mut Search,
-        purpose: Purpose,
-    ) -> Result<Option<(Skeletons<T>, Measurement)>> {
-        while let Some(Compression { mut skeletons, entries }) = self.skeletonize(search, purpose)? {
-            let mending = &mut search.mending;
-            // The user's product need be no more exact than the tolerance.
-            let accepted = ACCEPTED * self.tolerance;
-            let allowed = if self.product.is_some() { accepted } else { mending.allowed() };
-            let rows = self.rows_to_check(mending.misses, entries, &mending.suspects);
-            let measured = skeletons.lend_product(|form| self.measure(&form, rows.as_ref(), allowed))?;
-            if measured.gap > allowed {
-                self.check_claims(&measured)?;
-                let exhaustive = [self.reads_all(), self.check != Check::Sampled];
-                if mending.mend((measured.gap, &measured.lines), &self.survey.clusters, exhaustive) {
-                    continue;
-                } else if measured.gap > accepted {
-                    return Err(stalled("the compressed matrix", measured.gap, self.tolerance));
-                }
-            }
-            return Ok(Some((skeletons, measured)));
-        }
-        Ok(None)
-    }
-
-    /// `None` if dense LU would be faster.
-    fn skeletonize(&self, search: &mut Search, purpose: Purpose) -> Result<Option<Compression<T>>> {
-        let Search { mending, effort, .. } = search;
-        let Survey { clusters, scales, size, .. } = &self.survey;
-        self.budget().rewind(search.charged);
-        effort.restart(mending.attempt.recursion == Recursion::Pivoted);
-        let (kernel, coefficients) = BalancedKernel::new(&self.matrix, &self.survey);
-        let (proxy, survey, mut depth) = (self.proxy, &self.survey, search.depth.unwrap_or(clusters.depth));
-        loop {
-            let (sampling, threshold) = (&mending.sampling, mending.attempt.truncation * size);
-            let tally = Builder { kernel: &kernel, proxy, survey, sampling, threshold }.try_leaves(depth)?;
-            match effort.after_trial(tally, 1 << depth) {
-                Some(Next::Abandon) => return Ok(None),
-                Some(_) => break mending.provide(search.condition, tally.share_kept()),
-                None => depth -= 1,
-            }
-        }
-        let Mending { attempt, sampling, .. } = mending;
-        let threshold = attempt.truncation * size;
-        let builder = Builder { kernel: &kernel, proxy, survey, sampling, threshold };
-        (search.depth, search.attempts) = (Some(depth), search.attempts + 1);
-        let layout = Layout {
-            job: self.matrix.entries.job,
-            boxes: &clusters.boxes(depth),
-            order: Some(&clusters.order),
-            scales: scales.as_ref(),
-            coefficients: Arc::new(coefficients),
-            symmetric: kernel.is_symmetric(),
-            recursion: attempt.recursion,
-            purpose,
-            threshold,
-            coarse: false,
-            progress: SKELETONS,
-        };
-        let (mut last, mut entries) = (Next::Compress, 0);
-        let skeletons = layout.gather(|sink| {
-            let decide = |tally| {
-                (last, entries) = (effort.after_level(tally), entries + tally.entries);
-                last
-            };
-            builder.skeletonize(depth, decide, sink)
-        })?;
-        if last == Next::Finish {
-            // Only this recursion keeps the top as LU factors. The other would invert it.
-            attempt.recursion = Recursion::Pivoted;
-        }
-        Ok((last != Next::Abandon).then_some(Compression { skeletons, entries }))
     }
 }
 
