@@ -63,11 +63,9 @@ unsafe extern "C" fn kernel<T: Scalar>(
         )
     };
     let point = |coords: &[f64]| [0, 1, 2].map(|axis| coords.get(axis).copied().unwrap_or(0.0));
+    let targets: Vec<_> = targets.chunks(dim).map(point).collect();
     for (column, source) in out.chunks_mut(m).zip(sources.chunks(dim).map(point)) {
-        column
-            .iter_mut()
-            .zip(targets.chunks(dim))
-            .for_each(|(value, target)| *value = kernel(point(target), source));
+        column.iter_mut().zip(&targets).for_each(|(value, &target)| *value = kernel(target, source));
     }
     entries.fetch_add(m * n, Relaxed);
     0
