@@ -5,8 +5,8 @@
 
 use dense::{Matrix, Scalar};
 
-use super::anchors::Anchors;
-use super::pattern::{Link, Pattern};
+use super::anchors::{ANCHORS, Anchors};
+use super::pattern::{Pattern, Sides};
 use super::quantile;
 use crate::error::Result;
 use crate::operator::{Scales, TrueMatrix};
@@ -22,9 +22,6 @@ const SETTLED: f64 = 1.1;
 /// Up to this many lines that are zero wherever the pattern sees them are read in full.
 const MOST_HOLLOW: usize = 256;
 
-/// Those of the rows and of the columns.
-type Sides = [Vec<f64>; 2];
-
 /// The scales, if any are needed, and with them the largest entry off the diagonal in each unknown's lines.
 pub fn scales<T: Scalar>(
     matrix: &TrueMatrix<T>,
@@ -35,22 +32,20 @@ pub fn scales<T: Scalar>(
     if looks_even(anchors, diagonal) {
         return Ok(None);
     }
-    let pattern = Pattern::new(matrix, anchors)?;
-    let ones = || dense::collect((0..n).map(|_| 1.0));
-    let none = [ones(), ones()];
-    let evens = |sides: &Sides| {
-        is_even((0..2).flat_map(|way| largest(&pattern, sides, way)).filter(|&size| size > 0.0))
-    };
+    let (pattern, none) = (Pattern::new(matrix, anchors, diagonal)?, ones(n));
+    let evens =
+        |sides: &Sides| is_even(largest(&pattern, sides).into_iter().flatten().filter(|&size| size > 0.0));
     let mut sides = if !matrix.is_symmetric() {
-        let alone = |way: usize| {
+        let alone = |(way, sizes): (usize, Vec<f64>)| {
             let mut sides = none.clone();
-            sides[way] = dense::reciprocals(&largest(&pattern, &none, way));
+            sides[way] = dense::reciprocals(&sizes);
             sides
         };
         let both = balance(&pattern, false);
         let least = mean_size(&pattern, &both);
         let serves = |sides: &Sides| evens(sides) && mean_size(&pattern, sides) <= NEAR_BEST * least;
-        std::iter::once(none.clone()).chain((0..2).map(alone)).find(serves).unwrap_or(both)
+        let one_sided = largest(&pattern, &none).into_iter().enumerate().map(alone);
+        std::iter::once(none.clone()).chain(one_sided).find(serves).unwrap_or(both)
     } else if evens(&none) {
         none.clone()
     } else {
@@ -61,11 +56,12 @@ pub fn scales<T: Scalar>(
         return Ok(None);
     }
     let scales = Scales::new(sides);
-    let couplings = pattern.map(|i, links| {
-        let others = links.iter().filter(|link| link.other != i);
-        others.flat_map(|link| [0, 1].map(|way| scaled(link, &scales.sides, i, way))).fold(0.0, f64::max)
-    });
-    Ok(Some((scales, couplings)))
+    let [rows, columns] = pattern.largest(&scales.sides);
+    Ok(Some((scales, dense::collect(rows.into_iter().zip(columns).map(|(row, column)| row.max(column))))))
+}
+
+fn ones(unknowns: usize) -> Sides {
+    [(); 2].map(|()| dense::collect((0..unknowns).map(|_| 1.0)))
 }
 
 /// Whether the diagonal and the anchors alone show that no scales are needed, as they do for most matrices.
@@ -88,44 +84,47 @@ fn is_even(sizes: impl Iterator<Item = f64>) -> bool {
     most <= EVEN * least
 }
 
-/// The modulus in the row (`way` 0) or the column (1) of unknown `i`, after scaling.
-fn scaled(link: &Link, sides: &Sides, i: usize, way: usize) -> f64 {
-    sides[way][i] * link.moduli[way] * sides[1 - way][link.other]
+/// The modulus of a diagonal entry after scaling.
+fn own(pattern: &Pattern, [rows, columns]: &Sides, i: usize) -> f64 {
+    rows[i] * pattern.diagonal[i] * columns[i]
 }
 
-/// The largest entry of each row or column.
-fn largest<T: Scalar>(pattern: &Pattern<T>, sides: &Sides, way: usize) -> Vec<f64> {
-    pattern.map(|i, links| links.iter().map(|link| scaled(link, sides, i, way)).fold(0.0, f64::max))
+/// The largest entry of each row and of each column.
+fn largest(pattern: &Pattern, sides: &Sides) -> Sides {
+    pattern.largest(sides).map(|mut sizes| {
+        sizes.iter_mut().enumerate().for_each(|(i, size)| *size = size.max(own(pattern, sides, i)));
+        sizes
+    })
 }
 
 /// The mean 1-norm of the rows, if the scales keep the determinant. The best scales make it least.
-fn mean_size<T: Scalar>(pattern: &Pattern<T>, sides: &Sides) -> f64 {
-    let sums = pattern.map(|i, links| links.iter().map(|link| link.weight * scaled(link, sides, i, 0)).sum());
-    let (n, logs) =
-        (sums.len() as f64, sides.iter().flatten().filter(|scale| scale.is_normal()).map(|scale| scale.ln()));
-    sums.iter().sum::<f64>() / n / (logs.sum::<f64>() / n).exp()
+fn mean_size(pattern: &Pattern, sides: &Sides) -> f64 {
+    let n = pattern.order() as f64;
+    let [rows, _] = pattern.sums(sides, n / ANCHORS as f64);
+    let total: f64 = rows.iter().enumerate().map(|(i, sum)| sum + own(pattern, sides, i)).sum();
+    let logs = sides.iter().flatten().filter(|scale| scale.is_normal()).map(|scale| scale.ln());
+    total / n / (logs.sum::<f64>() / n).exp()
 }
 
 /// Scales the row and the column of each unknown alike, towards a sum of one, as Sinkhorn and Knopp do. That alone
 /// would be slow beside a heavy diagonal, so they are also scaled against each other until their sums off the
 /// diagonal agree, as Osborne does.
-fn balance<T: Scalar>(pattern: &Pattern<T>, symmetric: bool) -> Sides {
-    let mut sides: Sides = [(); 2].map(|()| dense::collect((0..pattern.order()).map(|_| 1.0)));
+fn balance(pattern: &Pattern, symmetric: bool) -> Sides {
+    let mut sides = ones(pattern.order());
     for _ in 0..SWEEPS {
         let mut moved = 1.0f64;
         for against in [true, false].into_iter().skip(usize::from(symmetric)) {
-            let factors = pattern.map(|i, links| {
-                let links = links.iter().filter(|link| !against || link.other != i);
-                let add = |sums: [f64; 2], link| [0, 1].map(|way| sums[way] + scaled(link, &sides, i, way));
-                let [row, column] = links.fold([0.0; 2], add).map(f64::sqrt);
+            let [rows, columns] = pattern.sums(&sides, 1.0);
+            for (i, sums) in rows.into_iter().zip(columns).enumerate() {
+                let diagonal = if against { 0.0 } else { own(pattern, &sides, i) };
+                let [row, column] = [sums.0, sums.1].map(|sum| (sum + diagonal).sqrt());
                 // Neighbours move at the same time, so each goes half of the way.
                 let factor = if against { (column / row).sqrt() } else { 1.0 / (row * column).sqrt() };
-                if factor.is_normal() { factor } else { 1.0 }
-            });
-            for (i, factor) in factors.into_iter().enumerate() {
-                sides[0][i] *= factor;
-                sides[1][i] *= if against { 1.0 / factor } else { factor };
-                moved = moved.max(factor).max(1.0 / factor);
+                if factor.is_normal() {
+                    sides[0][i] *= factor;
+                    sides[1][i] *= if against { 1.0 / factor } else { factor };
+                    moved = moved.max(factor).max(1.0 / factor);
+                }
             }
         }
         if moved < SETTLED {
@@ -136,8 +135,8 @@ fn balance<T: Scalar>(pattern: &Pattern<T>, symmetric: bool) -> Sides {
 }
 
 /// Scales the lines of which the pattern has nothing, such as a constraint on a few unknowns, by their true entries.
-fn fill_hollow<T: Scalar>(matrix: &TrueMatrix<T>, pattern: &Pattern<T>, sides: &mut Sides) -> Result<()> {
-    let sizes = [0, 1].map(|way| largest(pattern, sides, way));
+fn fill_hollow<T: Scalar>(matrix: &TrueMatrix<T>, pattern: &Pattern, sides: &mut Sides) -> Result<()> {
+    let sizes = largest(pattern, sides);
     let (typical, mut line) = (quantile(&mut sizes[0].clone(), 0.5), Matrix::zeros(pattern.order(), 1));
     let known = sides.clone();
     for (way, sizes) in sizes.iter().enumerate() {

@@ -1,7 +1,7 @@
 //! The moduli of O(N) entries that stand for the whole matrix: those within each leaf box, and those in the anchors'
 //! lines. With each entry it has the one across the diagonal.
 
-use dense::{Matrix, Scalar};
+use dense::{Matrix, Scalar, add_mul, mul};
 use rayon::prelude::*;
 
 use super::anchors::{ANCHORS, Anchors};
@@ -13,71 +13,99 @@ use crate::tree::Clusters;
 /// A leaf holds at most this many points.
 const LEAF: usize = 64;
 
-/// Row `i` and column `i` where they cross the lines of another unknown.
-#[derive(Clone, Copy)]
-pub struct Link {
-    pub other: usize,
-    /// `|A[i, other]|` and `|A[other, i]|`.
-    pub moduli: [f64; 2],
-    /// How many entries of the line it stands for.
-    pub weight: f64,
+/// A number for each row, and one for each column.
+pub type Sides = [Vec<f64>; 2];
+
+/// The part of the pattern that lies in the lines of some neighbouring unknowns.
+struct Leaf {
+    unknowns: Vec<usize>,
+    /// Their own block, without its diagonal.
+    near: Matrix<f64>,
+    /// Where their rows cross the anchors' columns, and the other way round. An anchor in the leaf has zeros.
+    far: [Matrix<f64>; 2],
 }
 
-pub struct Pattern<'a, T> {
-    anchors: &'a Anchors<T>,
-    /// The unknowns of each leaf, and the moduli of its block.
-    leaves: Vec<(Vec<usize>, Matrix<f64>)>,
-    /// The leaf of each unknown, and its place there.
-    homes: Vec<[usize; 2]>,
+pub struct Pattern<'a> {
+    pub diagonal: &'a [f64],
+    anchors: &'a [usize],
+    leaves: Vec<Leaf>,
 }
 
-impl<'a, T: Scalar> Pattern<'a, T> {
-    pub fn new(matrix: &TrueMatrix<T>, anchors: &'a Anchors<T>) -> Result<Self> {
+impl<'a> Pattern<'a> {
+    pub fn new<T: Scalar>(
+        matrix: &TrueMatrix<T>,
+        anchors: &'a Anchors<T>,
+        diagonal: &'a [f64],
+    ) -> Result<Self> {
         let (geometry, n) = (matrix.entries.geometry, matrix.order());
-        matrix.entries.job.budget.expect(n * (LEAF + ANCHORS) * size_of::<f64>(), "the equilibration")?;
+        matrix.entries.job.budget.expect(n * (LEAF + 4 * ANCHORS) * size_of::<f64>(), "the equilibration")?;
         let clusters = Clusters::new(geometry, &plain_units(geometry), &[]);
         let leaves = clusters.level(clusters.depth).into_par_iter().map(|leaf| {
-            let unknowns = clusters.order[leaf.range].to_vec();
+            let (size, unknowns) = (leaf.range.len(), clusters.order[leaf.range].to_vec());
             let block = matrix.diagonal_block(&unknowns)?;
-            Ok((unknowns, Matrix::from_fn(block.nrows(), block.ncols(), |i, j| block[(i, j)].abs())))
+            let near = Matrix::from_fn(size, size, |i, j| if i == j { 0.0 } else { block[(i, j)].abs() });
+            let is_far: Vec<bool> =
+                anchors.unknowns.iter().map(|anchor| !unknowns.contains(anchor)).collect();
+            let far = [1, 0].map(|way| {
+                let modulus = |i: usize, k: usize| anchors.lines(way)[(unknowns[i], k)].abs();
+                Matrix::from_fn(size, is_far.len(), |i, k| if is_far[k] { modulus(i, k) } else { 0.0 })
+            });
+            Ok(Leaf { unknowns, near, far })
         });
-        let (leaves, mut homes) = (leaves.collect::<Result<Vec<_>>>()?, dense::zeros(n));
-        for (leaf, (unknowns, _)) in leaves.iter().enumerate() {
-            unknowns.iter().enumerate().for_each(|(place, &i)| homes[i] = [leaf, place]);
-        }
-        Ok(Self { anchors, leaves, homes })
+        Ok(Self { diagonal, anchors: &anchors.unknowns, leaves: leaves.collect::<Result<_>>()? })
     }
 
     pub fn order(&self) -> usize {
-        self.homes.len()
+        self.diagonal.len()
     }
 
-    /// For each unknown, what `reduce` makes of its links. The link with itself is among them.
-    pub fn map(&self, reduce: impl Fn(usize, &[Link]) -> f64 + Sync) -> Vec<f64> {
+    /// The sum of each row and of each column after scaling, without the diagonal. An anchor's entries count
+    /// `far_weight` times.
+    pub fn sums(&self, scales: &Sides, far_weight: f64) -> Sides {
+        self.each_line(scales, |leaf, way, near, far| {
+            let mut sums = mul(leaf.far[way].view(), far.view());
+            sums.scale(far_weight);
+            add_mul(sums.view_mut(), leaf.near.oriented(way == 1), near.view());
+            sums
+        })
+    }
+
+    /// The largest entry of each, likewise.
+    pub fn largest(&self, scales: &Sides) -> Sides {
+        self.each_line(scales, |leaf, way, near, far| {
+            let largest = |block: dense::MatRef<f64>, scales: &Matrix<f64>, i: usize| {
+                block.row(i).iter().zip(scales.col(0)).map(|(entry, scale)| entry * scale).fold(0.0, f64::max)
+            };
+            Matrix::from_fn(leaf.unknowns.len(), 1, |i, _| {
+                largest(leaf.near.oriented(way == 1), near, i).max(largest(leaf.far[way].view(), far, i))
+            })
+        })
+    }
+
+    /// Lets `reduce` make a number of each row (`way` 0) or column (1) of a leaf, given the scales of the near and
+    /// the far lines that cross it. Then it applies the line's own scale.
+    fn each_line(
+        &self,
+        scales: &Sides,
+        reduce: impl Fn(&Leaf, usize, &Matrix<f64>, &Matrix<f64>) -> Matrix<f64> + Sync,
+    ) -> Sides {
         dense::checkpoint();
-        let (mut values, weight) = (dense::zeros(self.order()), self.order() as f64 / ANCHORS as f64);
-        values.par_iter_mut().enumerate().with_min_len(1 << 10).for_each_init(
-            Vec::new,
-            |links, (i, value)| {
-                let [leaf, place] = self.homes[i];
-                let (unknowns, block) = &self.leaves[leaf];
-                links.clear();
-                links.extend(unknowns.iter().enumerate().map(|(j, &other)| Link {
-                    other,
-                    moduli: [block[(place, j)], block[(j, place)]],
-                    weight: 1.0,
-                }));
-                let [row, column] = [0, 1].map(|way| self.anchors.crossings(i, way));
-                let far = self
-                    .anchors
-                    .unknowns
+        let across = |way: usize, unknowns: &[usize]| {
+            Matrix::from_fn(unknowns.len(), 1, |i, _| scales[1 - way][unknowns[i]])
+        };
+        let far = [0, 1].map(|way| across(way, self.anchors));
+        let of_leaf =
+            |leaf: &Leaf| [0, 1].map(|way| reduce(leaf, way, &across(way, &leaf.unknowns), &far[way]));
+        let parts: Vec<_> = self.leaves.par_iter().map(of_leaf).collect();
+        [0, 1].map(|way| {
+            let mut values = dense::zeros(self.order());
+            for (leaf, part) in self.leaves.iter().zip(&parts) {
+                leaf.unknowns
                     .iter()
-                    .enumerate()
-                    .filter(|&(_, &other)| self.homes[other][0] != leaf);
-                links.extend(far.map(|(k, &other)| Link { other, moduli: [row[k], column[k]], weight }));
-                *value = reduce(i, links);
-            },
-        );
-        values
+                    .zip(part[way].col(0))
+                    .for_each(|(&i, value)| values[i] = scales[way][i] * value);
+            }
+            values
+        })
     }
 }
