@@ -132,3 +132,30 @@ fn add_squares<T: Scalar>(squares: &mut [f64; WIDTH], row: &Row<T>) {
         squares[lane] += row[lane].abs2();
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Complex, mul, sub_mul};
+
+    fn finds_the_rank<T: Scalar>() {
+        let random = &mut crate::random(1);
+        for (m, n, rank) in [(1, 1, 1), (5, 49, 5), (40, 16, 16), (60, 33, 12), (90, 70, 35)] {
+            let mut left = Matrix::<T>::random(m, rank, random);
+            left.scale_cols(&(0..rank).map(|k| 1e200 * 0.6f64.powi(k as i32)).collect::<Vec<_>>());
+            let a = mul(left.view(), Matrix::<T>::random(rank, n, random).view());
+            let largest = a.col_norms().into_iter().fold(0.0, f64::max);
+            let Interpolative { pivots, rest, t } = decompose(&a, &vec![1e-13 * largest; n], largest);
+            let mut errors = a.select_cols(&rest);
+            sub_mul(errors.view_mut(), a.select_cols(&pivots).view(), t.view());
+            assert!(pivots.len() == rank && rest.len() == n - rank && rest.is_sorted());
+            assert!(errors.norm() <= 1e-13 * largest && t.as_slice().iter().all(|share| share.abs() < 4.0));
+        }
+    }
+
+    #[test]
+    fn it_finds_the_rank_and_interpolates_to_rounding() {
+        finds_the_rank::<f64>();
+        finds_the_rank::<Complex>();
+    }
+}
