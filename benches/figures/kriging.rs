@@ -17,9 +17,12 @@ use crate::tables::{header, rounded};
 const TOLERANCE: f64 = 1e-10;
 /// A factor at this tolerance gives the determinant that both are judged by.
 const REFERENCE: f64 = 1e-13;
-/// The peer tries these until its error is within [`LIKE`] times ours. With a tighter one it takes minutes on the series.
-const PEER_TOLERANCES: [f64; 4] = [1e-7, 1e-8, 1e-9, 1e-10];
-const LIKE: f64 = 10.0;
+/// The peer tries these until its error is within [`LIKE`] times ours. On the series, tighter ones take it over ten
+/// times as long and leave larger errors.
+const PEER_TOLERANCES: [f64; 3] = [1e-8, 1e-9, 1e-10];
+const LIKE: f64 = 3.0;
+/// Each side's time is the least of this many runs.
+const RUNS: usize = 3;
 
 /// The solutions, the seconds of the factor and of one solve, and the logarithm of the determinant.
 type Run = (Matrix<f64>, [f64; 3]);
@@ -48,9 +51,9 @@ pub fn compare() {
                 off.abs()
             );
         };
-        let ours = own(&case);
+        let ours = fastest(|| own(&case));
         for tolerance in PEER_TOLERANCES {
-            let theirs = peer(&python, &case, kernel, tolerance);
+            let theirs = fastest(|| peer(&python, &case, kernel, tolerance));
             row("george", tolerance, &theirs);
             if error(&theirs) <= LIKE * error(&ours) {
                 break;
@@ -58,6 +61,10 @@ pub fn compare() {
         }
         row("hsssolve", TOLERANCE, &ours);
     }
+}
+
+fn fastest(run: impl Fn() -> Run) -> Run {
+    (0..RUNS).map(|_| run()).min_by(|(_, a), (_, b)| a[0].total_cmp(&b[0])).unwrap()
 }
 
 fn own(case: &Case<f64>) -> Run {
