@@ -56,6 +56,17 @@ impl Survey {
         })
     }
 
+    /// How many times larger the units of the border are than all others, in both its rows and its columns.
+    pub fn border_units(&self) -> f64 {
+        let Some(Scales { sides }) = &self.scales else { return 1.0 };
+        let (inner, border) = self.clusters.order.split_at(self.clusters.border.start);
+        let of_side = |side: &Vec<f64>| {
+            let least = |unknowns: &[usize]| unknowns.iter().map(|&i| side[i]).fold(f64::INFINITY, f64::min);
+            least(inner) / least(border)
+        };
+        of_side(&sides[0]).min(of_side(&sides[1]))
+    }
+
     /// The memory that it holds at most, unless the matrix needs scales.
     pub fn bytes<T>(unknowns: usize) -> usize {
         3 * anchors::ANCHORS * size_of::<T>() * unknowns

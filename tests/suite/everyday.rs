@@ -250,14 +250,62 @@ fn smooth_kernels_compress_in_many_dimensions() {
     assert!(share_of_dense(&survives_saving("five axes", &process::<5>(2500, 10.0), 1e-8)) < 0.7);
 }
 
+/// Asserts that some levels were compressed, and that the root then took the points of more than two boxes.
+#[track_caller]
+fn has_a_dense_top<T: Scalar>(handle: &Handle<T>) {
+    let report = handle.report();
+    let numbers =
+        |line: &str| line.split_whitespace().map_while(|word| word.parse().ok()).collect::<Vec<usize>>();
+    // The columns are the points, the boxes, the skeleton and the interface.
+    let levels: Vec<_> = report.lines().map(numbers).filter(|level| level.len() >= 4).collect();
+    let passes_on = levels[1..].iter().any(|level| level[2] > 0 && level[3] == 0);
+    assert!(passes_on && handle.stat(HSS_STAT_PIVOTED) == 1.0 && share_of_dense(handle) < 1.0, "{report}");
+}
+
 #[test]
 fn dense_lu_finishes_what_compression_leaves() {
-    let handle = survives_saving("top", &with_drift(covariance(cloud::<3>(3500, 7), 0.0, |r| -r)), 1e-4);
-    assert!(
-        handle.report().contains("skeleton")
-            && handle.stat(HSS_STAT_PIVOTED) == 1.0
-            && share_of_dense(&handle) < 1.0
-    );
+    let volume = covariance(cloud::<3>(3500, 7), 0.0, |r| -r);
+    has_a_dense_top(&survives_saving("top", &with_drift(volume), 1e-4));
+}
+
+#[test]
+fn a_dense_top_serves_complex_matrices_without_symmetry() {
+    let (n, kernel) = (3000, covariance(cloud::<3>(3000, 8), 1.0, |r| (-2.0 * r).exp()));
+    let places = kernel.geometry.clone();
+    let case = Case::entries(cloud::<3>(n, 8), 0, move |i, j| {
+        let (t, s) = (places.point(i), places.point(j));
+        Complex::cis(t[0] - s[0])
+            * kernel.entry(i, j)
+            * (1.0 + 0.2 * (t[1] - s[2]))
+            * 10f64.powi(i as i32 % 4)
+    });
+    has_a_dense_top(&survives_saving("complex top", &case, 1e-4));
+}
+
+#[test]
+fn a_quadratic_drift_in_map_coordinates_is_solved() {
+    let field = covariance(cloud::<2>(2500, 9), 0.01, |r| matern(10.0 * r));
+    let places = field.geometry.clone();
+    let case = field.bordered(6, move |i, k| {
+        let [x, y] = [5e5 + 3e4 * places.coordinate(i, 0), 4e6 + 3e4 * places.coordinate(i, 1)];
+        [1.0, x, y, x * x, x * y, y * y][k]
+    });
+    assert!(share_of_dense(&holds(&case, HSS_CHECK_AUTO)) < 1.1);
+}
+
+#[test]
+fn rounding_in_dense_lu_is_mended() {
+    // Partial pivoting doubles the last of these columns at every step, which costs seven digits.
+    let (n, steep, noise) = (2000, 26, Matrix::<f64>::random(2000, 2000, &mut dense::random(6)));
+    let case = Case::entries(cloud::<2>(n, 6), 0, move |i, j| match (i < steep, j < steep) {
+        (true, true) if i == j || j == steep - 1 => 1.0 + 1e-3 * noise[(i, j)].abs(),
+        (true, true) if i > j => -1.0,
+        (false, false) => noise[(i, j)] / 45.0,
+        _ => 0.0,
+    });
+    let handle = Handle::new(&case, 1e-13).factored();
+    Truth::of(&case).check_worst(&handle, 1e-13);
+    assert_eq!(handle.stat(HSS_STAT_ATTEMPTS), 2.0);
 }
 
 #[test]

@@ -1,5 +1,6 @@
-//! The kernel with the sizes of the coefficients moved into it: `b K c = b′ K′ c′`, where `K′ = diag(p) K diag(q)` and
-//! `|b′ c′| ≤ 1`. One threshold on `K′` then serves all points. A symmetric kernel stays symmetric.
+//! The kernel with the sizes of the coefficients moved into it: `b K c = b′ K′ c′`, where
+//! `K′ = diag(p) K diag(q)` and `|b′ c′| ≤ 1`. One threshold on `K′` then serves all points. A symmetric kernel stays
+//! symmetric.
 
 use dense::{Matrix, Scalar};
 

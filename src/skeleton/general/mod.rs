@@ -144,14 +144,15 @@ impl<T: Scalar> Builder<'_, T> {
     }
 
     /// Builds each box from the leaves at `depth` up, in the order of `Clusters::boxes`. `decide` is told of each
-    /// level.
+    /// level. If the factor will be `pivoted`, the boxes need not be invertible.
     pub fn skeletonize(
         &self,
         depth: usize,
+        pivoted: bool,
         mut decide: impl FnMut(Tally) -> Next,
         sink: Sink<T>,
     ) -> Result<()> {
-        let mut below: Vec<Skeleton<T>> = vec![];
+        let (mut below, shift): (Vec<Skeleton<T>>, _) = (vec![], if pivoted { 0.0 } else { 1.0 });
         for level in (0..=depth).rev().map(|depth| self.survey.clusters.level(depth)) {
             let halves = |i: usize| below.get(2 * i..2 * i + 2).map(|pair| [&pair[0], &pair[1]]);
             let sites = |(i, cluster): (usize, &Cluster)| self.inputs(cluster, halves(i));
@@ -174,7 +175,7 @@ impl<T: Scalar> Builder<'_, T> {
                 hope &= 3 * total.smooth >= total.boxes;
             }
             if std::mem::replace(&mut below, skeletons).is_empty() {
-                self.border_leaf(sink)?;
+                self.border_leaf(shift, sink)?;
             }
             match decide(total) {
                 Next::Compress => {}
@@ -182,7 +183,7 @@ impl<T: Scalar> Builder<'_, T> {
                 Next::Abandon => return Ok(()),
             }
         }
-        self.top(&below, sink)
+        self.top(&below, shift, sink)
     }
 
     fn surroundings(&self, sites: impl Iterator<Item = Site>) -> Surroundings<'_> {

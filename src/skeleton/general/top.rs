@@ -1,7 +1,7 @@
 //! The top of the tree, where nothing is compressed: the boxes that are left and the border meet in one dense block.
 //!
-//! The boxes between them and the root only pass their skeletons on. The border is a leaf whose block is the
-//! identity, since its own may be singular, and the root's block holds the difference.
+//! The boxes between them and the root only pass their skeletons on. The border is a leaf whose block is `shift`
+//! times the identity, since its own may be singular, and the root's block holds the difference.
 
 use dense::{Matrix, Scalar};
 use rayon::prelude::*;
@@ -18,19 +18,21 @@ fn plain_shape<T: Scalar>(halves: [usize; 2], is_root: bool) -> Shape<T> {
 }
 
 impl<T: Scalar> Builder<'_, T> {
-    pub(super) fn border_leaf(&self, sink: Sink<T>) -> Result<()> {
+    pub(super) fn border_leaf(&self, shift: f64, sink: Sink<T>) -> Result<()> {
         match self.survey.clusters.border.len() {
             0 => Ok(()),
             points => {
                 let shape =
                     Shape { interpolation: Interpolation::all_or_none(points, true), interface: None };
-                sink(shape, Block::dense(Matrix::identity(points)))
+                let mut block = Matrix::identity(points);
+                block.scale(shift);
+                sink(shape, Block::dense(block))
             }
         }
     }
 
     /// Builds all boxes above those of one level.
-    pub(super) fn top(&self, level: &[Skeleton<T>], sink: Sink<T>) -> Result<()> {
+    pub(super) fn top(&self, level: &[Skeleton<T>], shift: f64, sink: Sink<T>) -> Result<()> {
         let border: Vec<Site> = Site::plain(self.survey.clusters.border.clone()).collect();
         let mut sizes: Vec<usize> = level.iter().map(|skeleton| skeleton.sites.len()).collect();
         while sizes.len() + usize::from(!border.is_empty()) > 2 {
@@ -43,10 +45,9 @@ impl<T: Scalar> Builder<'_, T> {
             return Ok(());
         }
         let halves = [sizes[0], sizes.get(1).copied().unwrap_or(border.len())];
-        sink(
-            plain_shape(halves, true),
-            Block { form: Form::Top, ..Block::dense(self.coupling(level, &border)?) },
-        )
+        let mut block = self.coupling(level, &border)?;
+        (block.nrows() - border.len()..block.nrows()).for_each(|i| block[(i, i)] -= T::real(shift));
+        sink(plain_shape(halves, true), Block { form: Form::Top, ..Block::dense(block) })
     }
 
     /// The kernel between all skeletons of a level and the border, with zeros within each skeleton.
@@ -67,7 +68,6 @@ impl<T: Scalar> Builder<'_, T> {
             start = end;
         }
         block.paste(start, start, self.kernel.diagonal_block(border)?.view());
-        (start..sites.len()).for_each(|i| block[(i, i)] -= T::real(1.0));
         Ok(block)
     }
 }

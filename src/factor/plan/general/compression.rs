@@ -9,7 +9,7 @@ use super::effort::Effort;
 use super::mending::Mending;
 use super::{Check, GeneralPath, stalled};
 use crate::error::Result;
-use crate::factor::plan::attempt::{ACCEPTED, Recursion};
+use crate::factor::plan::attempt::{ACCEPTED, Attempt, Recursion};
 use crate::factor::plan::build::{Layout, Purpose, Skeletons};
 use crate::skeleton::general::{BalancedKernel, Builder, Next};
 use crate::survey::Survey;
@@ -21,13 +21,23 @@ const SKELETONS: f64 = 0.7;
 pub struct Search {
     pub mending: Mending,
     pub effort: Effort,
+    /// Whether dense LU is an option.
+    pub whole_serves: bool,
     /// The condition number that the truncations must provide for.
     condition: f64,
     /// The memory that is counted before any attempt.
     pub charged: usize,
     pub attempts: usize,
-    /// The depth of the leaves, once a trial has settled it.
-    pub depth: Option<usize>,
+    /// The depth of the leaves. Trials lower it until they compress.
+    depth: usize,
+}
+
+impl Search {
+    /// Makes the next attempt hold the whole matrix in one leaf, whatever that costs.
+    pub fn take_one_leaf(&mut self) {
+        (self.depth, self.mending.attempt) = (0, Attempt::last(self.mending.attempt.tolerance));
+        self.effort.persist();
+    }
 }
 
 /// The skeletons of an attempt.
@@ -42,13 +52,19 @@ impl<T: Scalar> GeneralPath<'_, T> {
         let (n, factors) = (self.matrix.order(), purpose != Purpose::Compress);
         let checked = if self.reads_all() { n.saturating_mul(n) } else { 0 };
         let condition = if factors { self.survey.condition } else { 1.0 };
+        let whole_serves = factors && self.whole_serves();
+        let mut mending = Mending::first(self.tolerance, condition);
+        if self.has_heavy_border() {
+            mending.attempt.recursion = Recursion::Pivoted;
+        }
         Search {
-            mending: Mending::first(self.tolerance, condition),
-            effort: Effort::new(n, T::IS_COMPLEX, factors && self.whole_fits(), checked),
+            mending,
+            effort: Effort::new(n, T::IS_COMPLEX, whole_serves, checked),
+            whole_serves,
             condition,
             charged: self.budget().used(),
             attempts: 0,
-            depth: None,
+            depth: self.survey.clusters.depth,
         }
     }
 
@@ -90,7 +106,7 @@ impl<T: Scalar> GeneralPath<'_, T> {
         self.budget().rewind(search.charged);
         effort.restart(mending.attempt.recursion == Recursion::Pivoted);
         let (kernel, coefficients) = BalancedKernel::new(&self.matrix, &self.survey);
-        let (proxy, survey, mut depth) = (self.proxy, &self.survey, search.depth.unwrap_or(clusters.depth));
+        let (proxy, survey, mut depth) = (self.proxy, &self.survey, search.depth);
         loop {
             let (sampling, threshold) = (&mending.sampling, mending.attempt.truncation * size);
             let tally = Builder { kernel: &kernel, proxy, survey, sampling, threshold }.try_leaves(depth)?;
@@ -103,7 +119,7 @@ impl<T: Scalar> GeneralPath<'_, T> {
         let Mending { attempt, sampling, .. } = mending;
         let threshold = attempt.truncation * size;
         let builder = Builder { kernel: &kernel, proxy, survey, sampling, threshold };
-        (search.depth, search.attempts) = (Some(depth), search.attempts + 1);
+        (search.depth, search.attempts) = (depth, search.attempts + 1);
         let layout = Layout {
             job: self.matrix.entries.job,
             boxes: &clusters.boxes(depth),
@@ -123,7 +139,7 @@ impl<T: Scalar> GeneralPath<'_, T> {
                 (last, entries) = (effort.after_level(tally), entries + tally.entries);
                 last
             };
-            builder.skeletonize(depth, decide, sink)
+            builder.skeletonize(depth, attempt.recursion == Recursion::Pivoted, decide, sink)
         })?;
         if last == Next::Finish {
             // Only this recursion keeps the top as LU factors. The other would invert it.

@@ -17,7 +17,8 @@ const KEPT: f64 = 1.1;
 const TOP_KEPT: f64 = 2.5;
 /// The entries that it handles on the way, for the same.
 const TOP_COPIES: f64 = 5.0;
-/// The work of compression may reach this share of dense LU's. If it is given up then, the whole takes about twice as long as LU.
+/// The work of compression may reach this share of dense LU's. If it is given up then, the whole takes about
+/// twice as long as LU.
 const ALLOWANCE: f64 = 0.7;
 /// Up to this share, compression goes on for the memory that it saves, even where a dense top would be faster.
 const THRIFT: f64 = 0.6;
@@ -87,6 +88,11 @@ impl Effort {
             self.spent += self.pending + self.check;
         }
         (self.pending, self.kept, self.elimination) = (0.0, 0.0, ELIMINATION[usize::from(pivoted)]);
+    }
+
+    /// Dense LU has failed, and is no longer an option.
+    pub fn persist(&mut self) {
+        self.may_abandon = false;
     }
 
     /// Whether a factor of that many scalars is smaller than dense LU, or need not be.

@@ -7,8 +7,7 @@ mod checking;
 mod compression;
 mod effort;
 mod mending;
-
-use std::sync::Arc;
+mod whole;
 
 use dense::Scalar;
 
@@ -19,15 +18,15 @@ use super::build::{Purpose, Skeletons};
 use super::memory;
 use crate::error::{Error, Kind, Result, ensure, error};
 use crate::factor::check::Probes;
-use crate::factor::{Assurance, Compressed, Factored, Inverse, Product, WholeLu};
+use crate::factor::{Compressed, Factored, Inverse, Product, WholeLu};
 use crate::operator::{OwnProduct, Proxy, TrueMatrix};
 use crate::runtime::Budget;
 use crate::survey::Survey;
 use checking::{AFFORDABLE, Measurement};
 use compression::Search;
 
-/// The rows that dense LU is tried on. It has read them all, so only rounding is left to find.
-const WHOLE_ROWS: usize = 48;
+/// About what elimination leaves in the border's own block, once the matrix is equilibrated.
+const BORDER_ROUNDING: f64 = 2.0 * f64::EPSILON;
 
 pub struct GeneralPath<'a, T: Scalar> {
     matrix: TrueMatrix<'a, T>,
@@ -56,21 +55,17 @@ impl<'a, T: Scalar> GeneralPath<'a, T> {
 
     /// The checked inverse.
     pub fn factorize(&self) -> Result<Factored<T>> {
-        let (mut search, fits) = (self.search(Purpose::Factor), self.whole_fits());
-        let outcome = self.by_boxes(&mut search);
+        let mut search = self.search(Purpose::Factor);
         let try_whole = |kind: Kind| match kind {
             // Dense LU has the last word on a small matrix.
-            Kind::Singular | Kind::Accuracy => fits && self.matrix.order() <= AFFORDABLE,
-            kind => fits && kind == Kind::Memory && self.budget().passed_user_limit(),
+            Kind::Singular | Kind::Accuracy => self.matrix.order() <= AFFORDABLE,
+            kind => kind == Kind::Memory && self.budget().passed_user_limit(),
         };
-        let factored = match outcome {
+        let factored = match self.by_boxes(&mut search) {
             Ok(Some(factored)) => factored,
-            Err(error) if !try_whole(error.kind) => return Err(error),
-            _ => {
-                self.budget().rewind(search.charged);
-                search.attempts += usize::from(search.depth.is_some() || search.attempts == 0);
-                self.whole()?
-            }
+            Ok(None) => self.whole(&mut search).or_else(|error| self.refined_whole(&mut search, error))?,
+            Err(error) if search.whole_serves && try_whole(error.kind) => self.whole(&mut search)?,
+            Err(error) => return Err(error),
         };
         Ok(Factored { attempts: search.attempts, ..factored })
     }
@@ -95,9 +90,10 @@ impl<'a, T: Scalar> GeneralPath<'a, T> {
         self.matrix.entries.job.budget
     }
 
-    /// The memory that happens to be free has no say, or the same input could give different bits.
-    fn whole_fits(&self) -> bool {
-        self.budget().could_hold(WholeLu::<T>::expected_bytes(self.matrix.order()))
+    /// Whether rounding in the border's own block would break the promise. It grows with the square of the border's
+    /// units, and the norm only with their size. Pivoted boxes keep that block exactly, so a second pass mends it.
+    fn has_heavy_border(&self) -> bool {
+        BORDER_ROUNDING * self.survey.border_units() > self.tolerance
     }
 
     /// A factor in boxes, with truncations as fine as it needs. `None` if dense LU would be faster.
@@ -151,28 +147,13 @@ impl<'a, T: Scalar> GeneralPath<'a, T> {
         measured: &Measurement,
     ) -> Result<Finding<T>> {
         let &Measurement { norm, scaled_norm, gap, assurance, .. } = measured;
-        let factored = Factored { error_estimate: gap, assurance, ..Factored::new(inverse, matrix, norm) };
+        let mut factored =
+            Factored { error_estimate: gap, assurance, ..Factored::new(inverse, matrix, norm) };
+        factored.refinement.passes += usize::from(self.has_heavy_border());
         // The factor itself truncates nothing.
         attempt.assess(factored, gap.max(attempt.truncation), false, |factored| {
             self.judge(factored, scaled_norm)
         })
-    }
-
-    fn whole(&self) -> Result<Factored<T>> {
-        let lu = Arc::new(WholeLu::new(&self.matrix, self.survey.scales.as_ref())?);
-        let (rows, attempt) = (self.sampled_rows(WHOLE_ROWS, &[], 0), Attempt::last(self.tolerance));
-        // The user's product has only been spot-checked.
-        let rows = self.product.is_none().then_some(&rows);
-        let mut measured = self.measure(&Product::Whole(lu.clone()), rows, self.tolerance)?;
-        if measured.gap > self.tolerance {
-            self.check_claims(&measured)?;
-        }
-        measured.assurance = Assurance { is_full: true, ..measured.assurance };
-        match self.assess(Inverse::Whole(lu.clone()), Product::Whole(lu), &attempt, &measured)? {
-            Finding::Holds(factored) => Ok(factored),
-            Finding::Unstable(failure) => Err(failure),
-            Finding::Coarse(error, _) => Err(stalled("dense LU", error, self.tolerance)),
-        }
     }
 }
 

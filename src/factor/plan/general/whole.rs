@@ -1,0 +1,55 @@
+//! Dense LU of the whole matrix: when it may be planned for, and its check.
+
+use std::sync::Arc;
+
+use dense::Scalar;
+
+use super::compression::Search;
+use super::{GeneralPath, stalled};
+use crate::error::{Error, Kind, Result};
+use crate::factor::plan::attempt::{ACCEPTED, Attempt, Finding};
+use crate::factor::{Assurance, Factored, Inverse, Product, WholeLu};
+
+/// The rows that dense LU is tried on. It has read them all, so only rounding is left to find.
+const ROWS: usize = 48;
+
+impl<T: Scalar> GeneralPath<'_, T> {
+    /// Whether dense LU fits, and can be expected to keep the promise. The memory that happens to be free has no say,
+    /// or the same input could give different bits.
+    pub(super) fn whole_serves(&self) -> bool {
+        self.budget().could_hold(WholeLu::<T>::expected_bytes(self.matrix.order()))
+            && !self.has_heavy_border()
+    }
+
+    pub(super) fn whole(&self, search: &mut Search) -> Result<Factored<T>> {
+        self.budget().rewind(search.charged);
+        search.attempts += 1;
+        let lu = Arc::new(WholeLu::new(&self.matrix, self.survey.scales.as_ref())?);
+        let (rows, attempt) = (self.sampled_rows(ROWS, &[], 0), Attempt::last(self.tolerance));
+        // The user's product has only been spot-checked.
+        let rows = self.product.is_none().then_some(&rows);
+        let mut measured = self.measure(&Product::Whole(lu.clone()), rows, self.tolerance)?;
+        if measured.gap > self.tolerance {
+            self.check_claims(&measured)?;
+        }
+        if measured.gap > ACCEPTED * self.tolerance {
+            return Err(stalled("dense LU", measured.gap, self.tolerance));
+        }
+        measured.assurance = Assurance { is_full: true, ..measured.assurance };
+        match self.assess(Inverse::Whole(lu.clone()), Product::Whole(lu), &attempt, &measured)? {
+            Finding::Holds(factored) => Ok(factored),
+            Finding::Unstable(failure) => Err(failure),
+            Finding::Coarse(error, _) => Err(stalled("dense LU", error, self.tolerance)),
+        }
+    }
+
+    /// Follows a `failure` of dense LU. If that came from rounding, the matrix becomes a single leaf, which keeps its
+    /// entries beside their LU and can be refined against them.
+    pub(super) fn refined_whole(&self, search: &mut Search, failure: Error) -> Result<Factored<T>> {
+        if failure.kind != Kind::Accuracy {
+            return Err(failure);
+        }
+        search.take_one_leaf();
+        self.by_boxes(search)?.ok_or(failure)
+    }
+}
