@@ -53,6 +53,13 @@ fn the_work_on_a_curve_is_linear() {
 }
 
 #[test]
+fn a_singular_kernel_is_not_taken_for_smooth() {
+    let ring = points(13_000, |i| <[f64; 2]>::from((std::f64::consts::TAU * i as f64 / 13_000.0).sin_cos()));
+    let handle = Handle::new(&log_kernel(ring), 1e-10).factored();
+    assert_eq!(handle.stat(HSS_STAT_ATTEMPTS), 1.0);
+}
+
+#[test]
 fn graded_clustered_and_collinear_points() {
     let mut random = dense::random(3);
     let mut draw = move || f64::random(&mut random);

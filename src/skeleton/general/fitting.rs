@@ -83,10 +83,11 @@ impl<'a, T: Scalar> Fitting<'a, T> {
             if missed {
                 (fit, misses, left) = (self.fit(), misses + 1, 0.0);
             }
+            let allowed = if missed { SLACK * threshold } else { f64::INFINITY };
             if coarse
                 && (fit.outputs() as f64 > most
                     || misses >= ROUGH_AFTER
-                    || !self.strata.are_flat_nearby(threshold))
+                    || !self.strata.are_smooth_nearby(threshold, allowed))
             {
                 return Ok(None);
             }

@@ -111,14 +111,16 @@ impl<'a> Strata<'a> {
         self.surroundings.near_part(cell, halvings, |part| self.distance(part), drop)
     }
 
-    /// Whether the kernel neither falls steeply nor vanishes within the box's width, so that no near entry can hide.
-    pub fn are_flat_nearby(&self, threshold: f64) -> bool {
-        let is_flat = |stratum: &Stratum| !stratum.steep && stratum.peak.is_none_or(|peak| peak > threshold);
-        // The torus brings cells near that may well be out of reach.
-        let is_far = |Stratum { cell, .. }: &Stratum| {
-            self.bounds.plain_distance(self.own, cell.cluster.number) > self.bounds.diameter(self.own)
-        };
-        self.list.iter().all(|stratum| is_flat(stratum) || is_far(stratum))
+    /// Whether no entry can hide within the box's width: the kernel neither falls steeply nor vanishes there, and the
+    /// fit's error is at most `allowed`. A smooth kernel is missed far away, and a singular one nearby.
+    pub fn are_smooth_nearby(&self, threshold: f64, allowed: f64) -> bool {
+        let width = self.bounds.diameter(self.own);
+        self.list.iter().all(|&Stratum { ref cell, steep, peak, error, .. }| {
+            let is_flat = !steep && peak.is_none_or(|peak| peak > threshold);
+            // The torus brings cells near that may well be out of reach.
+            (is_flat || self.bounds.plain_distance(self.own, cell.cluster.number) > width)
+                && (error <= allowed || self.distance(&cell.cluster) > width)
+        })
     }
 
     pub fn cut(&mut self, cuts: Cuts) {
