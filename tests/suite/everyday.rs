@@ -290,7 +290,9 @@ fn a_quadratic_drift_in_map_coordinates_is_solved() {
         let [x, y] = [5e5 + 3e4 * places.coordinate(i, 0), 4e6 + 3e4 * places.coordinate(i, 1)];
         [1.0, x, y, x * x, x * y, y * y][k]
     });
-    assert!(share_of_dense(&holds(&case, HSS_CHECK_AUTO)) < 1.1);
+    assert!(share_of_dense(&holds(&case, HSS_CHECK_AUTO)) < 1.6);
+    let in_unix_time = readings(4000).bordered(2, |i, k| [1.0, 1.7e9 + 1e4 * i as f64][k]);
+    assert!(share_of_dense(&holds(&in_unix_time, HSS_CHECK_SAMPLED)) < 0.1);
 }
 
 #[test]

@@ -83,7 +83,8 @@ impl<'a, T: Scalar> Fitting<'a, T> {
             if missed {
                 (fit, misses, left) = (self.fit(), misses + 1, 0.0);
             }
-            let allowed = if missed { SLACK * threshold } else { f64::INFINITY };
+            let largest = self.strata.largest_error();
+            let allowed = if missed { MISSED * largest } else { f64::INFINITY };
             if coarse
                 && (fit.outputs() as f64 > most
                     || misses >= ROUGH_AFTER
@@ -92,7 +93,7 @@ impl<'a, T: Scalar> Fitting<'a, T> {
                 return Ok(None);
             }
             if missed {
-                let from_error = MISSED * self.strata.largest_error().min(threshold);
+                let from_error = MISSED * largest.min(threshold);
                 self.strata.cut(Cuts { from_error, mark_kink: !coarse && misses >= KINK_AFTER, ..usual });
                 self.reopen(usual);
             } else {

@@ -21,8 +21,6 @@ const SKELETONS: f64 = 0.7;
 pub struct Search {
     pub mending: Mending,
     pub effort: Effort,
-    /// Whether dense LU is an option.
-    pub whole_serves: bool,
     /// The condition number that the truncations must provide for.
     condition: f64,
     /// The memory that is counted before any attempt.
@@ -52,15 +50,13 @@ impl<T: Scalar> GeneralPath<'_, T> {
         let (n, factors) = (self.matrix.order(), purpose != Purpose::Compress);
         let checked = if self.reads_all() { n.saturating_mul(n) } else { 0 };
         let condition = if factors { self.survey.condition } else { 1.0 };
-        let whole_serves = factors && self.whole_serves();
         let mut mending = Mending::first(self.tolerance, condition);
         if self.has_heavy_border() {
             mending.attempt.recursion = Recursion::Pivoted;
         }
         Search {
             mending,
-            effort: Effort::new(n, T::IS_COMPLEX, whole_serves, checked),
-            whole_serves,
+            effort: Effort::new(n, T::IS_COMPLEX, factors && self.whole_fits(), checked),
             condition,
             charged: self.budget().used(),
             attempts: 0,

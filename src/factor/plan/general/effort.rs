@@ -90,7 +90,7 @@ impl Effort {
         (self.pending, self.kept, self.elimination) = (0.0, 0.0, ELIMINATION[usize::from(pivoted)]);
     }
 
-    /// Dense LU has failed, and is no longer an option.
+    /// Plain dense LU is no longer an option.
     pub fn persist(&mut self) {
         self.may_abandon = false;
     }

@@ -55,7 +55,7 @@ impl<'a, T: Scalar> GeneralPath<'a, T> {
 
     /// The checked inverse.
     pub fn factorize(&self) -> Result<Factored<T>> {
-        let mut search = self.search(Purpose::Factor);
+        let (mut search, fits) = (self.search(Purpose::Factor), self.whole_fits());
         let try_whole = |kind: Kind| match kind {
             // Dense LU has the last word on a small matrix.
             Kind::Singular | Kind::Accuracy => self.matrix.order() <= AFFORDABLE,
@@ -63,9 +63,8 @@ impl<'a, T: Scalar> GeneralPath<'a, T> {
         };
         let factored = match self.by_boxes(&mut search) {
             Ok(Some(factored)) => factored,
-            Ok(None) => self.whole(&mut search).or_else(|error| self.refined_whole(&mut search, error))?,
-            Err(error) if search.whole_serves && try_whole(error.kind) => self.whole(&mut search)?,
-            Err(error) => return Err(error),
+            Err(error) if !(fits && try_whole(error.kind)) => return Err(error),
+            _ => self.whole(&mut search)?,
         };
         Ok(Factored { attempts: search.attempts, ..factored })
     }

@@ -6,7 +6,7 @@ use dense::Scalar;
 
 use super::compression::Search;
 use super::{GeneralPath, stalled};
-use crate::error::{Error, Kind, Result};
+use crate::error::{Kind, Result, error};
 use crate::factor::plan::attempt::{ACCEPTED, Attempt, Finding};
 use crate::factor::{Assurance, Factored, Inverse, Product, WholeLu};
 
@@ -14,14 +14,25 @@ use crate::factor::{Assurance, Factored, Inverse, Product, WholeLu};
 const ROWS: usize = 48;
 
 impl<T: Scalar> GeneralPath<'_, T> {
-    /// Whether dense LU fits, and can be expected to keep the promise. The memory that happens to be free has no say,
-    /// or the same input could give different bits.
-    pub(super) fn whole_serves(&self) -> bool {
+    /// The memory that happens to be free has no say, or the same input could give different bits.
+    pub(super) fn whole_fits(&self) -> bool {
         self.budget().could_hold(WholeLu::<T>::expected_bytes(self.matrix.order()))
-            && !self.has_heavy_border()
     }
 
+    /// If rounding is too much for plain LU, the matrix becomes a single leaf. That keeps the entries beside their
+    /// LU, and can be refined against them.
     pub(super) fn whole(&self, search: &mut Search) -> Result<Factored<T>> {
+        if !self.has_heavy_border() {
+            match self.plain_lu(search) {
+                Err(error) if error.kind == Kind::Accuracy => {}
+                outcome => return outcome,
+            }
+        }
+        search.take_one_leaf();
+        self.by_boxes(search)?.ok_or_else(|| error!(Internal, "the last factor was given up"))
+    }
+
+    fn plain_lu(&self, search: &mut Search) -> Result<Factored<T>> {
         self.budget().rewind(search.charged);
         search.attempts += 1;
         let lu = Arc::new(WholeLu::new(&self.matrix, self.survey.scales.as_ref())?);
@@ -41,15 +52,5 @@ impl<T: Scalar> GeneralPath<'_, T> {
             Finding::Unstable(failure) => Err(failure),
             Finding::Coarse(error, _) => Err(stalled("dense LU", error, self.tolerance)),
         }
-    }
-
-    /// Follows a `failure` of dense LU. If that came from rounding, the matrix becomes a single leaf, which keeps its
-    /// entries beside their LU and can be refined against them.
-    pub(super) fn refined_whole(&self, search: &mut Search, failure: Error) -> Result<Factored<T>> {
-        if failure.kind != Kind::Accuracy {
-            return Err(failure);
-        }
-        search.take_one_leaf();
-        self.by_boxes(search)?.ok_or(failure)
     }
 }
