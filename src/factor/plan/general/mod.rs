@@ -25,8 +25,8 @@ use crate::survey::Survey;
 use checking::{AFFORDABLE, Measurement};
 use compression::Search;
 
-/// About what elimination leaves in the border's own block, once the matrix is equilibrated.
-const BORDER_ROUNDING: f64 = 2.0 * f64::EPSILON;
+/// The least and the most relative error that rounding was seen to leave, for each unit of the border.
+const BORDER_ROUNDING: [f64; 2] = [0.01 * f64::EPSILON, 2.0 * f64::EPSILON];
 
 pub struct GeneralPath<'a, T: Scalar> {
     matrix: TrueMatrix<'a, T>,
@@ -89,10 +89,10 @@ impl<'a, T: Scalar> GeneralPath<'a, T> {
         self.matrix.entries.job.budget
     }
 
-    /// Whether rounding in the border's own block would break the promise. It grows with the square of the border's
-    /// units, and the norm only with their size. Pivoted boxes keep that block exactly, so a second pass mends it.
-    fn has_heavy_border(&self) -> bool {
-        BORDER_ROUNDING * self.survey.border_units() > self.tolerance
+    /// Whether rounding in the border's own block will surely break the promise, and whether it may. It grows with the
+    /// square of the border's units, and the norm only with their size.
+    fn border_is_heavy(&self) -> [bool; 2] {
+        BORDER_ROUNDING.map(|rounding| rounding * self.survey.border_units() > self.tolerance)
     }
 
     /// A factor in boxes, with truncations as fine as it needs. `None` if dense LU would be faster.
@@ -100,8 +100,12 @@ impl<'a, T: Scalar> GeneralPath<'a, T> {
         while let Some((mut skeletons, measured)) = self.checked_compression(search, Purpose::Factor)? {
             let charged = self.budget().used();
             loop {
+                let finding = self.eliminate(&mut skeletons, search, &measured)?;
+                if !matches!(finding, Finding::Holds(_)) && self.blames_border(search) {
+                    break;
+                }
                 let attempt = &mut search.mending.attempt;
-                match self.eliminate(&mut skeletons, attempt, &measured)? {
+                match finding {
                     Finding::Holds(factored) => {
                         return Ok(search
                             .effort
@@ -128,12 +132,15 @@ impl<'a, T: Scalar> GeneralPath<'a, T> {
     fn eliminate(
         &self,
         skeletons: &mut Skeletons<T>,
-        attempt: &Attempt,
+        search: &Search,
         measured: &Measurement,
     ) -> Result<Finding<T>> {
+        let (attempt, passes) = (&search.mending.attempt, 1 + usize::from(search.guards_border));
         skeletons.recursion = attempt.recursion;
         match skeletons.invert(self.matrix.entries.job)? {
-            Ok(inverse) => skeletons.lend_product(|product| self.assess(inverse, product, attempt, measured)),
+            Ok(inverse) => {
+                skeletons.lend_product(|product| self.assess(inverse, product, passes, attempt, measured))
+            }
             Err(singular) => Ok(Finding::Unstable(singular)),
         }
     }
@@ -142,13 +149,14 @@ impl<'a, T: Scalar> GeneralPath<'a, T> {
         &self,
         inverse: Inverse<T>,
         matrix: Product<T>,
+        passes: usize,
         attempt: &Attempt,
         measured: &Measurement,
     ) -> Result<Finding<T>> {
         let &Measurement { norm, scaled_norm, gap, assurance, .. } = measured;
         let mut factored =
             Factored { error_estimate: gap, assurance, ..Factored::new(inverse, matrix, norm) };
-        factored.refinement.passes += usize::from(self.has_heavy_border());
+        factored.refinement.passes = passes;
         // The factor itself truncates nothing.
         attempt.assess(factored, gap.max(attempt.truncation), false, |factored| {
             self.judge(factored, scaled_norm)

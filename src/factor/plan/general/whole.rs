@@ -22,7 +22,10 @@ impl<T: Scalar> GeneralPath<'_, T> {
     /// If rounding is too much for plain LU, the matrix becomes a single leaf. That keeps the entries beside their
     /// LU, and can be refined against them.
     pub(super) fn whole(&self, search: &mut Search) -> Result<Factored<T>> {
-        if !self.has_heavy_border() {
+        let [_, may_be_heavy] = self.border_is_heavy();
+        if may_be_heavy {
+            search.guard_border();
+        } else {
             match self.plain_lu(search) {
                 Err(error) if error.kind == Kind::Accuracy => {}
                 outcome => return outcome,
@@ -47,7 +50,7 @@ impl<T: Scalar> GeneralPath<'_, T> {
             return Err(stalled("dense LU", measured.gap, self.tolerance));
         }
         measured.assurance = Assurance { is_full: true, ..measured.assurance };
-        match self.assess(Inverse::Whole(lu.clone()), Product::Whole(lu), &attempt, &measured)? {
+        match self.assess(Inverse::Whole(lu.clone()), Product::Whole(lu), 1, &attempt, &measured)? {
             Finding::Holds(factored) => Ok(factored),
             Finding::Unstable(failure) => Err(failure),
             Finding::Coarse(error, _) => Err(stalled("dense LU", error, self.tolerance)),
