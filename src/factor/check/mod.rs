@@ -17,7 +17,6 @@ pub use probes::Probes;
 pub use sampled_rows::{SampledRows, least};
 
 use crate::operator::{GridMatrix, Op, Operator};
-use probes::unit;
 
 /// A residual below this share of `f/√N` shows that `f` had no part in a null space.
 const REGULAR: f64 = 1e-3;
