@@ -57,7 +57,7 @@ impl<T: Scalar> GeneralPath<'_, T> {
         let (n, factors) = (self.matrix.order(), purpose != Purpose::Compress);
         let checked = if self.reads_all() { n.saturating_mul(n) } else { 0 };
         let condition = if factors { self.survey.condition } else { 1.0 };
-        let mut search = Search {
+        Search {
             mending: Mending::first(self.tolerance, condition),
             effort: Effort::new(n, T::IS_COMPLEX, factors && self.whole_fits(), checked),
             condition,
@@ -65,17 +65,12 @@ impl<T: Scalar> GeneralPath<'_, T> {
             attempts: 0,
             depth: self.survey.clusters.depth,
             guards_border: false,
-        };
-        if let [true, _] = self.border_is_heavy() {
-            search.guard_border();
         }
-        search
     }
 
     /// After a failed check, guards a border that may be the cause. Returns false if there is no such border left.
     pub(super) fn blames_border(&self, search: &mut Search) -> bool {
-        let [_, may_be_heavy] = self.border_is_heavy();
-        let is_blamed = may_be_heavy && !search.guards_border;
+        let is_blamed = self.has_heavy_border() && !search.guards_border;
         if is_blamed {
             search.guard_border();
         }

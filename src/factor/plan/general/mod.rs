@@ -25,8 +25,8 @@ use crate::survey::Survey;
 use checking::{AFFORDABLE, Measurement};
 use compression::Search;
 
-/// The least and the most relative error that rounding was seen to leave, for each unit of the border.
-const BORDER_ROUNDING: [f64; 2] = [0.01 * f64::EPSILON, 2.0 * f64::EPSILON];
+/// The most relative error that rounding was seen to leave, for each unit of the border.
+const BORDER_ROUNDING: f64 = 2.0 * f64::EPSILON;
 
 pub struct GeneralPath<'a, T: Scalar> {
     matrix: TrueMatrix<'a, T>,
@@ -89,10 +89,10 @@ impl<'a, T: Scalar> GeneralPath<'a, T> {
         self.matrix.entries.job.budget
     }
 
-    /// Whether rounding in the border's own block will surely break the promise, and whether it may. It grows with the
-    /// square of the border's units, and the norm only with their size.
-    fn border_is_heavy(&self) -> [bool; 2] {
-        BORDER_ROUNDING.map(|rounding| rounding * self.survey.border_units() > self.tolerance)
+    /// Whether rounding in the border's own block may break the promise. It grows with the square of the border's
+    /// units, and the norm only with their size.
+    fn has_heavy_border(&self) -> bool {
+        BORDER_ROUNDING * self.survey.border_units() > self.tolerance
     }
 
     /// A factor in boxes, with truncations as fine as it needs. `None` if dense LU would be faster.

@@ -22,8 +22,7 @@ impl<T: Scalar> GeneralPath<'_, T> {
     /// If rounding is too much for plain LU, the matrix becomes a single leaf. That keeps the entries beside their
     /// LU, and can be refined against them.
     pub(super) fn whole(&self, search: &mut Search) -> Result<Factored<T>> {
-        let [_, may_be_heavy] = self.border_is_heavy();
-        if may_be_heavy {
+        if self.has_heavy_border() {
             search.guard_border();
         } else {
             match self.plain_lu(search) {
