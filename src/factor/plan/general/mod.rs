@@ -101,7 +101,9 @@ impl<'a, T: Scalar> GeneralPath<'a, T> {
             let charged = self.budget().used();
             loop {
                 let finding = self.eliminate(&mut skeletons, search, &measured)?;
-                if !matches!(finding, Finding::Holds(_)) && self.blames_border(search) {
+                // Pivoting alone is cheaper than guarding the border, and is tried first.
+                let is_pivoted = skeletons.recursion == Recursion::Pivoted;
+                if is_pivoted && !matches!(finding, Finding::Holds(_)) && self.blames_border(search) {
                     break;
                 }
                 let attempt = &mut search.mending.attempt;
