@@ -28,16 +28,11 @@ pub struct Search {
     pub attempts: usize,
     /// The depth of the leaves. Trials lower it until they compress.
     depth: usize,
-    /// Whether the factor takes a second pass for the sake of its border.
-    pub guards_border: bool,
+    /// The passes that the factor starts with.
+    pub passes: usize,
 }
 
 impl Search {
-    /// Pivoted boxes keep the border's own block exactly, so a second pass mends what rounding leaves there.
-    pub fn guard_border(&mut self) {
-        (self.guards_border, self.mending.attempt.recursion) = (true, Recursion::Pivoted);
-    }
-
     /// Makes the next attempt hold the whole matrix in one leaf, whatever that costs.
     pub fn take_one_leaf(&mut self) {
         (self.depth, self.mending.attempt) = (0, Attempt::last(self.mending.attempt.tolerance));
@@ -57,24 +52,19 @@ impl<T: Scalar> GeneralPath<'_, T> {
         let (n, factors) = (self.matrix.order(), purpose != Purpose::Compress);
         let checked = if self.reads_all() { n.saturating_mul(n) } else { 0 };
         let condition = if factors { self.survey.condition } else { 1.0 };
+        let mut mending = Mending::first(self.tolerance, condition);
+        if self.has_heavy_border() {
+            mending.attempt.recursion = Recursion::Pivoted;
+        }
         Search {
-            mending: Mending::first(self.tolerance, condition),
+            mending,
             effort: Effort::new(n, T::IS_COMPLEX, factors && self.whole_fits(), checked),
             condition,
             charged: self.budget().used(),
             attempts: 0,
             depth: self.survey.clusters.depth,
-            guards_border: false,
+            passes: 1,
         }
-    }
-
-    /// After a failed check, guards a border that may be the cause. Returns false if there is no such border left.
-    pub(super) fn blames_border(&self, search: &mut Search) -> bool {
-        let is_blamed = self.has_heavy_border() && !search.guards_border;
-        if is_blamed {
-            search.guard_border();
-        }
-        is_blamed
     }
 
     /// Skeletons whose compressed form holds. `None` if dense LU would be faster.
@@ -84,7 +74,7 @@ impl<T: Scalar> GeneralPath<'_, T> {
         purpose: Purpose,
     ) -> Result<Option<(Skeletons<T>, Measurement)>> {
         while let Some(Compression { mut skeletons, entries }) = self.skeletonize(search, purpose)? {
-            let mending = &search.mending;
+            let mending = &mut search.mending;
             // The user's product need be no more exact than the tolerance.
             let accepted = ACCEPTED * self.tolerance;
             let allowed = if self.product.is_some() { accepted } else { mending.allowed() };
@@ -92,10 +82,6 @@ impl<T: Scalar> GeneralPath<'_, T> {
             let measured = skeletons.lend_product(|form| self.measure(&form, rows.as_ref(), allowed))?;
             if measured.gap > allowed {
                 self.check_claims(&measured)?;
-                if self.blames_border(search) {
-                    continue;
-                }
-                let mending = &mut search.mending;
                 let exhaustive = [self.reads_all(), self.check != Check::Sampled];
                 if mending.mend((measured.gap, &measured.lines), &self.survey.clusters, exhaustive) {
                     continue;

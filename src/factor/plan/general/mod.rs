@@ -90,7 +90,7 @@ impl<'a, T: Scalar> GeneralPath<'a, T> {
     }
 
     /// Whether rounding in the border's own block may break the promise. It grows with the square of the border's
-    /// units, and the norm only with their size.
+    /// units, and the norm only with their size. Pivoted boxes keep that block exactly, so a second pass mends it.
     fn has_heavy_border(&self) -> bool {
         BORDER_ROUNDING * self.survey.border_units() > self.tolerance
     }
@@ -101,11 +101,6 @@ impl<'a, T: Scalar> GeneralPath<'a, T> {
             let charged = self.budget().used();
             loop {
                 let finding = self.eliminate(&mut skeletons, search, &measured)?;
-                // Pivoting alone is cheaper than guarding the border, and is tried first.
-                let is_pivoted = skeletons.recursion == Recursion::Pivoted;
-                if is_pivoted && !matches!(finding, Finding::Holds(_)) && self.blames_border(search) {
-                    break;
-                }
                 let attempt = &mut search.mending.attempt;
                 match finding {
                     Finding::Holds(factored) => {
@@ -114,6 +109,7 @@ impl<'a, T: Scalar> GeneralPath<'a, T> {
                             .is_worth_keeping(factored.bytes() / size_of::<T>())
                             .then_some(factored));
                     }
+                    _ if self.has_heavy_border() && search.passes == 1 => search.passes = 2,
                     Finding::Coarse(error, regular) => {
                         break attempt.tighten(if regular { error } else { f64::INFINITY });
                     }
@@ -137,7 +133,7 @@ impl<'a, T: Scalar> GeneralPath<'a, T> {
         search: &Search,
         measured: &Measurement,
     ) -> Result<Finding<T>> {
-        let (attempt, passes) = (&search.mending.attempt, 1 + usize::from(search.guards_border));
+        let (attempt, passes) = (&search.mending.attempt, search.passes);
         skeletons.recursion = attempt.recursion;
         match skeletons.invert(self.matrix.entries.job)? {
             Ok(inverse) => {

@@ -23,7 +23,7 @@ impl<T: Scalar> GeneralPath<'_, T> {
     /// LU, and can be refined against them.
     pub(super) fn whole(&self, search: &mut Search) -> Result<Factored<T>> {
         if self.has_heavy_border() {
-            search.guard_border();
+            search.passes = 2;
         } else {
             match self.plain_lu(search) {
                 Err(error) if error.kind == Kind::Accuracy => {}
