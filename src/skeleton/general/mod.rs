@@ -144,15 +144,15 @@ impl<T: Scalar> Builder<'_, T> {
     }
 
     /// Builds each box from the leaves at `depth` up, in the order of `Clusters::boxes`. `decide` is told of each
-    /// level. If the factor will be `pivoted`, the boxes need not be invertible.
+    /// level. The border's leaf holds `shift` times the identity, and products round in proportion to that.
     pub fn skeletonize(
         &self,
         depth: usize,
-        pivoted: bool,
+        shift: f64,
         mut decide: impl FnMut(Tally) -> Next,
         sink: Sink<T>,
     ) -> Result<()> {
-        let (mut below, shift): (Vec<Skeleton<T>>, _) = (vec![], if pivoted { 0.0 } else { 1.0 });
+        let mut below: Vec<Skeleton<T>> = vec![];
         for level in (0..=depth).rev().map(|depth| self.survey.clusters.level(depth)) {
             let halves = |i: usize| below.get(2 * i..2 * i + 2).map(|pair| [&pair[0], &pair[1]]);
             let sites = |(i, cluster): (usize, &Cluster)| self.inputs(cluster, halves(i));

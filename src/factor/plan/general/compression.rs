@@ -52,12 +52,8 @@ impl<T: Scalar> GeneralPath<'_, T> {
         let (n, factors) = (self.matrix.order(), purpose != Purpose::Compress);
         let checked = if self.reads_all() { n.saturating_mul(n) } else { 0 };
         let condition = if factors { self.survey.condition } else { 1.0 };
-        let mut mending = Mending::first(self.tolerance, condition);
-        if self.has_heavy_border() {
-            mending.attempt.recursion = Recursion::Pivoted;
-        }
         Search {
-            mending,
+            mending: Mending::first(self.tolerance, condition),
             effort: Effort::new(n, T::IS_COMPLEX, factors && self.whole_fits(), checked),
             condition,
             charged: self.budget().used(),
@@ -138,7 +134,7 @@ impl<T: Scalar> GeneralPath<'_, T> {
                 (last, entries) = (effort.after_level(tally), entries + tally.entries);
                 last
             };
-            builder.skeletonize(depth, attempt.recursion == Recursion::Pivoted, decide, sink)
+            builder.skeletonize(depth, self.border_leeway().min(1.0), decide, sink)
         })?;
         if last == Next::Finish {
             // Only this recursion keeps the top as LU factors. The other would invert it.

@@ -89,10 +89,15 @@ impl<'a, T: Scalar> GeneralPath<'a, T> {
         self.matrix.entries.job.budget
     }
 
-    /// Whether rounding in the border's own block may break the promise. It grows with the square of the border's
-    /// units, and the norm only with their size. Pivoted boxes keep that block exactly, so a second pass mends it.
+    /// The tolerance over what rounding may leave in the border's own block. That grows with the square of the border's
+    /// units, and the norm only with their size.
+    fn border_leeway(&self) -> f64 {
+        self.tolerance / (BORDER_ROUNDING * self.survey.border_units())
+    }
+
+    /// Such a border may need a second pass.
     fn has_heavy_border(&self) -> bool {
-        BORDER_ROUNDING * self.survey.border_units() > self.tolerance
+        self.border_leeway() < 1.0
     }
 
     /// A factor in boxes, with truncations as fine as it needs. `None` if dense LU would be faster.
