@@ -21,6 +21,8 @@ const REGULAR: f64 = 0.03;
 const LINEAR: f64 = 3e-8;
 /// The first passes remove errors that fall faster than the rest. From this one on, their rate is believed.
 const SETTLED: usize = 3;
+/// The share of the solves that are taken to make all passes, as `hss_apply_inverse` does. `hss_solve` stops by itself.
+const FIXED_PASSES: f64 = 0.25;
 /// Coarse factors that may fail their check, before one at the tolerance is built.
 const TRIES: usize = 3;
 /// Values of `b` and `c` that change the matrix by less than this share of the threshold count as zeros.
@@ -156,7 +158,7 @@ impl<T: Scalar> GridPath<'_, T> {
             // With few solves, some passes too many in each cost less than more of the check. That surplus falls
             // like the inverse of the passes so far, so the best time to stop is when both have cost the same.
             let pays = |further: &Bound| {
-                (further.passes as f64 - passes) * forecast.pass_seconds
+                FIXED_PASSES * (further.passes as f64 - passes) * forecast.pass_seconds
                     < left.min(bound.passes as f64) * forecast.check_seconds
             };
             if let Some(bound) = check.beyond(MOST_PASSES).find(|bound| excess(bound) <= 1.0).filter(pays) {

@@ -123,14 +123,16 @@ impl Forms {
             let work = Work::merge(form, outlook.typical(inputs));
             work.factor_seconds(number) + passes * work.pass_seconds(number, 32.0) / 32.0
         };
-        // The dense form also pivots among all points of both halves, which one box pays for if all are alike.
-        let pivoting = |inputs: f64| {
-            number.seconds(cost::pivoting(inputs, outlook.is_coarse()))
-                / (1.0 + unlike * (6.0 * outlook.layers / inputs).powi(2))
+        // The dense form also pivots among all points of both halves. That is done once for each kind of box, and
+        // the largest boxes are all of different kinds.
+        let pivoting = |inputs: f64, points: f64| {
+            let boxes = unlike * (6.0 * outlook.layers / inputs).powi(2);
+            number.seconds(cost::pivoting(points, outlook.is_coarse()))
+                / (1.0 + boxes.min(boxes * boxes / 16.0))
         };
         let dense = last_size(60.0, |inputs| {
-            seconds(Form::Dense, inputs) + pivoting(inputs)
-                <= seconds(Form::LowRank, inputs) + pivoting(0.85 * inputs)
+            seconds(Form::Dense, inputs) + pivoting(inputs, inputs)
+                <= seconds(Form::LowRank, inputs) + pivoting(inputs, 0.75 * inputs)
         });
         let low_rank =
             last_size(400.0, |inputs| seconds(Form::LowRank, inputs) <= seconds(Form::Compressed, inputs));
