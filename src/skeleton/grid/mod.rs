@@ -20,7 +20,7 @@ use crate::operator::Table;
 use crate::tree::{Grid, Partition};
 use proxy::Sampler;
 use schedule::Schedule;
-use shapes::{Builder, PIECES};
+use shapes::{Builder, OUTWARD, PIECES, Piece};
 
 /// Builds each kind of box, with errors of about `threshold` in `K`. `strength` is the largest `|b c / a|`.
 /// `known` has the shapes of an earlier call with the same boxes and policy, or is empty. That and `sink` have the
@@ -38,40 +38,42 @@ pub fn skeletonize<T: Scalar>(
     let (own, schedule) =
         (&partition.shares[team.rank()].kinds, Schedule::new(partition, team.any(!known.is_empty())));
     let mut skeletons = vec![];
-    for kinds in boxes.levels() {
-        let builder = |lookup, kind: usize| {
-            let (kind, skeletons) = (&boxes.kinds[kind], &skeletons[..]);
-            let sampler = Sampler::new(grid, lookup, threshold * policy.slack(kind.area()));
-            let sampler = Sampler { bounds_charges: policy.bounds_charges(), ..sampler };
-            Builder { boxes, kind, skeletons, sampler, strength, policy, column_norm }
-        };
+    // A level needs only the outward skeletons of the one below, so that is finished meanwhile.
+    let (mut below, mut pieces) = (0..0, vec![]);
+    for kinds in boxes.levels().into_iter().chain(std::iter::once(0..0)) {
         let numbers = PIECES * kinds.start..PIECES * kinds.end;
-        let pieces = table.consult(|lookup| {
+        let (found, finished): (Vec<_>, Vec<_>) = table.consult(|lookup| {
+            let builder = |kind: usize| {
+                let (kind, skeletons) = (&boxes.kinds[kind], &skeletons[..]);
+                let sampler = Sampler::new(grid, lookup.clone(), threshold * policy.slack(kind.area()));
+                let sampler = Sampler { bounds_charges: policy.bounds_charges(), ..sampler };
+                Builder { boxes, kind, skeletons, sampler, strength, policy, column_norm }
+            };
             let find = |number: usize| {
                 let known = known.get(own.partition_point(|&kind| kind < number / PIECES));
-                builder(lookup.clone(), number / PIECES).piece(number % PIECES, known)
+                schedule
+                    .pieces
+                    .is_ours(team, number)
+                    .then(|| builder(number / PIECES).piece(number % PIECES, known))
             };
-            let numbers = numbers.clone().into_par_iter().with_max_len(1);
-            numbers.map(|number| schedule.pieces.is_ours(team, number).then(|| find(number))).collect()
-        });
-        let pieces = schedule.pieces.hand_out(team, numbers, pieces).into_par_iter().chunks(PIECES);
-        let (new, parts): (_, Vec<_>) = table.consult(|lookup| {
-            let finish = |kind: usize, mut pieces: Vec<_>| {
-                let (skeleton, shape, block) = builder(lookup.clone(), kind)
-                    .finish(std::array::from_fn(|i| Option::take(&mut pieces[i])));
-                (skeleton, (shape, block))
+            let finish = |(kind, pieces): (usize, &mut [Option<Piece<T>>])| {
+                schedule
+                    .shapes
+                    .is_ours(team, kind)
+                    .then(|| builder(kind).finish(std::array::from_fn(|i| pieces[i].take())))
             };
-            let kinds = kinds.clone().into_par_iter().zip(pieces);
-            kinds
-                .map(|(kind, pieces)| {
-                    schedule.shapes.is_ours(team, kind).then(|| finish(kind, pieces)).unzip()
-                })
-                .unzip()
+            rayon::join(
+                || numbers.clone().into_par_iter().with_max_len(1).map(find).collect(),
+                || below.clone().into_par_iter().zip(pieces.par_chunks_mut(PIECES)).map(finish).collect(),
+            )
         });
-        skeletons.extend(schedule.skeletons.hand_out(team, kinds.clone(), new));
-        for (shape, block) in schedule.shapes.hand_out(team, kinds, parts).into_iter().flatten() {
+        let outward = found.chunks(PIECES).map(|pieces| pieces[OUTWARD].as_ref().map(Piece::skeleton));
+        skeletons.extend(schedule.skeletons.hand_out(team, kinds.clone(), outward.collect()));
+        pieces = schedule.pieces.hand_out(team, numbers, found);
+        for (shape, block) in schedule.shapes.hand_out(team, below, finished).into_iter().flatten() {
             sink(shape, block)?;
         }
+        below = kinds;
     }
     Ok(())
 }

@@ -7,6 +7,9 @@ use crate::stream::Stored;
 use crate::team::Team;
 use crate::tree::{BoxKind, Partition};
 
+/// About the work to finish a kind, over that to find its pieces.
+const FINISHING: f64 = 0.25;
+
 /// One sort of thing that is made for each of some numbers.
 pub struct Deliveries {
     /// The rank that makes each, if any does.
@@ -28,19 +31,27 @@ impl Schedule {
     pub fn new(Partition { boxes, users, shares }: &Partition, known: bool) -> Self {
         let (mut finishers, mut finders) = (vec![], vec![None; PIECES * boxes.kinds.len()]);
         let everyone: Vec<usize> = (0..shares.len()).collect();
+        let mut loads = vec![0.0; shares.len()];
         for level in boxes.levels() {
-            let mut loads = vec![0.0; shares.len()];
-            finishers.extend(users[level.clone()].iter().map(|users| assign(&mut loads, users, 1.0)));
+            // These kinds are finished while the pieces of the next level are found.
+            let mut next = vec![0.0; shares.len()];
+            for (kind, users) in boxes.kinds[level.clone()].iter().zip(&users[level.clone()]) {
+                finishers.push(assign(
+                    &mut next,
+                    users,
+                    FINISHING * (0..PIECES).filter_map(|piece| work(kind, piece)).sum::<f64>(),
+                ));
+            }
             let numbers = PIECES * level.start..PIECES * level.end;
             let mut pieces: Vec<_> = numbers
                 .filter_map(|number| Some((number, work(&boxes.kinds[number / PIECES], number % PIECES)?)))
                 .collect();
             pieces.sort_by(|a, b| b.1.total_cmp(&a.1));
-            loads.fill(0.0);
             for (number, work) in pieces {
                 let ranks = if known { finishers[number / PIECES].as_slice() } else { &everyone };
                 finders[number] = assign(&mut loads, ranks, work);
             }
+            loads = next;
         }
         let mut heirs = vec![vec![]; boxes.kinds.len()];
         for ((kind, finders), finisher) in boxes.kinds.iter().zip(finders.chunks(PIECES)).zip(&finishers) {
@@ -50,9 +61,10 @@ impl Schedule {
         }
         let collectors =
             (0..finders.len()).map(|piece| finishers[piece / PIECES].into_iter().collect()).collect();
+        let outward = finders.chunks(PIECES).map(|finders| finders[OUTWARD]).collect();
         Self {
             pieces: Deliveries { makers: finders, wanted_by: collectors },
-            skeletons: Deliveries { makers: finishers.clone(), wanted_by: heirs },
+            skeletons: Deliveries { makers: outward, wanted_by: heirs },
             shapes: Deliveries { makers: finishers, wanted_by: users.clone() },
         }
     }

@@ -9,6 +9,7 @@ use crate::skeleton::{Block, Charges, Form, Interface, Interpolation, Shape, Wei
 use crate::stream::stored_fields;
 use crate::tree::{BoxKind, Boxes, Split};
 
+#[derive(Clone)]
 pub struct Skeleton<T: Scalar> {
     sites: Vec<Site>,
     charges: Charges<T>,
@@ -66,6 +67,12 @@ pub struct Piece<T: Scalar> {
 
 stored_fields!(Piece<T> { interpolation, skeleton, weights });
 
+impl<T: Scalar> Piece<T> {
+    pub fn skeleton(&self) -> Skeleton<T> {
+        self.skeleton.clone()
+    }
+}
+
 /// The skeletons of a box's halves, in their places.
 struct Halves<T: Scalar> {
     rects: [Rect; 2],
@@ -112,7 +119,7 @@ impl<T: Scalar> Builder<'_, T> {
     }
 
     /// Puts the box together from its pieces.
-    pub fn finish(&self, pieces: [Option<Piece<T>>; PIECES]) -> (Skeleton<T>, Shape<T>, Block<T>) {
+    pub fn finish(&self, pieces: [Option<Piece<T>>; PIECES]) -> (Shape<T>, Block<T>) {
         let (kind, [first, second, outward]) = (self.kind, pieces);
         let Piece { interpolation, skeleton, weights } = outward.expect("every box faces the outside");
         let (Some(split), Some(Halves { both, modes, .. }), Some(first), Some(second)) =
@@ -120,7 +127,7 @@ impl<T: Scalar> Builder<'_, T> {
         else {
             let sites = Site::all_in(kind.size);
             let block = Block { weights, ..Block::dense(self.sampler.block(&sites, &sites)) };
-            return (skeleton, Shape { interpolation, interface: None }, block);
+            return (Shape { interpolation, interface: None }, block);
         };
         let (count, form, weak) = (both.sites.len(), both.form, modes.is_some());
         let mut contacts = self.contacts(split, [&first.skeleton.sites, &second.skeleton.sites]);
@@ -148,7 +155,7 @@ impl<T: Scalar> Builder<'_, T> {
         // once at the norm that it has in a random direction.
         let squares: f64 = both.sites.iter().map(|site| site.weight.powi(2)).sum();
         let gain = self.column_norm.powi(2) * squares / (count.max(1) as f64).sqrt();
-        (skeleton, Shape { interpolation, interface }, Block { form, kernel, probes, weights, gain })
+        (Shape { interpolation, interface }, Block { form, kernel, probes, weights, gain })
     }
 
     /// `None` for a leaf.
