@@ -33,5 +33,5 @@ pub fn break_even() {
         "problem | factor (s) | `hss_solve` (s) | GMRES (s) | GMRES steps | right-hand sides to break even",
     );
     compare("variable Laplace, 896²", &variable_laplace(896));
-    compare("scatterer, 8 wavelengths, 448²", &scatterer(448, 8.0));
+    compare("the paper's scatterer, 8 wavelengths, 448²", &scatterer(448, 8.0));
 }

@@ -1,4 +1,5 @@
-//! Refinement, and Krylov methods with a right preconditioner. Those run in cycles, and each is judged on the true residual.
+//! Refinement, and Krylov methods with a right preconditioner. Those run in cycles, and each is judged on the true
+//! residual.
 
 mod bicgstab;
 mod gmres;

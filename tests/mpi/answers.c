@@ -71,7 +71,8 @@ static void check_new_medium(const pair *p) {
     for (int32_t method = HSS_GMRES; method <= HSS_BICGSTAB; method++) {
         OK(hss_set_krylov(p->shared, method, 0));
         const hss_solver *factor = p->problem.matrix == LAPLACE ? NULL : p->shared;
-        OK(hss_solve_preconditioned(p->shared, factor, HSS_TRANS, 1, f + p->first, p->n, x + p->first, p->n, 50, NULL, NULL));
+        OK(hss_solve_preconditioned(p->shared, factor, HSS_TRANS, 1, f + p->first, p->n, x + p->first, p->n, 50, NULL,
+                                    NULL));
         EXPECT(residual(p, HSS_TRANS, 1, x, f) <= 1.01e-10);
     }
     free(b), free(f), free(x);
@@ -98,7 +99,8 @@ int main(void) {
         OK(hss_estimate_memory(p.shared, &estimate));
         OK(hss_factor(p.shared));
         EXPECT(stat(p.shared, HSS_STAT_UNKNOWNS) == p.n && stat(p.shared, HSS_STAT_OWN_UNKNOWNS) == p.own);
-        EXPECT(stat(p.shared, HSS_STAT_PIVOTED) == is_pivoted && (stat(p.shared, HSS_STAT_BYTES_SENT) > 0) == (ranks > 1));
+        EXPECT(stat(p.shared, HSS_STAT_PIVOTED) == is_pivoted);
+        EXPECT((stat(p.shared, HSS_STAT_BYTES_SENT) > 0) == (ranks > 1));
         check_products(&p, is_coarse ? 20 : 2);
         check_fields(&p);
         if (p.problem.medium == CONSTANT && !is_pivoted) check_cancelling_bands(&p);

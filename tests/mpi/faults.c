@@ -1,11 +1,11 @@
 /* A fault on one rank gives all the same status and cause, and the solver goes on. It needs three ranks. */
 #include "pair.h"
 
-#define ALL_FAIL(call, status, words)                             \
-    do {                                                          \
-        char first[400];                                          \
-        FAILS(call, status, words);                               \
-        snprintf(first, sizeof first, "%s", hss_last_error());    \
+#define ALL_FAIL(call, status, words)                                \
+    do {                                                             \
+        char first[400];                                             \
+        FAILS(call, status, words);                                  \
+        snprintf(first, sizeof first, "%s", hss_last_error());       \
         MPI_Bcast(first, sizeof first, MPI_CHAR, 0, MPI_COMM_WORLD); \
         EXPECT(!strncmp(first, hss_last_error(), sizeof first - 1)); \
     } while (0)
@@ -52,7 +52,8 @@ static void check_arguments(const pair *p) {
     ALL_FAIL(hss_log_determinant(s, x, rank ? x : NULL), HSS_ERR_ARGUMENT, "phase is NULL");
     ALL_FAIL(hss_compress(s), HSS_ERR_UNSUPPORTED, "MPI");
     OK(hss_factor(p->whole));
-    ALL_FAIL(hss_solve_preconditioned(s, p->whole, 0, 1, own, n, x, n, 9, NULL, NULL), HSS_ERR_UNSUPPORTED, "same tree");
+    ALL_FAIL(hss_solve_preconditioned(s, p->whole, 0, 1, own, n, x, n, 9, NULL, NULL), HSS_ERR_UNSUPPORTED,
+             "same tree");
     f[n - 1] = NAN;
     ALL_FAIL(hss_apply_inverse(s, 0, 1, own, n, x, n), HSS_ERR_NOT_FINITE, "on rank 2: f is NaN");
     ALL_FAIL(hss_set_coefficients(s, NULL, own, NULL), HSS_ERR_NOT_FINITE, "on rank 2: coefficient b");

@@ -67,7 +67,8 @@ static inline double *columns(const pair *p, int64_t rows, int64_t count) {
     double *values = room(p, rows * count);
     for (int64_t i = 0; i < p->width * rows * count; i++) {
         const int64_t j = i / p->width / rows, at = i / p->width % rows;
-        values[i] = j % 2 ? cos(p->h * (j * (at % p->problem.nx) + at / p->problem.nx) + i % p->width) : sin(1.0 * i * i);
+        const double phase = p->h * (j * (at % p->problem.nx) + at / p->problem.nx) + i % p->width;
+        values[i] = j % 2 ? cos(phase) : sin(1.0 * i * i);
     }
     return values;
 }

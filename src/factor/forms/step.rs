@@ -88,7 +88,8 @@ impl<N, R> Eliminated<N, R> {
     }
 }
 
-/// What a factored box hands to its parent, which another rank may have. Both makers return `None` if the box is singular.
+/// What a factored box hands to its parent, which another rank may have.
+/// Both makers return `None` if the box is singular.
 pub trait Remainder<T: Scalar>: Clone + Send + Stored {
     type Node: Kept;
 

@@ -2,6 +2,7 @@
 
 mod attempt;
 mod build;
+mod elimination;
 mod general;
 mod grid;
 mod memory;

@@ -9,7 +9,8 @@ use super::design::{Design, Forecast};
 use crate::error::{Kind, Result};
 use crate::factor::check::{self, Bound, Contraction};
 use crate::factor::plan::attempt::Recursion;
-use crate::factor::plan::build::{Purpose, Skeletons, unless_singular};
+use crate::factor::plan::build::{Purpose, Skeletons};
+use crate::factor::plan::elimination::unless_singular;
 use crate::factor::{Factored, Inverse, MOST_PASSES, Product, Refinement};
 use crate::skeleton::{Block, Shape};
 
@@ -22,7 +23,7 @@ const LINEAR: f64 = 3e-8;
 /// The first passes remove errors that fall faster than the rest. From this one on, their rate is believed.
 const SETTLED: usize = 3;
 /// The share of the solves that are taken to make all passes, as `hss_apply_inverse` does. `hss_solve` stops by itself.
-const FIXED_PASSES: f64 = 0.25;
+const FIXED_PASSES: f64 = 0.5;
 /// Coarse factors that may fail their check, before one at the tolerance is built.
 const TRIES: usize = 3;
 /// Values of `b` and `c` that change the matrix by less than this share of the threshold count as zeros.
