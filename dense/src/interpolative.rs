@@ -34,7 +34,7 @@ impl<T: Scalar> Interpolative<T> {
         // A wide matrix has few pivots for the size of its Gram matrix.
         if coarse && a.ncols() <= 3 * a.nrows() {
             a.scale(1.0 / largest);
-            return Self::by_gram(&a, &floors);
+            return Self::by_gram(a, &floors);
         }
         if largest.is_normal() && a.as_slice().len() <= SMALL[usize::from(T::IS_COMPLEX)] {
             return householder::decompose(&a, thresholds, largest);
@@ -50,8 +50,8 @@ impl<T: Scalar> Interpolative<T> {
     }
 
     /// `floors` are the squares of the thresholds.
-    fn by_gram(a: &Matrix<T>, floors: &[f64]) -> Self {
-        let n = a.ncols();
+    fn by_gram(a: Matrix<T>, floors: &[f64]) -> Self {
+        let (n, rows) = (a.ncols(), a.nrows());
         let mut l = Matrix::zeros(n, n);
         update_lower(
             l.view_mut(),
@@ -59,9 +59,10 @@ impl<T: Scalar> Interpolative<T> {
             a.view(),
             Update { sign: 1.0, overwrite: true, conjugate_left: true },
         );
+        drop(a);
         let mut squares: Vec<f64> = (0..n).map(|i| l[(i, i)].to_complex().re).collect();
         let (mut order, mut rank, mut start): (Vec<usize>, _, _) = ((0..n).collect(), 0, 0);
-        while rank < n.min(a.nrows()) {
+        while rank < n.min(rows) {
             let open =
                 (rank..n).filter(|&j| squares[j] > floors[order[j]].max(ABOVE_ROUNDING[1] * T::EPSILON));
             let Some(pivot) = open.max_by(|&i, &j| squares[i].total_cmp(&squares[j])) else { break };

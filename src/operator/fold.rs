@@ -9,7 +9,7 @@ use std::f64::consts::{FRAC_PI_8, PI};
 
 use dense::{Complex, Scalar};
 
-use super::{Coefficient, Coefficients, Family, Green, GridMatrix, Operator, Stencil, Table};
+use super::{Coefficient, Coefficients, GridMatrix, Operator, Stencil, Table};
 use crate::tree::Grid;
 
 /// The steps in the square of the phase at which the correction is tabulated, up to two points per wavelength.
@@ -30,7 +30,7 @@ pub struct Fold<T> {
 
 impl<T: Scalar> Fold<T> {
     /// `None` unless the `stencil` of this built-in kernel reaches beyond the diagonal.
-    pub fn new(grid: &Grid, matrix: &GridMatrix<T>, green: &Green, stencil: &Stencil<T>) -> Option<Self> {
+    pub fn new(grid: &Grid, matrix: &GridMatrix<T>, background: f64, stencil: &Stencil<T>) -> Option<Self> {
         let radius = Some(stencil.radius() as isize).filter(|&radius| radius > 0)?;
         let side = 2 * radius + 1;
         let square = (0..side * side).map(|i| [i % side - radius, i / side - radius]);
@@ -47,8 +47,6 @@ impl<T: Scalar> Fold<T> {
             phases.map(|phase| [FRAC_PI_8, 0.0].map(|angle| symbol(phase, angle))).collect();
         let roughest = symbol(PI * 2f64.sqrt(), 2.0 * FRAC_PI_8);
 
-        let background =
-            if green.family == Family::Helmholtz { green.k * green.k } else { -green.k * green.k }.re;
         let (to_steps, weights) = (
             (grid.spacing[0] / PI).powi(2) * STEPS as f64,
             offsets.iter().map(|&at| (at, stencil.at(at))).collect(),

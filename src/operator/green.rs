@@ -71,6 +71,15 @@ impl Green {
         })
     }
 
+    /// The `k²` for which it inverts `−Δ − k²` in the plane, if there is one.
+    pub fn squared_wavenumber(&self) -> Option<Complex> {
+        match self.family {
+            Family::Helmholtz => Some(self.k * self.k),
+            Family::Laplace | Family::Yukawa => Some(-self.k * self.k),
+            Family::Laplace3d | Family::Yukawa3d => None,
+        }
+    }
+
     fn validate(&self, grid: &Grid, complex: bool) -> Result<()> {
         let (k, [hx, hy]) = (self.k, grid.spacing);
         ensure!(k.is_finite(), NotFinite, "the wavenumber k is {k}, but must be finite");

@@ -5,6 +5,7 @@ mod cost;
 mod crossover;
 mod design;
 mod direct;
+mod sensitivity;
 
 use std::sync::Arc;
 
@@ -27,13 +28,12 @@ use crate::skeleton::{Block, Shape};
 use crate::team::Team;
 use crate::tree::{Grid, Partition};
 use design::{Forecast, Model};
+use sensitivity::{LOCAL, reach, sensitivity};
 
 /// What no number of expected solves stands for.
 const A_FEW_DOZEN: usize = 48;
 /// Earlier skeletons serve again if their threshold is within these multiples of the one that is wanted.
 const REUSABLE: [f64; 2] = [0.1, 2.0];
-/// The share of the error that a pass leaves in a field that does not travel, over the threshold.
-const LOCAL: f64 = 3.0;
 /// An error that is alike at every point does this much more harm than those of skeletons.
 const COHERENT: f64 = 30.0;
 /// Right-hand sides are seldom rough, so that errors in rough fields count by this share.
@@ -94,14 +94,6 @@ pub struct GridPath<'a, T: Scalar> {
     attempts: Vec<Design>,
 }
 
-/// The share of the error that a pass leaves, over the threshold in `b K c / a`. `integral` is `‖b K c‖`.
-///
-/// A wave gathers the errors of all boxes on its way, and that norm grows with the length of the way. The errors of
-/// all columns add up in a smooth field as the columns themselves do, by the ratio of that norm to a column's.
-fn sensitivity(integral: f64, [a, b, c]: [f64; 3], column_norm: f64) -> f64 {
-    LOCAL + 0.2 * integral / a + 0.15 * (integral / (b * column_norm * c)).max(0.0)
-}
-
 impl<'a, T: Scalar> GridPath<'a, T> {
     pub fn new(
         job: &'a Job<'a>,
@@ -119,15 +111,20 @@ impl<'a, T: Scalar> GridPath<'a, T> {
         let extremes @ Extremes { largest, smallest, row_strength: strength, constant, .. } =
             coefficients.extremes(team);
         let column_norm = table.column_norm();
-        let sensitivity = strength * sensitivity(integral, largest, column_norm);
-        let fold = match source {
+        let built_in = match source {
             Some(Source::Kernel { green: Some(green), stencil: Some(stencil), .. })
                 if wishes.method == Method::Auto && strength.is_finite() =>
             {
-                Fold::new(&grid, &matrix, green, stencil)
+                green.squared_wavenumber().map(|background| (background, stencil))
             }
             _ => None,
         };
+        let reach = built_in.map_or(1.0, |(background, _)| reach(&grid, &matrix, background));
+        // A field that reaches further than a wave is smooth, and crosses no more edges.
+        let gathering = sensitivity(integral, reach.min(1.0), largest, column_norm) / LOCAL;
+        let sensitivity = strength * sensitivity(integral, reach, largest, column_norm);
+        let fold =
+            built_in.and_then(|(background, stencil)| Fold::new(&grid, &matrix, background.re, stencil));
         let floor = |[waves, rough]: [f64; 2]| (waves * COHERENT * sensitivity / strength).max(rough * ROUGH);
         let model = Model {
             fold: fold.as_ref().map(|fold| (Pilot::new(&grid, &fold.table(table)), floor(fold.errors))),
@@ -141,7 +138,7 @@ impl<'a, T: Scalar> GridPath<'a, T> {
             strength,
             column_norm,
             sensitivity,
-            gathering: sensitivity / strength / LOCAL,
+            gathering,
             fits_single: largest[0] <= SINGLE_RANGE * smallest,
         };
         // A few huge entries of `a` would make the norm, and leave the other equations with no accuracy.
