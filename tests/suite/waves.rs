@@ -51,6 +51,15 @@ fn media_keep_the_promises_in_a_few_passes() {
 }
 
 #[test]
+fn a_metal_takes_a_coarse_factor() {
+    let medium = Medium::new(256, 16.0, metal);
+    let handle = medium.solver(1e-10).factored();
+    assert_eq!(handle.stat(HSS_STAT_ATTEMPTS), 1.0);
+    assert!(handle.stat(HSS_STAT_FACTOR_BYTES) < 1000.0 * medium.size());
+    assert!(worst_error(&handle, &medium) <= 1e-9);
+}
+
+#[test]
 fn coarse_factors_of_other_kernels_match_the_true_matrix() {
     fn test<T: Scalar>(case: Case<T>) {
         let (mut truth, mut handle) = (Truth::of(&case), Handle::new(&case, 1e-11));
