@@ -30,8 +30,20 @@ pub trait Kernels: Loops {
     fn solve_conjugate_lower(l: MatRef<Self>, b: MatMut<Self>);
 }
 
+/// Runs one of faer's routines. Its x86 products leave the upper halves of the vector registers in use, and Intel's
+/// processors then run plain code many times slower, such as a callback that calls `exp`. So this clears them.
+fn in_faer<R>(work: impl FnOnce() -> R) -> R {
+    let result = work();
+    #[cfg(target_arch = "x86_64")]
+    if is_x86_feature_detected!("avx") {
+        // SAFETY: the processor has the instruction.
+        unsafe { std::arch::x86_64::_mm256_zeroupper() };
+    }
+    result
+}
+
 fn with_scratch<R>(need: StackReq, work: impl FnOnce(&mut MemStack) -> R) -> R {
-    work(MemStack::new(&mut zeros(need.unaligned_bytes_required())))
+    in_faer(|| work(MemStack::new(&mut zeros(need.unaligned_bytes_required()))))
 }
 
 macro_rules! kernels {
@@ -45,7 +57,9 @@ macro_rules! kernels {
                 }
                 let accum = if update.overwrite { Accum::Replace } else { Accum::Add };
                 let conj = if update.conjugate_left { Conj::Yes } else { Conj::No };
-                matmul_with_conj(c, accum, a, conj, b, Conj::No, Self::real(update.sign), Par::Seq);
+                in_faer(|| {
+                    matmul_with_conj(c, accum, a, conj, b, Conj::No, Self::real(update.sign), Par::Seq)
+                });
             }
 
             #[inline(never)]
@@ -71,17 +85,17 @@ macro_rules! kernels {
 
             #[inline(never)]
             fn solve_unit_lower(l: MatRef<Self>, b: MatMut<Self>) {
-                triangular::solve_unit_lower_triangular_in_place(l, b, Par::Seq);
+                in_faer(|| triangular::solve_unit_lower_triangular_in_place(l, b, Par::Seq));
             }
 
             #[inline(never)]
             fn solve_upper(u: MatRef<Self>, b: MatMut<Self>) {
-                triangular::solve_upper_triangular_in_place(u, b, Par::Seq);
+                in_faer(|| triangular::solve_upper_triangular_in_place(u, b, Par::Seq));
             }
 
             #[inline(never)]
             fn solve_conjugate_lower(l: MatRef<Self>, b: MatMut<Self>) {
-                triangular::solve_lower_triangular_in_place_with_conj(l, Conj::Yes, b, Par::Seq);
+                in_faer(|| triangular::solve_lower_triangular_in_place_with_conj(l, Conj::Yes, b, Par::Seq));
             }
         }
     };
