@@ -48,6 +48,8 @@ impl<T: Scalar> Frame<T> {
 
     /// Lets `sweep` work on a few columns of `x` at a time, with their rows by place.
     pub(super) fn by_place<V: Entry>(&self, mut x: MatMut<V>, sweep: impl Fn(MatMut<V>)) {
+        let apart = self.crown.as_ref().map(|crown| (crown, crown.team.bands(crown.grid)));
+        let apart = apart.filter(|(crown, bands)| crown.windows != *bands);
         for start in (0..x.ncols()).step_by(COLUMNS) {
             let width = COLUMNS.min(x.ncols() - start);
             let x = x.rb_mut().subcols_mut(start, width);
@@ -55,11 +57,10 @@ impl<T: Scalar> Frame<T> {
                 let mut sorted = Matrix::gather_rows(x.rb(), order);
                 sweep(sorted.view_mut());
                 sorted.scatter_into(x, order);
-            } else if let Some(Crown { team, grid, windows, .. }) = &self.crown {
-                let bands = team.bands(*grid);
-                let mut own = team.dealt(x.rb(), &bands, windows);
+            } else if let Some((Crown { team, windows, .. }, bands)) = &apart {
+                let mut own = team.dealt(x.rb(), bands, windows);
                 sweep(own.view_mut());
-                team.deal(own.view(), windows, &bands, x);
+                team.deal(own.view(), windows, bands, x);
             } else {
                 sweep(x);
             }
