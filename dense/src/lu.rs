@@ -7,7 +7,7 @@ use faer::reborrow::{Reborrow, ReborrowMut};
 use faer::{MatMut, MatRef};
 
 use crate::entry::prefetch;
-use crate::{Complex, Matrix, Scalar, join, sub_mul, thin};
+use crate::{Complex, Matrix, Scalar, columns, join, sub_mul, thin};
 
 /// Columns up to which a factorization or a triangular solve is one sequential kernel.
 const PANEL: usize = 256;
@@ -115,10 +115,13 @@ fn factor<T: Scalar>(a: MatMut<T>) -> (Vec<usize>, usize) {
     (source, first_swaps + later_swaps)
 }
 
-fn permute<T: Scalar>(mut a: MatMut<T>, source: &[usize]) {
-    for j in 0..a.ncols() {
-        let column: Vec<T> = source.iter().map(|&i| a[(i, j)]).collect();
-        a.rb_mut().col_mut(j).iter_mut().zip(column).for_each(|(to, from)| *to = from);
+fn permute<T: Scalar>(a: MatMut<T>, source: &[usize]) {
+    let moved: Vec<usize> = (0..source.len()).filter(|&i| source[i] != i).collect();
+    let mut values = Vec::new();
+    for column in columns(a) {
+        values.clear();
+        values.extend(moved.iter().map(|&i| column[source[i]]));
+        moved.iter().zip(&values).for_each(|(&i, &value)| column[i] = value);
     }
 }
 
