@@ -27,7 +27,13 @@ impl<T: Scalar> WholeLu<T> {
         unknowns.saturating_mul(unknowns + 2 * BAND).saturating_mul(size_of::<T>())
     }
 
-    pub fn new(matrix: &TrueMatrix<T>, scales: Option<&Scales>) -> Result<Self> {
+    /// The rows `heavy` are multiplied by `weight`. Their rounding errors then count so much less.
+    pub fn new(
+        matrix: &TrueMatrix<T>,
+        scales: Option<&Scales>,
+        heavy: &[usize],
+        weight: f64,
+    ) -> Result<Self> {
         let (job, n, scaled) = (matrix.entries.job, matrix.order(), matrix.scaled(scales));
         job.budget.charge(Self::expected_bytes(n), "dense LU")?;
         let (mut whole, unknowns) = (Matrix::zeros(n, n), dense::collect(0..n));
@@ -35,7 +41,13 @@ impl<T: Scalar> WholeLu<T> {
             scaled.panel(columns, true)?.copy_into(&mut whole, columns[0]);
             job.report(READ * columns[0] as f64 / n as f64);
         }
-        let scales = even_out(&mut whole, scales);
+        let mut scales = scales.cloned();
+        even_out(&mut whole, &mut scales);
+        if weight > 1.0 {
+            let mut factors = vec![1.0; n];
+            heavy.iter().for_each(|&row| factors[row] = weight);
+            rescale(&mut whole, &mut scales, 0, factors);
+        }
         let singular =
             || error!(Singular, "the matrix is singular: elimination with pivoting meets a column of zeros");
         let (lu, source, _, det) = Lu::of_tall(whole).ok_or_else(singular)?;
@@ -99,9 +111,9 @@ impl<T: Scalar> Operator<T> for WholeLu<T> {
     }
 }
 
-/// Mends what the survey's scales left uneven, now that all entries are known. Returns the scales in all.
-fn even_out<T: Scalar>(whole: &mut Matrix<T>, scales: Option<&Scales>) -> Option<Scales> {
-    let (n, mut scales) = (whole.nrows(), scales.cloned());
+/// Mends what the survey's scales left uneven, now that all entries are known.
+fn even_out<T: Scalar>(whole: &mut Matrix<T>, scales: &mut Option<Scales>) {
+    let n = whole.nrows();
     for way in 0..2 {
         let mut sizes: Vec<f64> = dense::zeros(n);
         for j in 0..n {
@@ -114,16 +126,19 @@ fn even_out<T: Scalar>(whole: &mut Matrix<T>, scales: Option<&Scales>) -> Option
             .iter()
             .fold((f64::INFINITY, 0.0f64), |(least, most), &size| (least.min(size), most.max(size)));
         if most > UNEVEN * least {
-            let Scales { sides: [factors, _] } = Scales::new([dense::reciprocals(&sizes), vec![]]);
-            if way == 0 {
-                whole.scale_rows(&factors)
-            } else {
-                whole.scale_cols(&factors)
-            }
-            let Scales { sides } =
-                scales.get_or_insert_with(|| Scales { sides: [vec![1.0; n], vec![1.0; n]] });
-            sides[way].iter_mut().zip(factors).for_each(|(scale, factor)| *scale *= factor);
+            rescale(whole, scales, way, dense::reciprocals(&sizes));
         }
     }
-    scales
+}
+
+/// Multiplies the rows by about these `factors`, or with `way` 1 the columns, and takes that into the `scales`.
+fn rescale<T: Scalar>(whole: &mut Matrix<T>, scales: &mut Option<Scales>, way: usize, factors: Vec<f64>) {
+    let (n, Scales { sides: [factors, _] }) = (whole.nrows(), Scales::new([factors, vec![]]));
+    if way == 0 {
+        whole.scale_rows(&factors)
+    } else {
+        whole.scale_cols(&factors)
+    }
+    let Scales { sides } = scales.get_or_insert_with(|| Scales { sides: [vec![1.0; n], vec![1.0; n]] });
+    sides[way].iter_mut().zip(factors).for_each(|(scale, factor)| *scale *= factor);
 }

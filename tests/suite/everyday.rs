@@ -290,9 +290,21 @@ fn a_quadratic_drift_in_map_coordinates_is_solved() {
         let [x, y] = [5e5 + 3e4 * places.coordinate(i, 0), 4e6 + 3e4 * places.coordinate(i, 1)];
         [1.0, x, y, x * x, x * y, y * y][k]
     });
-    assert!(share_of_dense(&holds(&case, HSS_CHECK_AUTO)) < 1.6);
+    assert!(share_of_dense(&holds(&case, HSS_CHECK_AUTO)) < 1.1);
     let in_unix_time = readings(4000).bordered(2, |i, k| [1.0, 1.7e9 + 1e4 * i as f64][k]);
     assert!(share_of_dense(&holds(&in_unix_time, HSS_CHECK_SAMPLED)) < 0.1);
+}
+
+#[test]
+fn a_drift_in_map_coordinates_keeps_plain_dense_lu() {
+    let volume = covariance(cloud::<3>(2200, 7), 0.01, |r| (-4.0 * r).exp());
+    let places = volume.geometry.clone();
+    let case = volume.bordered(4, move |i, k| match k {
+        3 => 1.0,
+        axis => [5e5, 4e6, 0.0][axis] + 2e3 * places.coordinate(i, axis),
+    });
+    let handle = holds(&case, HSS_CHECK_AUTO);
+    assert!(share_of_dense(&handle) < 1.01 && handle.stat(HSS_STAT_PASSES) == 1.0);
 }
 
 #[test]

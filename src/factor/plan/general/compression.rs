@@ -28,8 +28,6 @@ pub struct Search {
     pub attempts: usize,
     /// The depth of the leaves. Trials lower it until they compress.
     depth: usize,
-    /// The passes that the factor starts with.
-    pub passes: usize,
 }
 
 impl Search {
@@ -59,7 +57,6 @@ impl<T: Scalar> GeneralPath<'_, T> {
             charged: self.budget().used(),
             attempts: 0,
             depth: self.survey.clusters.depth,
-            passes: 1,
         }
     }
 

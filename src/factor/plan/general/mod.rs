@@ -95,26 +95,19 @@ impl<'a, T: Scalar> GeneralPath<'a, T> {
         self.tolerance / (BORDER_ROUNDING * self.survey.border_units())
     }
 
-    /// Such a border may need a second pass.
-    fn has_heavy_border(&self) -> bool {
-        self.border_leeway() < 1.0
-    }
-
     /// A factor in boxes, with truncations as fine as it needs. `None` if dense LU would be faster.
     fn by_boxes(&self, search: &mut Search) -> Result<Option<Factored<T>>> {
         while let Some((mut skeletons, measured)) = self.checked_compression(search, Purpose::Factor)? {
             let charged = self.budget().used();
             loop {
-                let finding = self.eliminate(&mut skeletons, search, &measured)?;
                 let attempt = &mut search.mending.attempt;
-                match finding {
+                match self.eliminate(&mut skeletons, attempt, &measured)? {
                     Finding::Holds(factored) => {
                         return Ok(search
                             .effort
                             .is_worth_keeping(factored.bytes() / size_of::<T>())
                             .then_some(factored));
                     }
-                    _ if self.has_heavy_border() && search.passes == 1 => search.passes = 2,
                     Finding::Coarse(error, regular) => {
                         break attempt.tighten(if regular { error } else { f64::INFINITY });
                     }
@@ -135,10 +128,11 @@ impl<'a, T: Scalar> GeneralPath<'a, T> {
     fn eliminate(
         &self,
         skeletons: &mut Skeletons<T>,
-        search: &Search,
+        attempt: &Attempt,
         measured: &Measurement,
     ) -> Result<Finding<T>> {
-        let (attempt, passes) = (&search.mending.attempt, search.passes);
+        // A second pass mends the rounding in a heavy border.
+        let passes = if self.border_leeway() < 1.0 { 2 } else { 1 };
         skeletons.recursion = attempt.recursion;
         match skeletons.invert(self.matrix.entries.job)? {
             Ok(inverse) => {
