@@ -5,7 +5,7 @@ use std::path::Path;
 
 use hsssolve::dense::{self, Complex, Matrix, Scalar};
 use hsssolve::ffi::constants::*;
-use hsssolve::ffi::hss_set_check;
+use hsssolve::ffi::{hss_set_check, hss_set_memory_limit};
 use rand::RngExt;
 
 use crate::support::cases::*;
@@ -243,6 +243,16 @@ fn dense_lu_takes_what_does_not_compress() {
         let handle = survives_saving("dense", &case, TOLERANCE);
         assert!(share_of_dense(&handle) < 1.01 && handle.entries() < 2 * case.size().pow(2));
     }
+}
+
+#[test]
+fn dense_lu_keeps_the_memory_limit() {
+    let mut handle = Handle::new(&process::<8>(1500, 1.0), TOLERANCE);
+    let dense = 8 * 1500 * 1500;
+    outcome(hss_set_memory_limit(handle.edit(), dense / 2)).unwrap();
+    refused(handle.factor(), HSS_ERR_MEMORY, "the memory limit");
+    outcome(hss_set_memory_limit(handle.edit(), 3 * dense / 2)).unwrap();
+    assert!(handle.factored().report().starts_with("dense LU"));
 }
 
 #[test]
