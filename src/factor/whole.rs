@@ -27,13 +27,8 @@ impl<T: Scalar> WholeLu<T> {
         unknowns.saturating_mul(unknowns + 2 * BAND).saturating_mul(size_of::<T>())
     }
 
-    /// The rows `heavy` are multiplied by `weight`. Their rounding errors then count so much less.
-    pub fn new(
-        matrix: &TrueMatrix<T>,
-        scales: Option<&Scales>,
-        heavy: &[usize],
-        weight: f64,
-    ) -> Result<Self> {
+    /// Heavy rows keep so much of their weight that the [exposure](TrueMatrix::exposure) is `bearable`.
+    pub fn new(matrix: &TrueMatrix<T>, scales: Option<&Scales>, bearable: f64) -> Result<Self> {
         let (job, n, scaled) = (matrix.entries.job, matrix.order(), matrix.scaled(scales));
         job.budget.charge(Self::expected_bytes(n), "dense LU")?;
         let (mut whole, unknowns) = (Matrix::zeros(n, n), dense::collect(0..n));
@@ -43,10 +38,11 @@ impl<T: Scalar> WholeLu<T> {
         }
         let mut scales = scales.cloned();
         even_out(&mut whole, &mut scales);
-        if weight > 1.0 {
-            let mut factors = vec![1.0; n];
-            heavy.iter().for_each(|&row| factors[row] = weight);
-            rescale(&mut whole, &mut scales, 0, factors);
+        let excess = matrix.exposure(scales.as_ref())? / bearable;
+        if let Some(known) = scales.as_ref().filter(|_| excess > 1.0) {
+            let least = excess / known.growth()[0];
+            let weights = known.sides[0].iter().map(|scale| (least / scale).max(1.0)).collect();
+            rescale(&mut whole, &mut scales, 0, weights);
         }
         let singular =
             || error!(Singular, "the matrix is singular: elimination with pivoting meets a column of zeros");

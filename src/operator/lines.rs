@@ -51,6 +51,20 @@ impl<T: Scalar> TrueMatrix<'_, T> {
         Self { coefficients: Arc::new(coefficients), ..*self }
     }
 
+    /// How much an error in the equilibrated matrix may grow on the way back, over a lower bound on `‖A‖`. It is huge
+    /// where heavy rows and heavy columns meet in small entries, as those of multipliers do.
+    pub fn exposure(&self, scales: Option<&Scales>) -> Result<f64> {
+        let Some(scales) = scales else { return Ok(1.0) };
+        let (mut line, mut norm) = (Matrix::zeros(self.order(), 1), f64::MIN_POSITIVE);
+        for (way, side) in scales.sides.iter().enumerate() {
+            let heaviest = (0..side.len()).min_by(|&i, &j| side[i].total_cmp(&side[j]));
+            self.panel(heaviest.as_slice(), way == 1)?.copy_into(&mut line, 0);
+            norm = norm.max(line.norm());
+        }
+        let [rows, columns] = scales.growth();
+        Ok(rows / norm * columns)
+    }
+
     /// How many lines to ask for at once.
     pub fn panel_height(&self) -> usize {
         (PANEL / self.order()).clamp(HEIGHTS[0], HEIGHTS[1])

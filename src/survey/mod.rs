@@ -19,6 +19,8 @@ pub struct Survey {
     pub scales: Option<Scales>,
     /// With scales, how strongly each unknown is coupled with others after equilibration.
     pub couplings: Option<Vec<f64>>,
+    /// The matrix's [`TrueMatrix::exposure`] with those scales.
+    pub exposure: f64,
     pub clusters: Clusters,
     pub bounds: Bounds,
     /// The size of a typical equation after equilibration. A few huge rows do not make it.
@@ -46,6 +48,7 @@ impl Survey {
         drop(anchors);
         let condition = size * inverse_of_leaves(&matrix.scaled(scales.as_ref()), &clusters)?;
         Ok(Self {
+            exposure: matrix.exposure(scales.as_ref())?,
             scales,
             couplings,
             bounds: Bounds::new(geometry, &clusters),
@@ -54,17 +57,6 @@ impl Survey {
             condition,
             has_edge,
         })
-    }
-
-    /// How many times larger the units of the border are than all others, in both its rows and its columns.
-    pub fn border_units(&self) -> f64 {
-        let Some(Scales { sides }) = &self.scales else { return 1.0 };
-        let (inner, border) = self.clusters.order.split_at(self.clusters.border.start);
-        let of_side = |side: &Vec<f64>| {
-            let least = |unknowns: &[usize]| unknowns.iter().map(|&i| side[i]).fold(f64::INFINITY, f64::min);
-            least(inner) / least(border)
-        };
-        of_side(&sides[0]).min(of_side(&sides[1]))
     }
 
     /// The memory that it holds at most, unless the matrix needs scales.

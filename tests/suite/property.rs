@@ -67,7 +67,8 @@ fn kernel_matrix<T: Scalar>(places: &[Vec<f64>], random: &mut Random) -> (Matrix
 }
 
 /// Turns some unknowns into multipliers, and adds entries between unknowns that have nothing to do with each other.
-fn spoil<T: Scalar>(matrix: &mut Matrix<T>, places: &[Vec<f64>], random: &mut Random) {
+/// Returns the multipliers.
+fn spoil<T: Scalar>(matrix: &mut Matrix<T>, places: &[Vec<f64>], random: &mut Random) -> Vec<usize> {
     let n = places.len();
     let mut set =
         |i: usize, j: usize, value: f64| (matrix[(i, j)], matrix[(j, i)]) = (T::real(value), T::real(value));
@@ -84,6 +85,7 @@ fn spoil<T: Scalar>(matrix: &mut Matrix<T>, places: &[Vec<f64>], random: &mut Ra
             set(i, multiplier, if multipliers.contains(&i) { 0.0 } else { regressor });
         }
     }
+    multipliers
 }
 
 fn trial<T: Scalar>(seed: u64) {
@@ -91,7 +93,7 @@ fn trial<T: Scalar>(seed: u64) {
     let n = pick(random, &[40, 300, 700, 1100, 1500]) + random.random_range(0..100);
     let places = places(n, random);
     let (mut matrix, mut symmetric) = kernel_matrix::<T>(&places, random);
-    spoil(&mut matrix, &places, random);
+    let multipliers = spoil(&mut matrix, &places, random);
     let f = Matrix::random(n, 1, random);
     let by_lu = dense::solve(matrix.clone(), &f);
     let is_regular = by_lu.as_ref().is_some_and(|(x, _)| {
@@ -105,8 +107,11 @@ fn trial<T: Scalar>(seed: u64) {
     };
     let (ones, wide, other) = (scales(0.0), scales(8.0), scales(5.0));
     let kinds: Vec<f64> = (0..n).map(|i| [1e5, 1e-3][i % 2]).collect();
-    let [rows, cols] =
-        pick(random, &[[&ones; 2], [&ones; 2], [&wide, &ones], [&ones, &wide], [&wide, &other], [&kinds; 2]]);
+    let heavy: Vec<f64> = (0..n).map(|i| if multipliers.contains(&i) { 1e8 } else { 1.0 }).collect();
+    let [rows, cols] = pick(
+        random,
+        &[[&ones; 2], [&heavy; 2], [&wide, &ones], [&ones, &wide], [&wide, &other], [&kinds; 2]],
+    );
     matrix.scale_rows(rows);
     matrix.scale_cols(cols);
     symmetric &= rows == cols;

@@ -131,7 +131,7 @@ impl<T: Scalar> GeneralPath<'_, T> {
                 (last, entries) = (effort.after_level(tally), entries + tally.entries);
                 last
             };
-            builder.skeletonize(depth, self.border_leeway().min(1.0), decide, sink)
+            builder.skeletonize(depth, (self.bearable()[0] / survey.exposure).min(1.0), decide, sink)
         })?;
         if last == Next::Finish {
             // Only this recursion keeps the top as LU factors. The other would invert it.

@@ -25,8 +25,8 @@ use crate::survey::Survey;
 use checking::{AFFORDABLE, Measurement};
 use compression::Search;
 
-/// The most relative error that rounding was seen to leave, for each unit of the border.
-const BORDER_ROUNDING: f64 = 2.0 * f64::EPSILON;
+/// The rounding error in an entry of the equilibrated matrix: after a product, and about the most after an elimination.
+const ROUNDING: [f64; 2] = [2.0 * f64::EPSILON, 32.0 * f64::EPSILON];
 
 pub struct GeneralPath<'a, T: Scalar> {
     matrix: TrueMatrix<'a, T>,
@@ -89,10 +89,14 @@ impl<'a, T: Scalar> GeneralPath<'a, T> {
         self.matrix.entries.job.budget
     }
 
-    /// The tolerance over what rounding may leave in the border's own block. That grows with the square of the border's
-    /// units, and the norm only with their size.
-    fn border_leeway(&self) -> f64 {
-        self.tolerance / (BORDER_ROUNDING * self.survey.border_units())
+    /// The [exposure](Survey::exposure) that keeps each kind of `ROUNDING` within the tolerance.
+    fn bearable(&self) -> [f64; 2] {
+        ROUNDING.map(|error| self.tolerance / error)
+    }
+
+    /// Whether an elimination may be right for the equilibrated matrix, and still wrong for the given one.
+    fn is_exposed(&self) -> bool {
+        self.survey.exposure > self.bearable()[1]
     }
 
     /// A factor in boxes, with truncations as fine as it needs. `None` if dense LU would be faster.
@@ -131,8 +135,7 @@ impl<'a, T: Scalar> GeneralPath<'a, T> {
         attempt: &Attempt,
         measured: &Measurement,
     ) -> Result<Finding<T>> {
-        // A second pass mends the rounding in a heavy border.
-        let passes = if self.border_leeway() < 1.0 { 2 } else { 1 };
+        let passes = if self.is_exposed() { 2 } else { 1 };
         skeletons.recursion = attempt.recursion;
         match skeletons.invert(self.matrix.entries.job)? {
             Ok(inverse) => {
