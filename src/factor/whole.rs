@@ -80,11 +80,16 @@ impl<T: Scalar> WholeLu<T> {
         let (Lu(lu), n) = (&self.lu, x.nrows());
         let mut y = Matrix::zeros(n, x.ncols());
         for band in (0..n).step_by(BAND).map(|start| start..n.min(start + BAND)) {
-            let corner = Matrix::from_fn(band.len(), band.len(), |i, j| match (lower, i > j) {
-                (true, false) if i == j => T::ONE,
-                (true, false) | (false, true) => T::ZERO,
-                _ => lu[(band.start + i, band.start + j)],
-            });
+            let mut corner =
+                Matrix::copy_of(lu.view().submatrix(band.start, band.start, band.len(), band.len()));
+            for (j, column) in dense::columns(corner.view_mut()).enumerate() {
+                if lower {
+                    column[..j].fill(T::ZERO);
+                    column[j] = T::ONE;
+                } else {
+                    column[j + 1..].fill(T::ZERO);
+                }
+            }
             let rest = if lower { band.end..n } else { 0..band.start };
             let beside = lu.view().submatrix(rest.start, band.start, rest.len(), band.len());
             for (rows, block) in [(band.clone(), corner.view()), (rest, beside)] {
