@@ -318,6 +318,16 @@ fn a_drift_in_map_coordinates_keeps_plain_dense_lu() {
 }
 
 #[test]
+fn a_heavy_indicator_is_solved() {
+    for n in [20, 85, 130, 700] {
+        holds(
+            &readings(n).bordered(2, |i, k| 1e8 * [1.0, f64::from(u8::from(i % 97 == 3))][k]),
+            HSS_CHECK_AUTO,
+        );
+    }
+}
+
+#[test]
 fn rounding_in_dense_lu_is_mended() {
     // Partial pivoting doubles the last of these columns at every step, which costs seven digits.
     let (n, steep, noise) = (2000, 26, Matrix::<f64>::random(2000, 2000, &mut dense::random(6)));
