@@ -154,6 +154,8 @@ pub fn scatterers() {
     table([
         Run::new("tissue", 384, 32.0),
         Run::new("cavity", 512, 32.0),
+        Run::new("crystal", 512, 32.0),
+        Run::new("metal", 512, 32.0),
         Run::new("paper", 448, 8.0),
         Run::new("paper-punctured", 448, 8.0),
         Run { solves: 1, ..Run::new("tissue", 1024, 100.0) },
