@@ -4,8 +4,10 @@ use dense::{MatMut, Matrix, Reborrow, ReborrowMut, Scalar};
 
 use crate::operator::{Operator, take_data};
 
-/// Passes go on while each leaves at most this of the largest residual. Beyond, a Krylov method is faster.
-const SLOW: f64 = 0.35;
+/// Passes go on while each leaves at most this of the largest residual. Beyond, a Krylov method is faster. That
+/// takes the columns one by one, so the second share holds for more than a few.
+const SLOW: [f64; 2] = [0.35, 0.6];
+const FEW: usize = 4;
 
 /// Replaces each right-hand side by its solution, until the relative residuals are within `tolerance` or fall too
 /// slowly. `correct(x, r)` adds an approximate solution for `r` to `x`. Returns the right-hand sides, and the
@@ -26,7 +28,7 @@ pub fn refine<T: Scalar>(
         let mut left = matrix.team().lengths(residual.view());
         left.iter_mut().zip(&sizes).for_each(|(left, size)| *left /= size.max(f64::MIN_POSITIVE));
         let worst = left.iter().copied().fold(0.0, f64::max);
-        if worst <= tolerance || worst >= SLOW * before {
+        if worst <= tolerance || worst >= SLOW[usize::from(f.ncols() > FEW)] * before {
             return (f, left);
         }
         before = worst;
