@@ -123,15 +123,21 @@ impl<T: Scalar> GridPath<'_, T> {
         if seconds <= forecast.factor_seconds {
             return None;
         }
-        let threshold = forecast.design.threshold;
-        let expected = std::mem::replace(&mut self.model.sensitivity, rate.min(1e3) / threshold);
-        // The fold may be to blame, if the medium magnifies errors more than was expected.
-        let surprise = (self.model.sensitivity / expected).max(1.0);
-        self.model.fold.iter_mut().for_each(|(_, floor)| *floor *= surprise);
+        let (threshold, expected) = (forecast.design.threshold, self.model.sensitivity);
+        let (surprise, floor) = (rate.min(1e3) / (expected * threshold), self.model.floor);
+        // A medium that magnifies errors does so with those of the fold too. Where they were expected to be of
+        // like size, the fold is mostly to blame.
+        let is_shared = forecast.design.folded && 3.0 * floor > expected * threshold;
+        self.model.sensitivity *= if is_shared { surprise.sqrt() } else { surprise };
+        self.model.floor *= surprise.max(1.0);
         let finer = self.cheapest(direct, |other| other.design.threshold < threshold / 3.0);
         let other = finer.as_ref().unwrap_or(direct);
         let pays = self.expected_peak(other) <= self.limit as f64 && 1.5 * other.seconds < seconds;
-        (pays || seconds.is_infinite()).then_some(finer)
+        if pays || seconds.is_infinite() {
+            return Some(finer);
+        }
+        (self.model.sensitivity, self.model.floor) = (expected, floor);
+        None
     }
 
     /// Adds passes until the tolerance is met. It gives up only if they converge so slowly that another factor

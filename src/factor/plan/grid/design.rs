@@ -57,8 +57,10 @@ pub struct Model {
     pub grid: Grid,
     pub ranks: usize,
     pub pilot: Pilot,
-    /// The same for the folded matrix, and the share of the error that a pass leaves for the fold alone.
-    pub fold: Option<(Pilot, f64)>,
+    /// The same for the folded matrix.
+    pub fold: Option<Pilot>,
+    /// The share of the error that a pass leaves for the fold alone.
+    pub floor: f64,
     pub tolerance: f64,
     pub solves: usize,
     /// Whether all boxes of a kind have one factor.
@@ -88,7 +90,7 @@ impl Model {
         let mut forecasts = vec![];
         for rate in rates.take_while(|&rate| rate > self.tolerance / STEP && self.sensitivity.is_normal()) {
             let passes = (self.tolerance.ln() / (HEDGE * rate).ln()).max(1.0);
-            let folded = self.fold.as_ref().is_some_and(|&(_, floor)| floor <= rate);
+            let folded = self.fold.is_some() && self.floor <= rate;
             let threshold =
                 rate / self.sensitivity / if self.fold.is_some() && !folded { UNFOLDED } else { 1.0 };
             let single = self.fits_single && threshold >= ROUNDING * T::Single::EPSILON * self.column_norm;
@@ -113,7 +115,7 @@ impl Model {
     ) -> Forecast {
         let (unknowns, solves, double) = (self.grid.unknowns() as f64, self.solves as f64, Number::of::<T>());
         let number = if single { Number::of::<T::Single>() } else { double };
-        let pilot = self.fold.as_ref().filter(|_| folded).map_or(&self.pilot, |(pilot, _)| pilot);
+        let pilot = self.fold.as_ref().filter(|_| folded).unwrap_or(&self.pilot);
         // A direct factor must hold the tolerance in rough fields too, which meet one edge at a time.
         let most_slack = if passes.is_some() { self.gathering } else { 1.0 };
         let outlook_in = |area: usize| Outlook::new(pilot, threshold * slack(area, most_slack));

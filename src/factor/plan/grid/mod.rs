@@ -127,7 +127,8 @@ impl<'a, T: Scalar> GridPath<'a, T> {
             built_in.and_then(|(background, stencil)| Fold::new(&grid, &matrix, background.re, stencil));
         let floor = |[waves, rough]: [f64; 2]| (waves * COHERENT * sensitivity / strength).max(rough * ROUGH);
         let model = Model {
-            fold: fold.as_ref().map(|fold| (Pilot::new(&grid, &fold.table(table)), floor(fold.errors))),
+            fold: fold.as_ref().map(|fold| Pilot::new(&grid, &fold.table(table))),
+            floor: fold.as_ref().map_or(0.0, |fold| floor(fold.errors)),
             grid,
             ranks: team.size(),
             pilot: Pilot::new(&grid, table),
