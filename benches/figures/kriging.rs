@@ -1,4 +1,4 @@
-//! george's HODLR solver beside this library, on one thread each, judged by the same true rows.
+//! george's HODLR solver beside this library, judged by the same true rows. It has one thread.
 
 use std::io::Write;
 use std::process::{Command, Stdio};
@@ -51,7 +51,7 @@ pub fn compare() {
                 off.abs()
             );
         };
-        let ours = fastest(|| own(&case));
+        let ours = fastest(|| own(&case, 1));
         for tolerance in PEER_TOLERANCES {
             let theirs = fastest(|| peer(&python, &case, kernel, tolerance));
             row("george", tolerance, &theirs);
@@ -59,7 +59,8 @@ pub fn compare() {
                 break;
             }
         }
-        row("hsssolve", TOLERANCE, &ours);
+        row("hsssolve, one thread", TOLERANCE, &ours);
+        row("hsssolve, all cores", TOLERANCE, &fastest(|| own(&case, 0)));
     }
 }
 
@@ -67,9 +68,9 @@ fn fastest(run: impl Fn() -> Run) -> Run {
     (0..RUNS).map(|_| run()).min_by(|(_, a), (_, b)| a[0].total_cmp(&b[0])).unwrap()
 }
 
-fn own(case: &Case<f64>) -> Run {
+fn own(case: &Case<f64>, threads: i32) -> Run {
     let (mut handle, f) = (Handle::new(case, TOLERANCE), vectors(&case.geometry));
-    outcome(hss_set_threads(handle.edit(), 1)).unwrap();
+    outcome(hss_set_threads(handle.edit(), threads)).unwrap();
     let ((), factor) = timed(|| handle.factor().unwrap());
     let (_, solve) = timed(|| handle.apply_inverse(HSS_NO_TRANS, f.select_cols(&[0])).unwrap());
     (handle.apply_inverse(HSS_NO_TRANS, f).unwrap(), [factor, solve, handle.log_determinant().0])

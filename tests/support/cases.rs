@@ -10,9 +10,18 @@ use hsssolve::tree::{Geometry, Grid, Points};
 pub type Point = [f64; 3];
 pub const CONVOLUTION: i32 = HSS_SYMMETRIC | HSS_TRANSLATION_INVARIANT;
 
+/// A function of a target and a source. Its loop is compiled with it, as that of a user's callback is.
+pub trait Kernel<T>: Fn(Point, Point) -> T + Send + Sync {
+    fn fill(&self, column: &mut [T], targets: &[Point], source: Point) {
+        column.iter_mut().zip(targets).for_each(|(value, &target)| *value = self(target, source));
+    }
+}
+
+impl<T, F: Fn(Point, Point) -> T + Send + Sync> Kernel<T> for F {}
+
 #[derive(Clone)]
 pub enum Formula<T> {
-    Kernel(Arc<dyn Fn(Point, Point) -> T + Send + Sync>),
+    Kernel(Arc<dyn Kernel<T>>),
     Entries(Arc<dyn Fn(usize, usize) -> T + Send + Sync>),
 }
 

@@ -11,7 +11,7 @@ use hsssolve::ffi::constants::*;
 use hsssolve::ffi::*;
 use hsssolve::tree::Geometry;
 
-use super::cases::{Case, Formula};
+use super::cases::{Case, Formula, Kernel};
 
 /// A status other than `HSS_OK`, and its message.
 pub type Outcome<V = ()> = Result<V, (i32, String)>;
@@ -65,7 +65,7 @@ unsafe extern "C" fn kernel<T: Scalar>(
     let point = |coords: &[f64]| [0, 1, 2].map(|axis| coords.get(axis).copied().unwrap_or(0.0));
     let targets: Vec<_> = targets.chunks(dim).map(point).collect();
     for (column, source) in out.chunks_mut(m).zip(sources.chunks(dim).map(point)) {
-        column.iter_mut().zip(&targets).for_each(|(value, &target)| *value = kernel(target, source));
+        Kernel::fill(&**kernel, column, &targets, source);
     }
     entries.fetch_add(m * n, Relaxed);
     0
