@@ -127,7 +127,7 @@ fn measure<T: Scalar>(case: &Case<T>, settings: &[String]) {
         error_by_rows(&handle, case)
     };
     println!(
-        "{}self-check {:.1e} with {} pass",
+        "{}self-check {:.1e} passes {}",
         handle.report(),
         handle.stat(HSS_STAT_ERROR_ESTIMATE),
         handle.stat(HSS_STAT_PASSES)
