@@ -68,6 +68,7 @@ use std::sync::Arc;
 
 use crate::error::Result;
 use crate::solver::{Rows, Solver};
+use crate::team::Team;
 use crate::tree::{Geometry, Grid, Points};
 use guard::{choice, count, guard, present, slice};
 pub use {callbacks::*, fields::*, files::*, general::*, inspect::*, settings::*, solve::*};
@@ -120,10 +121,21 @@ use {with_ranks, with_solver};
 
 /// Gives the user a new handle, or NULL on failure.
 fn create<H>(name: &str, handle: Option<&mut *mut H>, make: impl FnOnce() -> Result<H>) -> hss_status {
+    create_together(name, handle, || Ok(Team::default()), |_| make())
+}
+
+/// The same on all ranks of the team that `join` finds. Either all get their handle, or none.
+fn create_together<H>(
+    name: &str,
+    mut handle: Option<&mut *mut H>,
+    join: impl FnOnce() -> Result<Team>,
+    make: impl FnOnce(&Team) -> Result<H>,
+) -> hss_status {
     guard(|| {
-        let handle = present(name, handle)?;
-        *handle = std::ptr::null_mut();
-        *handle = Box::into_raw(Box::new(make()?));
+        handle.iter_mut().for_each(|handle| **handle = std::ptr::null_mut());
+        let team = join()?;
+        let (handle, made) = team.settle(|| Ok((present(name, handle)?, make(&team)?)))?;
+        *handle = Box::into_raw(Box::new(made));
         Ok(())
     })
 }
@@ -195,20 +207,16 @@ pub extern "C" fn hss_tree_free(tree: Option<Box<hss_tree>>) {
 pub extern "C" fn hss_solver_create(
     tree: Option<&hss_tree>,
     scalar: i32,
-    mut solver: Option<&mut *mut hss_solver>,
+    solver: Option<&mut *mut hss_solver>,
 ) -> hss_status {
-    guard(|| {
-        solver.iter_mut().for_each(|solver| **solver = std::ptr::null_mut());
+    let join = || Ok(present("tree", tree)?.1.team.clone());
+    create_together("solver", solver, join, |team| {
+        team.agree(|| format!("hss_solver_create(scalar = {scalar})"));
         let hss_tree(geometry, rows) = present("tree", tree)?;
-        let (solver, complex) = rows.team.settle(|| {
-            rows.team.agree(|| format!("hss_solver_create(scalar = {scalar})"));
-            Ok((present("solver", solver)?, choice("scalar", scalar, &[false, true])?))
-        })?;
-        *solver = Box::into_raw(Box::new(match complex {
+        Ok(match choice("scalar", scalar, &[false, true])? {
             false => hss_solver::Real(Solver::new(geometry.clone(), rows.clone())),
             true => hss_solver::Complex(Solver::new(geometry.clone(), rows.clone())),
-        }));
-        Ok(())
+        })
     })
 }
 

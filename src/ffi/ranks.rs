@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::files::{file_path, loaded};
 use super::foreign::Foreign;
 use super::guard::{choice, count, guard, present};
-use super::{hss_solver, hss_status, hss_tree, with_solver};
+use super::{create_together, hss_solver, hss_status, hss_tree, with_solver};
 use crate::error::{Error, Kind, Result, ensure};
 use crate::solver::Rows;
 use crate::storage;
@@ -50,32 +50,22 @@ impl Drop for Callbacks {
     }
 }
 
-/// Joins the other ranks, and gives the user the handle that all `make` together, or NULL.
+/// Joins the other ranks.
 ///
 /// # Safety
 /// The transport is as its header describes.
-unsafe fn create_together<H>(
-    transport: Option<&hss_transport>,
-    (name, mut handle): (&str, Option<&mut *mut H>),
-    make: impl FnOnce(&Team) -> Result<H>,
-) -> hss_status {
-    guard(|| {
-        handle.iter_mut().for_each(|handle| **handle = std::ptr::null_mut());
-        let &hss_transport { failure, rank, size, node, gather, exchange, release, user_data } =
-            present("transport", transport)?;
-        // SAFETY: promised by the caller.
-        ensure!(failure.is_null(), Argument, "{}", unsafe { CStr::from_ptr(failure) }.to_string_lossy());
-        let callbacks = Callbacks(
-            Foreign::new("gather", present("gather", gather)?, user_data),
-            Foreign::new("exchange", present("exchange", exchange)?, user_data),
-            Foreign::new("release", present("release", release)?, user_data),
-        );
-        ensure!((0..size).contains(&rank), Argument, "the rank is {rank}, but there are {size}");
-        let team = Team::new(Box::new(callbacks), rank as usize, size as usize, node as usize)?;
-        let (handle, made) = team.settle(|| Ok((present(name, handle)?, make(&team)?)))?;
-        *handle = Box::into_raw(Box::new(made));
-        Ok(())
-    })
+unsafe fn join(transport: Option<&hss_transport>) -> Result<Team> {
+    let &hss_transport { failure, rank, size, node, gather, exchange, release, user_data } =
+        present("transport", transport)?;
+    // SAFETY: promised by the caller.
+    ensure!(failure.is_null(), Argument, "{}", unsafe { CStr::from_ptr(failure) }.to_string_lossy());
+    let callbacks = Callbacks(
+        Foreign::new("gather", present("gather", gather)?, user_data),
+        Foreign::new("exchange", present("exchange", exchange)?, user_data),
+        Foreign::new("release", present("release", release)?, user_data),
+    );
+    ensure!((0..size).contains(&rank), Argument, "the rank is {rank}, but there are {size}");
+    Team::new(Box::new(callbacks), rank as usize, size as usize, node as usize)
 }
 
 #[unsafe(no_mangle)]
@@ -99,7 +89,7 @@ pub unsafe extern "C" fn hss_tree_create_grid_over(
         Ok(hss_tree(Arc::new(Geometry::Grid(grid)), rows))
     };
     // SAFETY: promised by the user.
-    unsafe { create_together(transport, ("tree", tree), make) }
+    create_together("tree", tree, || unsafe { join(transport) }, make)
 }
 
 #[unsafe(no_mangle)]
@@ -109,11 +99,9 @@ pub unsafe extern "C" fn hss_load_over(
     solver: Option<&mut *mut hss_solver>,
 ) -> hss_status {
     // SAFETY: promised by the user.
-    unsafe {
-        create_together(transport, ("solver", solver), |team| {
-            loaded(storage::open_part(team, file_path(path)?)?, team)
-        })
-    }
+    let make = |team: &Team| loaded(storage::open_part(team, unsafe { file_path(path) }?)?, team);
+    // SAFETY: promised by the user.
+    create_together("solver", solver, || unsafe { join(transport) }, make)
 }
 
 #[unsafe(no_mangle)]

@@ -1,8 +1,8 @@
 //! Blocks of `K` from a [`Table`] that is spread over the ranks.
 //!
 //! Unless the kernel is built in, a worker asks its own calling thread for the values that other ranks hold.
-//! That thread is idle otherwise, so it
-//! meets those of all ranks in rounds, and answers their queries while its workers go on.
+//! That thread is idle otherwise, so it meets those of all ranks in rounds, and answers their queries while its
+//! workers go on.
 
 use std::ops::{Deref, Range};
 use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender, SyncSender, channel, sync_channel};

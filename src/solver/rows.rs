@@ -31,7 +31,6 @@ impl Rows {
     /// This rank has `count` rows from `first` on. It fails unless each row of the grid has one owner.
     pub fn new(team: Team, grid: &Grid, first: usize, count: usize) -> Result<Self> {
         let [nx, ny] = grid.size;
-        let first = if count == 0 { 0 } else { first };
         ensure!(
             first <= ny && count <= ny - first,
             Argument,
