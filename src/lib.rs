@@ -1,19 +1,9 @@
-//! A direct solver for integral equations. `docs/code.md` is the map of this crate.
+//! A direct solver for integral equations. `docs/code.md` is the map of this crate and of those below it.
 
-pub mod error;
-pub mod factor;
 pub mod ffi;
-pub mod field;
-pub mod hss1d;
 pub mod iterative;
-pub mod operator;
-pub mod runtime;
-pub mod skeleton;
+pub mod plan;
 pub mod solver;
-mod storage;
-pub mod stream;
-pub mod survey;
-pub mod team;
-pub mod tree;
 
-pub use dense;
+pub use runtime::error;
+pub use {dense, factor, field, hss1d, operator, runtime, skeleton, storage, stream, survey, team, tree};

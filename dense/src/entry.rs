@@ -6,8 +6,8 @@ use bytemuck::Pod;
 use faer::reborrow::ReborrowMut;
 use faer::{MatMut, MatRef};
 
-use crate::kernels::Update;
 use crate::square::unpack;
+use crate::update::Update;
 use crate::{Matrix, Scalar, add_mul, column, columns};
 
 /// Right-hand sides from which unpacking a symmetric matrix is faster than one packed product each.
@@ -64,6 +64,7 @@ impl<T: Scalar> Entry for T {
         }
     }
 
+    #[inline(never)]
     fn multiply_packed<A: Scalar>(y: MatMut<T>, packed: &Matrix<A>, x: MatRef<T>) {
         prefetch(packed.view());
         if x.ncols() >= UNPACK_FROM || x.row_stride() != 1 || x.nrows() == 0 {

@@ -37,11 +37,15 @@ pub fn checkpoint() {
     }
 }
 
+#[cold]
+fn out_of_memory(bytes: usize) -> ! {
+    resume_unwind(Box::new(Halt::OutOfMemory(bytes)))
+}
+
 /// A vector of zeros. Unwinds with [`Halt::OutOfMemory`] where `vec!` would abort.
 pub fn zeros<T: Zeroable>(len: usize) -> Vec<T> {
     let bytes = len.saturating_mul(size_of::<T>());
-    let mut values = bytemuck::allocation::try_zeroed_vec(len)
-        .unwrap_or_else(|()| resume_unwind(Box::new(Halt::OutOfMemory(bytes))));
+    let mut values = bytemuck::allocation::try_zeroed_vec(len).unwrap_or_else(|()| out_of_memory(bytes));
     prefer_huge_pages(&mut values);
     values
 }
@@ -50,7 +54,7 @@ pub fn zeros<T: Zeroable>(len: usize) -> Vec<T> {
 pub fn room<T>(len: usize) -> Vec<T> {
     let mut values = Vec::new();
     if values.try_reserve_exact(len).is_err() {
-        resume_unwind(Box::new(Halt::OutOfMemory(len.saturating_mul(size_of::<T>()))));
+        out_of_memory(len.saturating_mul(size_of::<T>()));
     }
     prefer_huge_pages(values.spare_capacity_mut());
     values
@@ -71,7 +75,7 @@ pub fn collect<T>(items: impl IntoIterator<Item = T>) -> Vec<T> {
     let mut values = room(items.size_hint().0);
     for item in items {
         if values.try_reserve(1).is_err() {
-            resume_unwind(Box::new(Halt::OutOfMemory(2 * size_of_val(&values[..]))));
+            out_of_memory(2 * size_of_val(&values[..]));
         }
         values.push(item);
     }

@@ -69,7 +69,7 @@ impl<T: Scalar> WithSimd for Task<'_, T> {
             substitute(&triangle, &mut bundle[..rank]);
         }
         let mut places: Vec<usize> = (0..open.len()).collect();
-        places.sort_unstable_by_key(|&place| open[place].0);
+        crate::sort_indices(&mut places, &|place| open[place].0);
         let t =
             Matrix::from_fn(rank, places.len(), |i, j| rows[places[j] / WIDTH * m + i][places[j] % WIDTH]);
         Interpolative { pivots, rest: places.iter().map(|&place| open[place].0).collect(), t }

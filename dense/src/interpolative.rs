@@ -3,9 +3,9 @@
 //! A coarse one needs no orthonormal basis. It comes from a pivoted Cholesky factorization of the Gram matrix,
 //! in a fifth of the work.
 
-use crate::kernels::Update;
 use crate::lu::by_columns;
 use crate::product::update_lower;
+use crate::update::Update;
 use crate::{Matrix, PivotedQr, Scalar, checkpoint, householder, sub_mul};
 
 /// The Gram matrix serves while the square of every relative threshold is the first of these many rounding units.
@@ -26,6 +26,7 @@ pub struct Interpolative<T> {
 
 impl<T: Scalar> Interpolative<T> {
     /// Takes pivots until no column is missed by more than its threshold, or than rounding noise.
+    #[inline(never)]
     pub fn new(mut a: Matrix<T>, thresholds: &[f64]) -> Self {
         let largest = a.col_norms().into_iter().fold(0.0, f64::max);
         let floors: Vec<f64> = thresholds.iter().map(|threshold| (threshold / largest).powi(2)).collect();
@@ -53,12 +54,7 @@ impl<T: Scalar> Interpolative<T> {
     fn by_gram(a: Matrix<T>, floors: &[f64]) -> Self {
         let (n, rows) = (a.ncols(), a.nrows());
         let mut l = Matrix::zeros(n, n);
-        update_lower(
-            l.view_mut(),
-            a.t(),
-            a.view(),
-            Update { sign: 1.0, overwrite: true, conjugate_left: true },
-        );
+        update_lower(l.view_mut(), a.t(), a.view(), Update { conjugate_left: true, ..Update::REPLACE });
         drop(a);
         let mut squares: Vec<f64> = (0..n).map(|i| l[(i, i)].to_complex().re).collect();
         let (mut order, mut rank, mut start): (Vec<usize>, _, _) = ((0..n).collect(), 0, 0);
@@ -82,13 +78,13 @@ impl<T: Scalar> Interpolative<T> {
                 checkpoint();
                 let panel = Matrix::copy_of(l.view().submatrix(rank, start, n - rank, PANEL));
                 let rest = l.view_mut().submatrix_mut(rank, rank, n - rank, n - rank);
-                let update = Update { sign: -1.0, overwrite: false, conjugate_left: false };
+                let update = Update::SUBTRACT;
                 update_lower(rest, panel.view(), panel.conjugate().t(), update);
                 start = rank;
             }
         }
         let mut others: Vec<usize> = (rank..n).collect();
-        others.sort_by_key(|&j| order[j]);
+        crate::sort_indices(&mut others, &|j| order[j]);
         let triangle = Matrix::from_fn(rank, rank, |i, j| if i <= j { l[(j, i)].conj() } else { T::ZERO });
         let t = Matrix::from_fn(rank, n - rank, |i, j| l[(others[j], i)].conj());
         Self::solved(triangle, t, order[..rank].to_vec(), others.iter().map(|&j| order[j]).collect())

@@ -8,15 +8,8 @@ use faer::linalg::triangular_solve as triangular;
 use faer::{Accum, Conj, MatMut, MatRef, Par};
 
 use crate::loops::Loops;
+use crate::update::Update;
 use crate::{Complex, Scalar, thin, zeros};
-
-/// How a product enters its destination.
-#[derive(Clone, Copy)]
-pub struct Update {
-    pub sign: f64,
-    pub overwrite: bool,
-    pub conjugate_left: bool,
-}
 
 pub trait Kernels: Loops {
     fn gemm(c: MatMut<Self>, a: MatRef<Self>, b: MatRef<Self>, update: Update);

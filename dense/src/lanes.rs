@@ -12,7 +12,7 @@ use faer::{MatMut, MatRef};
 use pulp::{Arch, Simd, WithSimd};
 
 use crate::entry::prefetch;
-use crate::kernels::Update;
+use crate::update::Update;
 use crate::{Complex, Entry, Matrix, Scalar, column, columns, join};
 
 const HALF: usize = 16;

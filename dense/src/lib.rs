@@ -9,36 +9,57 @@
 mod entry;
 mod halt;
 mod householder;
+mod instances;
 mod interpolative;
 mod kernels;
 mod lanes;
 mod loops;
 mod lu;
 mod matrix;
+pub mod parallel;
 mod product;
 mod qr;
 mod scalar;
 mod square;
 mod thin;
 mod thread;
+mod update;
 mod vectors;
 
 pub use entry::{Entry, prefetch_slice};
 pub use faer::reborrow::{Reborrow, ReborrowMut};
 pub use faer::{MatMut, MatRef};
 pub use halt::{Halt, checkpoint, collect, has_room, room, watch, zeros};
+pub use instances::sort_indices;
 pub use interpolative::Interpolative;
 pub use lanes::Lanes;
 pub use lu::{LogDet, Lu, solve};
 pub use matrix::{Matrix, column, columns, reciprocals};
-pub use product::{
-    add_mul, add_square_mul, adjoint_mul, block_diagonal_mul, join, mul, project_out, sub_mul,
-};
+pub use parallel::join;
+pub use product::{add_mul, add_square_mul, adjoint_mul, block_diagonal_mul, mul, project_out, sub_mul};
 pub use qr::PivotedQr;
-pub use scalar::{Complex, Scalar, dot, norm};
+pub use scalar::{Complex, Complex32, Scalar, dot, norm};
 pub use square::Square;
 pub use thread::prepare_thread;
 pub use vectors::{lengths, multiply_entries, multiply_entries_backwards, zip_entries};
+
+instances!(for T in [f64, Complex, f32, Complex32] {
+    product::gemm::<T, T>,
+    add_square_mul::<T>,
+    <T as Entry>::multiply_packed::<T>,
+    Lu::<T>::of_tall,
+    Lu::<T>::solve,
+    PivotedQr::<T>::with_thresholds,
+    PivotedQr::<T>::combine_like_q,
+    Matrix::<T>::stack,
+    Matrix::<T>::side_by_side,
+    Matrix::<T>::paste,
+    Matrix::<T>::symmetrize,
+    lengths::<T>,
+});
+instances!(for T in [f64, Complex] {
+    Interpolative::<T>::new
+});
 
 /// The seeded generator behind every random choice.
 pub type Random = rand::rngs::Xoshiro256PlusPlus;

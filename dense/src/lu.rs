@@ -53,6 +53,7 @@ pub struct Lu<T>(pub Matrix<T>);
 impl<T: Scalar> Lu<T> {
     /// Factors the best rows of `a`. Returns them, the numbers of all rows with those first, the other rows as
     /// combinations of them, and their determinant with the sign of that order. `None` if a pivot is zero.
+    #[inline(never)]
     pub fn of_tall(mut a: Matrix<T>) -> Option<(Self, Vec<usize>, Matrix<T>, LogDet)> {
         let (m, n) = (a.nrows(), a.ncols());
         let (source, swaps) = if n > 0 { factor(a.view_mut()) } else { ((0..m).collect(), 0) };
@@ -64,6 +65,7 @@ impl<T: Scalar> Lu<T> {
     }
 
     /// `x ← (L U)⁻¹ x`, or the same with the transpose.
+    #[inline(never)]
     pub fn solve(&self, x: &mut Matrix<T>, transposed: bool) {
         if thin::serves(self.0.view().shape(), x.view()) {
             prefetch(self.0.view());

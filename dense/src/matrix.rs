@@ -39,6 +39,7 @@ impl<T: Entry> Matrix<T> {
     }
 
     /// `[a; b; …]`, for at least one block.
+    #[inline(never)]
     pub fn stack(blocks: &[MatRef<T>]) -> Self {
         let nrows = blocks.iter().map(|block| block.nrows()).sum();
         Self::by_columns(nrows, blocks[0].ncols(), |j, data| {
@@ -47,6 +48,7 @@ impl<T: Entry> Matrix<T> {
     }
 
     /// `[a b …]`, for at least one block.
+    #[inline(never)]
     pub fn side_by_side(blocks: &[MatRef<T>]) -> Self {
         let mut columns = blocks.iter().flat_map(|&block| (0..block.ncols()).map(move |j| (block, j)));
         Self::by_columns(blocks[0].nrows(), blocks.iter().map(|block| block.ncols()).sum(), |_, data| {
@@ -71,6 +73,7 @@ impl<T: Entry> Matrix<T> {
     }
 
     /// Overwrites the block that starts at `(row, col)`.
+    #[inline(never)]
     pub fn paste(&mut self, row: usize, col: usize, block: MatRef<T>) {
         let columns = block.try_as_col_major();
         for j in 0..block.ncols() {
@@ -263,6 +266,7 @@ impl<T: Scalar> Matrix<T> {
 
     /// Replaces a square matrix by its symmetric part. The errors of a computed inverse lie where they do little
     /// harm. This keeps them there, which copying one triangle would not.
+    #[inline(never)]
     pub fn symmetrize(&mut self) {
         self.each_pair(|upper, lower| {
             *upper = (*upper + *lower).times(0.5);

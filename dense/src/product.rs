@@ -3,27 +3,12 @@
 use faer::reborrow::ReborrowMut;
 use faer::{MatMut, MatRef};
 
-use crate::kernels::Update;
-use crate::{Entry, Matrix, Scalar, checkpoint};
+use crate::parallel::GRAIN;
+use crate::update::Update;
+use crate::{Entry, Matrix, Scalar, join};
 
-/// Multiplications below which a task is not worth handing to another thread.
-const GRAIN: usize = 1 << 22;
-
-/// Runs two tasks of about `work` multiplications in all: in parallel if they are large enough and this
-/// thread belongs to a pool. Rayon's global pool is never started.
-pub fn join<A: Send, B: Send>(
-    work: usize,
-    a: impl FnOnce() -> A + Send,
-    b: impl FnOnce() -> B + Send,
-) -> (A, B) {
-    if work < GRAIN || rayon::current_thread_index().is_none() {
-        return (a(), b());
-    }
-    checkpoint();
-    rayon::join(a, b)
-}
-
-fn gemm<A: Scalar, T: Entry>(c: MatMut<T>, a: MatRef<A>, b: MatRef<T>, update: Update) {
+#[inline(never)]
+pub(crate) fn gemm<A: Scalar, T: Entry>(c: MatMut<T>, a: MatRef<A>, b: MatRef<T>, update: Update) {
     let (m, n, k) = (c.nrows(), c.ncols(), a.ncols());
     // A product with few columns waits for memory, and takes as long as one with eight.
     let work = m * (n * T::COUNT).max(8) * k;
@@ -43,7 +28,7 @@ fn gemm<A: Scalar, T: Entry>(c: MatMut<T>, a: MatRef<A>, b: MatRef<T>, update: U
 
 fn product<A: Scalar, T: Entry>(a: MatRef<A>, b: MatRef<T>, conjugate_left: bool) -> Matrix<T> {
     let mut c = Matrix::zeros(a.nrows(), b.ncols());
-    gemm(c.view_mut(), a, b, Update { sign: 1.0, overwrite: true, conjugate_left });
+    gemm(c.view_mut(), a, b, Update { conjugate_left, ..Update::REPLACE });
     c
 }
 
@@ -68,12 +53,12 @@ pub fn adjoint_mul<T: Scalar>(a: MatRef<T>, b: MatRef<T>) -> Matrix<T> {
 
 /// `c += a b`.
 pub fn add_mul<A: Scalar, T: Entry>(c: MatMut<T>, a: MatRef<A>, b: MatRef<T>) {
-    gemm(c, a, b, Update { sign: 1.0, overwrite: false, conjugate_left: false });
+    gemm(c, a, b, Update::ADD);
 }
 
 /// `c -= a b`.
 pub fn sub_mul<A: Scalar, T: Entry>(c: MatMut<T>, a: MatRef<A>, b: MatRef<T>) {
-    gemm(c, a, b, Update { sign: -1.0, overwrite: false, conjugate_left: false });
+    gemm(c, a, b, Update::SUBTRACT);
 }
 
 /// Removes from `x` its part along the orthonormal columns of `q`, and returns that part's coefficients.
@@ -85,11 +70,12 @@ pub fn project_out<T: Scalar>(q: MatRef<T>, x: &mut Matrix<T>) -> Matrix<T> {
 
 /// `c += a b` for a square `c`. If the sum is known to be `symmetric`, this takes about half the work: it reads
 /// the lower triangle of `c` and fills both.
+#[inline(never)]
 pub fn add_square_mul<T: Scalar>(c: &mut Matrix<T>, a: MatRef<T>, b: MatRef<T>, symmetric: bool) {
     if !symmetric {
         return add_mul(c.view_mut(), a, b);
     }
-    update_lower(c.view_mut(), a, b, Update { sign: 1.0, overwrite: false, conjugate_left: false });
+    update_lower(c.view_mut(), a, b, Update::ADD);
     c.mirror();
 }
 

@@ -34,6 +34,7 @@ impl<T: Scalar> PivotedQr<T> {
     }
 
     /// The same with a threshold for each column. The next pivot is the longest of those above their own.
+    #[inline(never)]
     pub(crate) fn with_thresholds(mut a: Matrix<T>, thresholds: &[f64]) -> Self {
         let (m, n) = (a.nrows(), a.ncols());
         let mut qr =
@@ -65,6 +66,7 @@ impl<T: Scalar> PivotedQr<T> {
     }
 
     /// The combinations of the columns of `other` that make `q` of those of `a`.
+    #[inline(never)]
     pub fn combine_like_q(&self, other: &Matrix<T>) -> Matrix<T> {
         let mut x = other.select_cols(&self.pivots);
         divide_by_adjoint(&mut x, self.r.select_cols(&self.pivots).conjugate().t());
@@ -95,7 +97,7 @@ fn choose_pivots<T: Scalar>(a: &Matrix<T>, mut floors: Vec<f64>, most: usize) ->
             checkpoint();
             let mut wanted: Vec<usize> =
                 (0..n).filter(|&j| gram[j].is_none() && squares[j] > floors[j]).collect();
-            wanted.sort_by(|&i, &j| squares[j].total_cmp(&squares[i]));
+            longest_first(&mut wanted, &squares);
             wanted.truncate(BATCH);
             // As rows, so that the large operand is not the transposed one.
             let batch = adjoint_mul(a.select_cols(&wanted).view(), a.view());
@@ -115,6 +117,10 @@ fn choose_pivots<T: Scalar>(a: &Matrix<T>, mut floors: Vec<f64>, most: usize) ->
     }
     let cholesky = Matrix::from_fn(chosen.len(), chosen.len(), |i, j| factor[(chosen[i], j)]);
     (chosen, cholesky)
+}
+
+fn longest_first(columns: &mut [usize], squares: &[f64]) {
+    columns.sort_by(|&i, &j| squares[j].total_cmp(&squares[i]));
 }
 
 /// Cholesky QR, twice over, of columns that are also kept orthogonal to `earlier`.

@@ -12,6 +12,7 @@ use crate::kernels::Kernels;
 
 /// C's `double _Complex`.
 pub type Complex = num_complex::Complex64;
+pub use num_complex::Complex32;
 
 /// `f64` or [`Complex`], or their kin in single precision.
 pub trait Scalar:

@@ -4,7 +4,7 @@
 use faer::{MatMut, MatRef};
 use pulp::{Arch, Simd, WithSimd};
 
-use crate::kernels::Update;
+use crate::update::Update;
 use crate::{Matrix, Scalar, column, columns, dot};
 
 /// The most vectors, and the most entries of the matrix. Beyond either, faer's kernels are faster.

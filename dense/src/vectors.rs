@@ -39,6 +39,7 @@ pub fn zip_entries<Y: Scalar, X: Scalar>(
 }
 
 /// The length of each column.
+#[inline(never)]
 pub fn lengths<T: Scalar>(x: MatRef<T>) -> Vec<f64> {
     fn length<T: Scalar>(x: &[T]) -> f64 {
         if x.len() <= STRETCH {

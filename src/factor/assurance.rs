@@ -1,8 +1,7 @@
 //! What is known of the true residual where only a compressed form of the matrix is at hand.
 
 use dense::Scalar;
-
-use crate::operator::Scales;
+use operator::Scales;
 
 /// A gap is measured from below. The promise allows for this much more, and so does the estimate of a residual.
 const MARGIN: f64 = 2.0;

@@ -4,14 +4,14 @@ use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use dense::{MatMut, MatRef, Reborrow, ReborrowMut, Scalar, zip_entries};
+use operator::{Conversion, GridMatrix, Operator, Scaled, Scales, take_data};
+use team::Team;
+use tree::Geometry;
 
 use super::check::{self, Probes};
 use super::forms::KernelBlock;
 use super::recursion::Hierarchy;
 use super::{Assurance, Inverse, WholeLu};
-use crate::operator::{Conversion, GridMatrix, Operator, Scaled, Scales, take_data};
-use crate::team::Team;
-use crate::tree::Geometry;
 
 /// From 1e-13 to 1e-1, however the ends were rounded.
 pub const TOLERANCES: RangeInclusive<f64> = 0.999e-13..=0.1001;
@@ -140,6 +140,7 @@ impl<T: Scalar> Factored<T> {
     }
 
     /// Whether a factor from elsewhere keeps the promise on one right-hand side.
+    #[inline(never)]
     pub fn holds(&self, geometry: &Geometry, tolerance: f64) -> bool {
         let probes = match geometry {
             Geometry::Grid(grid) => Probes::on_grid(grid.size, self.matrix.team()),
@@ -150,6 +151,7 @@ impl<T: Scalar> Factored<T> {
 }
 
 impl<T: Scalar> Operator<T> for Factored<T> {
+    #[inline(never)]
     fn multiply(&self, x: MatMut<T>, transposed: bool) {
         let Refinement { passes, narrow, .. } = self.refinement;
         if passes == 1 && !narrow {

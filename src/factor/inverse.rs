@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use dense::{Entry, Lanes, LogDet, MatMut, Matrix, Reborrow, Scalar, zip_entries};
+use operator::{Conversion, Operator, Scales};
+use skeleton::Shape;
 
 use super::WholeLu;
 use super::forms::{Node, Stage};
 use super::recursion::Hierarchy;
-use crate::operator::{Conversion, Operator, Scales};
-use crate::skeleton::Shape;
 
 pub enum Inverse<T: Scalar> {
     Scattering(Hierarchy<T, Node<T>>),
@@ -37,6 +37,7 @@ impl<T: Scalar> Inverse<T> {
         with_hierarchy!(self, hierarchy => hierarchy.bytes(), whole => whole.bytes())
     }
 
+    #[inline(never)]
     pub fn report(&self) -> String {
         with_hierarchy!(self, hierarchy => hierarchy.report(), whole => whole.report())
     }
@@ -52,12 +53,14 @@ impl<T: Scalar> Inverse<T> {
     }
 
     /// The determinant of the matrix that it inverts exactly.
+    #[inline(never)]
     pub fn log_det(&self) -> LogDet {
         with_hierarchy!(self, hierarchy => hierarchy.log_det(), whole => whole.det)
             + Scales::log_det(self.scales())
     }
 
     /// A copy of its skeletons.
+    #[inline(never)]
     pub fn shapes(&self) -> Vec<Shape<T>> {
         with_hierarchy!(self, hierarchy => {
             let merged = hierarchy.merge.iter().map(|merge| &merge.shape);
@@ -67,6 +70,7 @@ impl<T: Scalar> Inverse<T> {
 
     /// Adds the solution for each column of `f` to `x`, in the precision of the blocks. That is fastest, but it
     /// is linear only to that precision. `f` is overwritten.
+    #[inline(never)]
     pub fn add_solution(&self, mut x: MatMut<T>, mut f: MatMut<T>, transposed: bool) {
         let Self::Single { hierarchy, unit } = self else {
             self.multiply(f.as_mut(), transposed);
@@ -106,6 +110,7 @@ fn fills_lanes<T: Scalar>(columns: usize) -> bool {
 
 /// One pass in double arithmetic, whatever the blocks are.
 impl<T: Scalar> Operator<T> for Inverse<T> {
+    #[inline(never)]
     fn multiply(&self, mut x: MatMut<T>, transposed: bool) {
         Scales::around(
             self.scales(),

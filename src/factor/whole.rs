@@ -2,9 +2,8 @@
 //! so it holds N² scalars and no more.
 
 use dense::{LogDet, Lu, MatMut, Matrix, Reborrow, Scalar, add_mul};
-
-use crate::error::{Result, error};
-use crate::operator::{Operator, Scales, TrueMatrix};
+use operator::{Operator, Scales, TrueMatrix};
+use runtime::error::{Result, error};
 
 /// Columns of a triangle in one product.
 const BAND: usize = 128;
@@ -28,6 +27,7 @@ impl<T: Scalar> WholeLu<T> {
     }
 
     /// Heavy rows keep so much of their weight that the [exposure](TrueMatrix::exposure) is `bearable`.
+    #[inline(never)]
     pub fn new(matrix: &TrueMatrix<T>, scales: Option<&Scales>, bearable: f64) -> Result<Self> {
         let (job, n, scaled) = (matrix.entries.job, matrix.order(), matrix.scaled(scales));
         job.budget.charge(Self::expected_bytes(n), "dense LU")?;
@@ -105,6 +105,7 @@ impl<T: Scalar> WholeLu<T> {
 
 /// The product with `A′`.
 impl<T: Scalar> Operator<T> for WholeLu<T> {
+    #[inline(never)]
     fn multiply(&self, x: MatMut<T>, transposed: bool) {
         self.permuted(x, transposed, |x| {
             self.triangle_product(&self.triangle_product(&x, transposed, transposed), !transposed, transposed)

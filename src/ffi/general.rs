@@ -8,8 +8,8 @@ use super::callbacks::parse_flags;
 use super::foreign::Foreign;
 use super::guard::{choice, guard, present};
 use super::{hss_solver, hss_status, with_ranks};
-use crate::factor::plan::Check;
 use crate::operator::{Callback, ProductFn};
+use crate::plan::Check;
 
 /// A product with the whole matrix. It writes `y = op(A) x`, where both are N by `nrhs` and `op` is
 /// `HSS_NO_TRANS` or `HSS_TRANS`.

@@ -8,9 +8,9 @@ use super::guard::{choice, count, guard, present, slice};
 use super::{hss_solver, hss_status, with_ranks};
 use crate::error::{Result, ensure};
 use crate::factor::TOLERANCES;
-use crate::factor::plan::{Method, Repertoire};
 use crate::iterative::Krylov;
 use crate::operator::{Coefficients, Family, Green, Stencil};
+use crate::plan::{Method, Repertoire};
 use crate::solver::Solver;
 
 const MOST_THREADS: i32 = crate::runtime::MOST_THREADS as i32;

@@ -1,9 +1,9 @@
 //! The error that a skeleton may leave in the entries between one target and one box.
 
 use dense::{MatRef, Scalar};
+use runtime::error::Result;
 
 use super::{Point, Sum};
-use crate::error::Result;
 
 /// The least relative error that rounding lets a skeleton reach.
 const ROUNDING: f64 = 4.0 * f64::EPSILON;

@@ -2,8 +2,9 @@
 
 use std::ops::Range;
 
+use tree::Grid;
+
 use super::Point;
-use crate::tree::Grid;
 
 /// The most points in a leaf: about twice the skeleton of a Green's function, so that leaves compress.
 const LEAF: usize = 128;

@@ -5,17 +5,16 @@
 
 use std::ops::Range;
 
-use dense::{MatMut, MatRef, Matrix, Reborrow, ReborrowMut, Scalar};
+use dense::{MatMut, MatRef, Matrix, Reborrow, ReborrowMut, Scalar, parallel};
 use rand::RngExt;
-use rayon::prelude::*;
+use runtime::error::{Result, error};
+use tree::{Geometry, Grid};
 
 use super::boxes::Tiling;
 use super::meter::Meter;
 use super::skeletons::Skeletons;
 use super::treecode::Treecode;
 use super::{BLOCK, Direction, Sum, select};
-use crate::error::{Result, error};
-use crate::tree::{Geometry, Grid};
 
 /// Up to this many targets are summed directly. No skeleton has many fewer points.
 const FEW_TARGETS: usize = 64;
@@ -127,7 +126,7 @@ impl<T: Scalar> Sum<'_, T> {
     ) -> Result<Vec<f64>> {
         let (m, columns, meter) = (self.target_count(), input.ncols(), Meter::new(self.job, span));
         let batch = (BATCH / m).clamp(1, columns);
-        let bytes = COPIES * rayon::current_num_threads() * (m * batch + BLOCK) * size_of::<T>();
+        let bytes = COPIES * parallel::threads() * (m * batch + BLOCK) * size_of::<T>();
         self.job.budget.expect(bytes, "the fields of the boxes")?;
         let mut errors = vec![];
         for first in (0..columns).step_by(batch) {
@@ -167,5 +166,5 @@ impl<T: Scalar> Sum<'_, T> {
 }
 
 fn column_norms<T: Scalar>(values: MatRef<T>) -> Vec<f64> {
-    (0..values.ncols()).into_par_iter().map(|j| dense::norm(dense::column(values, j))).collect()
+    parallel::map(0..values.ncols(), |j| dense::norm(dense::column(values, j)))
 }

@@ -3,10 +3,10 @@
 use std::ops::Range;
 
 use dense::{MatMut, MatRef, Matrix, ReborrowMut, Scalar, add_mul, join, mul};
+use runtime::error::Result;
 
 use super::meter::Meter;
 use super::{BLOCK, Direction, Sum};
-use crate::error::Result;
 
 /// The most targets in one block. It leaves the block wide enough for a fast product.
 const TARGETS: usize = 256;

@@ -3,15 +3,14 @@
 
 use std::f64::consts::{FRAC_PI_4, PI};
 
-use dense::{Complex, MatMut, MatRef, Matrix, Scalar, mul};
-use rayon::prelude::*;
+use dense::{Complex, MatMut, MatRef, Matrix, Scalar, mul, parallel};
+use operator::Coefficient;
+use runtime::Job;
+use runtime::error::Result;
+use tree::Grid;
 
 use super::direct::by_bands;
 use super::meter::Meter;
-use crate::error::Result;
-use crate::operator::Coefficient;
-use crate::runtime::Job;
-use crate::tree::Grid;
 
 /// The most angles, and the most rows of the grid, in one product. The operands then stay in the cache.
 const ANGLES: usize = 256;
@@ -19,6 +18,7 @@ const ROWS: usize = 128;
 
 /// Overwrites `pattern` with the `u` for which the field of `c · density` at `r (cos θ, sin θ)` tends to
 /// `u exp(ikr) / √r`, for each of the `angles`.
+#[inline(never)]
 pub fn far_field<T: Scalar>(
     job: &Job,
     grid: &Grid,
@@ -30,7 +30,7 @@ pub fn far_field<T: Scalar>(
 ) -> Result<()> {
     let ([nx, ny], meter) = (grid.size, Meter::new(job, 0.0..1.0));
     let values = angles.len().min(ANGLES) * (nx + ny + ROWS) + nx * ny.min(ROWS);
-    job.budget.expect(rayon::current_num_threads() * values * size_of::<T>(), "the plane waves")?;
+    job.budget.expect(parallel::threads() * values * size_of::<T>(), "the plane waves")?;
     let factor = Complex::cis(FRAC_PI_4) / (8.0 * PI * k).sqrt() * grid.spacing[0] * grid.spacing[1];
     by_bands(pattern, 0, ANGLES, &|rows, pattern| {
         let directions: Vec<[f64; 2]> = angles[rows].iter().map(|angle| [angle.cos(), angle.sin()]).collect();
@@ -41,7 +41,7 @@ pub fn far_field<T: Scalar>(
             })
         });
         let share = (directions.len() as f64 / angles.len() as f64) / (ny * density.ncols()) as f64;
-        dense::collect(dense::columns(pattern)).into_par_iter().enumerate().for_each(|(j, pattern)| {
+        parallel::map(dense::columns(pattern).enumerate(), |(j, pattern)| {
             let density = dense::column(density, j);
             pattern.fill(T::ZERO);
             for first in (0..ny).step_by(ROWS) {

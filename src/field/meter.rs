@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use crate::runtime::Job;
+use runtime::Job;
 
 /// The count that stands for the whole stage.
 const WHOLE: f64 = (1u64 << 60) as f64;

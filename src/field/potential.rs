@@ -4,14 +4,13 @@
 //! smoother than its density, so between those points it is interpolated. Outside the grid the integrand is
 //! smooth, and the plain sum is as good as the corrected one.
 
-use dense::{MatMut, MatRef, Matrix, ReborrowMut, Scalar};
-use rayon::prelude::*;
+use dense::{MatMut, MatRef, Matrix, ReborrowMut, Scalar, parallel};
+use operator::{Convolution, Stencil, Table};
+use runtime::error::Result;
+use tree::Grid;
 
 use super::meter::Meter;
 use super::{Point, Sum, select};
-use crate::error::Result;
-use crate::operator::{Convolution, Stencil, Table};
-use crate::tree::Grid;
 
 /// The points each way from which a value is interpolated. The error falls like `sin(kh/2)^WIDTH`, and stays
 /// below that of the rule of order 10 down to four points per wavelength.
@@ -23,6 +22,7 @@ const MARGIN: f64 = 1.0;
 const BATCH: usize = 1024;
 
 /// Overwrites `field` with the potential of `c · density` at the targets of `sum`, which has a band of `grid`.
+#[inline(never)]
 pub fn potential<T: Scalar>(
     sum: &Sum<T>,
     grid: &Grid,
@@ -95,9 +95,10 @@ fn interpolate<T: Scalar>(
                 sum.c.write_product(first, &dense::column(density, j)[first..][..nx], charges);
             }
         };
-        convolution
-            .convolve(values.view_mut(), false, load, |_, _, row, potential| row.copy_from_slice(potential));
-        field.par_chunks_mut(BATCH).zip(targets.par_chunks(BATCH)).for_each(|(field, targets)| {
+        convolution.convolve(values.view_mut(), false, &load, &|_, _, row, potential| {
+            row.copy_from_slice(potential)
+        });
+        parallel::map(field.chunks_mut(BATCH).zip(targets.chunks(BATCH)), |(field, targets)| {
             for (value, &target) in field.iter_mut().zip(targets) {
                 let cells = cells(grid, target);
                 let ([x, y], [in_x, in_y]) = (cells.map(first_node), cells.map(weights));

@@ -4,15 +4,16 @@
 //! digits.
 
 use dense::{MatMut, MatRef, Matrix, Scalar};
+use runtime::error::Result;
 
 use super::{Direction, Sum};
-use crate::error::Result;
 
 /// The tolerances of the bands may add up to this many of the whole. Each is met three times over.
 const ALLOWED: f64 = 1.5;
 
 impl<T: Scalar> Sum<'_, T> {
     /// Overwrites `output` with the product of the matrix, or its transpose, and `input`.
+    #[inline(never)]
     pub fn apply(&self, direction: Direction, input: MatRef<T>, output: MatMut<T>) -> Result<()> {
         let nothing = vec![0.0; input.ncols()];
         match direction {

@@ -8,13 +8,13 @@ use std::f64::consts::TAU;
 
 use dense::{Matrix, Random, Scalar};
 use rand::RngExt;
+use runtime::error::{Kind, Result};
+use skeleton::Interpolation;
 
 use super::accuracy::{Accuracy, Row};
 use super::boxes::{Steps, Tile, Tiling, add, all_steps, length};
 use super::direct::by_bands;
 use super::{BLOCK, Point, Sum, select};
-use crate::error::{Kind, Result};
-use crate::skeleton::Interpolation;
 
 /// The points of a box, besides its skeleton, at which each use of the skeleton is tested.
 const PROBES: usize = 8;

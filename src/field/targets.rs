@@ -1,7 +1,7 @@
 //! What makes a list of targets unfit.
 
-use crate::error::{Result, error};
-use crate::tree::Geometry;
+use runtime::error::{Result, error};
+use tree::Geometry;
 
 /// A target within this fraction of a cell from a grid point is that point, rounded differently.
 const COINCIDENT: f64 = 1e-9;

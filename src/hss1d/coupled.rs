@@ -33,6 +33,7 @@ impl<T: Scalar> Coupled<T> {
     }
 
     /// The same for `data = diag(first, second)`.
+    #[inline(never)]
     pub fn solve_diagonal(self, first: MatRef<T>, second: MatRef<T>) -> Option<(Matrix<T>, LogDet)> {
         self.solve(Matrix::block_diagonal(first, second), |there| {
             let mut upper = Matrix::zeros(first.nrows(), second.ncols());

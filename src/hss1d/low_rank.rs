@@ -41,7 +41,7 @@ impl<T: Scalar> LowRank<T> {
         product: impl Fn(MatRef<T>, bool) -> Matrix<T>,
     ) -> Self {
         let white = Matrix::random(2 * n, ROUND, &mut dense::random(n as u64));
-        let basis = range_of(n, &white, threshold, |x| {
+        let basis = range_of(n, &white, threshold, &|x| {
             let (x0, x1) = x.split_at_row(n);
             let mut sample = product(x0, false);
             if !symmetric {
@@ -92,6 +92,7 @@ impl<T: Scalar> LowRank<T> {
 
     /// Compresses the dense `a`, so that `W A Wᵀ` is right to about `threshold`. `W` is a random sketch of the
     /// true weights. It returns `None` if the sketch has too few rows to be trusted.
+    #[inline(never)]
     pub fn seen_through(a: &Matrix<T>, weights: &Matrix<T>, threshold: f64, symmetric: bool) -> Option<Self> {
         let mut samples = mul(a.view(), weights.t());
         let seen = mul(weights.view(), samples.view());
@@ -111,6 +112,7 @@ impl<T: Scalar> LowRank<T> {
     }
 
     /// The same matrix to about `threshold`, in as few orthonormal columns as that takes.
+    #[inline(never)]
     pub fn truncated(&self, threshold: f64, symmetric: bool) -> Self {
         Self::from_products(self.basis.nrows(), threshold, symmetric, |x, transposed| {
             mul(self.basis.view(), mul(self.core.oriented(transposed), mul(self.basis.t(), x).view()).view())
@@ -142,11 +144,12 @@ pub fn is_trusted(rank: usize, rows: usize) -> bool {
 
 /// An orthonormal basis of `nrows` rows for what `product` makes of vectors like the random columns of
 /// `probes`, to about `threshold`. If those run out, white noise of their size follows.
+#[inline(never)]
 pub fn range_of<T: Scalar>(
     nrows: usize,
     probes: &Matrix<T>,
     threshold: f64,
-    product: impl Fn(MatRef<T>) -> Matrix<T>,
+    product: &dyn Fn(MatRef<T>) -> Matrix<T>,
 ) -> Matrix<T> {
     let (mut basis, mut used) = (Matrix::zeros(nrows, 0), 0);
     while basis.ncols() < nrows {

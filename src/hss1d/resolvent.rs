@@ -62,6 +62,7 @@ pub struct Resolvent {
 impl Resolvent {
     /// `Z` and the determinant of `I + G A`, or `None` if that is singular.
     /// `G` must be zero between indices of the same block of `A`.
+    #[inline(never)]
     pub fn of<T: Scalar>(&self, g: &Hss<T>, a: Pair<T>) -> Option<(Hss<T>, LogDet)> {
         match &g.body {
             Body::Leaf(g) => dense_resolvent(&g.full(), a.blocks.map(Hss::into_dense), self.symmetric)
@@ -92,7 +93,7 @@ impl Resolvent {
     /// The same without cutting, as a single leaf.
     fn whole<T: Scalar>(&self, g: &Hss<T>, a: Pair<T>) -> Option<(Hss<T>, LogDet)> {
         let mut by_block: Vec<usize> = (0..a.positions.len()).collect();
-        by_block.sort_by_key(|&i| a.positions[i]);
+        dense::sort_indices(&mut by_block, &|i| a.positions[i]);
         let (z, det) = dense_resolvent(
             &g.to_dense().select(&by_block, &by_block),
             a.blocks.map(Hss::into_dense),
@@ -195,6 +196,7 @@ impl Resolvent {
 }
 
 /// [`Resolvent::of`] for a dense `G`, and the two dense blocks of `A`.
+#[inline(never)]
 pub fn dense_resolvent<T: Scalar>(
     g: &Matrix<T>,
     [a0, a1]: [Matrix<T>; 2],
@@ -205,6 +207,7 @@ pub fn dense_resolvent<T: Scalar>(
 }
 
 /// `(I + G A)⁻¹ G` and the determinant of `I + G A`, for dense matrices.
+#[inline(never)]
 pub fn resolve<T: Scalar>(g: &Matrix<T>, a: &Matrix<T>) -> Option<(Matrix<T>, LogDet)> {
     let mut system = Matrix::identity(g.nrows());
     add_mul(system.view_mut(), g.view(), a.view());

@@ -1,10 +1,10 @@
 //! HSS and low-rank matrices as bytes. Each is checked as it is read, so that its products are defined.
 
 use dense::{Matrix, Scalar, Square};
+use runtime::error::Result;
+use stream::{DEEPEST, Reader, Stored, Writer, fits, stored_fields};
 
 use super::{Body, Branch, Hss, LowRank};
-use crate::error::Result;
-use crate::stream::{DEEPEST, Reader, Stored, Writer, fits, stored_fields};
 
 stored_fields!(LowRank<T> { basis, core });
 

@@ -19,6 +19,7 @@ struct Rebased<T> {
 impl<T: Scalar> Hss<T> {
     /// Adds `term`, and drops from each basis whatever couples more weakly than `threshold`.
     /// `symmetric` promises that the core of `term` is.
+    #[inline(never)]
     pub fn add(&mut self, mut term: LowRank<T>, threshold: f64, symmetric: bool) {
         term.normalize();
         let update = Update { core: &term.core, threshold, symmetric };

@@ -1,10 +1,9 @@
 //! The diagonal matrices `a`, `b` and `c`.
 
 use dense::{MatRef, Scalar};
-
-use crate::error::{Result, error};
-use crate::team::Team;
-use crate::tree::Window;
+use runtime::error::{Result, error};
+use team::Team;
+use tree::Window;
 
 /// A value for each unknown, or a single one if all are the same.
 #[derive(Debug, PartialEq)]
@@ -116,6 +115,7 @@ impl<T: Scalar> Coefficients<T> {
     }
 
     /// The values on this rank's window among `to`, from those on the windows `from`.
+    #[inline(never)]
     pub fn dealt(&self, team: &Team, from: &[Window], to: &[Window]) -> Self {
         let [a, b, c] = self.all().map(|values| values.dealt(team, from, to));
         Self { a, b, c }
@@ -155,6 +155,7 @@ impl<T: Scalar> Coefficients<T> {
             .fold(0.0, f64::max)
     }
 
+    #[inline(never)]
     pub fn extremes(&self, team: &Team) -> Extremes {
         let ratio = |i: usize| {
             if self.a.at(i) == T::ZERO { f64::INFINITY } else { self.b.at(i).abs() / self.a.at(i).abs() }

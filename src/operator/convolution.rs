@@ -7,10 +7,15 @@
 use std::ops::Range;
 
 use dense::{Complex, MatMut, Matrix, Scalar};
+use team::Team;
 
 use super::Table;
 use super::transform::{STRIP, Transform};
-use crate::team::Team;
+
+/// Writes the charges of a grid row. It is told the column and the row's first unknown, and gets the row of `x`.
+type Load<'a, T> = &'a (dyn Fn(usize, usize, &[T], &mut [T]) + Sync);
+/// The same, where it may change the row of `x`, and is given the field of the charges there.
+type Store<'a, T> = &'a (dyn Fn(usize, usize, &mut [T], &mut [T]) + Sync);
 
 pub struct Convolution<T> {
     pub table: Table<T>,
@@ -47,6 +52,7 @@ impl<T: Scalar> Convolution<T> {
         Self::in_bands(table, bands)
     }
 
+    #[inline(never)]
     pub fn in_bands(table: Table<T>, bands: Vec<Range<usize>>) -> Self {
         let (transform, team) = (Transform::<T>::new(table.size), &table.team);
         let [px, py] = transform.padded;
@@ -89,7 +95,7 @@ impl<T: Scalar> Convolution<T> {
             // Values from other ranks come faster all at once.
             let sources = dense::collect(rows.clone().map(|y| source(y).unwrap_or(0)));
             let fetched = lookup.asks_others().then(|| lookup.block(&offsets, &sources));
-            transform.rows_forward(strips, rows.len(), |y, row| match (source(rows.start + y), &fetched) {
+            transform.rows_forward(strips, rows.len(), &|y, row| match (source(rows.start + y), &fetched) {
                 (None, _) => {}
                 (_, Some(fetched)) => pad(fetched.col(y), row),
                 (Some(source), None) => lookup.columns(&offsets, &[source], |_, values| pad(values, row)),
@@ -97,16 +103,9 @@ impl<T: Scalar> Convolution<T> {
         });
     }
 
-    /// Convolves each column of `x` with `K`, or with `Kᵀ`, grid row by grid row. `load` writes the charges of a
-    /// row, and `store` is given their field. Both are told the column and the row's first unknown in this rank's
-    /// band, and get the row of `x`.
-    pub fn convolve(
-        &self,
-        x: MatMut<T>,
-        transposed: bool,
-        load: impl Fn(usize, usize, &[T], &mut [T]) + Sync,
-        store: impl Fn(usize, usize, &mut [T], &mut [T]) + Sync,
-    ) {
+    /// Convolves each column of `x` with `K`, or with `Kᵀ`, grid row by grid row.
+    #[inline(never)]
+    pub fn convolve(&self, x: MatMut<T>, transposed: bool, load: Load<T>, store: Store<T>) {
         let ([nx, ny], team, transform) = (self.table.size, &self.table.team, &self.transform);
         let (count, modes) = (self.bands[team.rank()].len(), transform.modes());
         // `Kᵀ x` is the conjugate of `Kᴴ` times that of `x`, and `Kᴴ` has the conjugate spectrum.
@@ -117,12 +116,12 @@ impl<T: Scalar> Convolution<T> {
             }
         };
         let filter = |strips: &mut [Complex]| {
-            transform.filter_columns(strips, |mode, column| self.multiply_column(column, mode, adjoint));
+            transform.filter_columns(strips, &|mode, column| self.multiply_column(column, mode, adjoint));
         };
         let mut work: Vec<Complex> = dense::zeros(count * modes);
         let mut columns = (team.size() > 1).then(|| dense::zeros(ny * self.spectrum.ncols()));
         for (j, x) in dense::columns(x).enumerate() {
-            transform.rows_forward(&mut work, count, |y, row| {
+            transform.rows_forward(&mut work, count, &|y, row| {
                 load(j, y * nx, &x[y * nx..][..nx], &mut row[..nx]);
                 conjugate(&mut row[..nx]);
             });
@@ -135,7 +134,7 @@ impl<T: Scalar> Convolution<T> {
             } else {
                 filter(&mut work);
             }
-            transform.rows_back(&work, x, |y, x, field| {
+            transform.rows_back(&work, x, &|y, x, field| {
                 conjugate(field);
                 store(j, y * nx, x, field);
             });

@@ -3,11 +3,11 @@
 //! With an entries callback, `K` is `A` itself.
 
 use dense::{Matrix, Scalar};
+use runtime::Job;
+use runtime::error::Result;
+use tree::Geometry;
 
 use super::{Source, Stencil};
-use crate::error::Result;
-use crate::runtime::Job;
-use crate::tree::Geometry;
 
 /// In a diagonal block of up to this order, asking for some entries twice costs less than the calls that it saves.
 const SMALL_BLOCK: usize = 32;
@@ -43,6 +43,7 @@ impl<T: Scalar> Entries<'_, T> {
         self.session(|| lists.map(|indices| self.fetch_diagonal_block(indices)).collect())
     }
 
+    #[inline(never)]
     fn fetch_diagonal_block(&self, indices: &[usize]) -> Result<Matrix<T>> {
         if let Source::Entries(callback) = self.source {
             return callback.block(indices, indices);
@@ -98,6 +99,7 @@ impl<T: Scalar> Entries<'_, T> {
         Ok((forward, (!self.source.is_symmetric()).then(|| self.fetch(cols, rows)).transpose()?))
     }
 
+    #[inline(never)]
     fn fetch(&self, rows: &[usize], cols: &[usize]) -> Result<Matrix<T>> {
         let (callback, stencil) = match self.source {
             Source::Entries(callback) => return callback.block(rows, cols),

@@ -8,9 +8,9 @@
 use std::f64::consts::{FRAC_PI_8, PI};
 
 use dense::{Complex, Scalar};
+use tree::Grid;
 
 use super::{Coefficient, Coefficients, GridMatrix, Operator, Stencil, Table};
-use crate::tree::Grid;
 
 /// The steps in the square of the phase at which the correction is tabulated, up to two points per wavelength.
 const STEPS: usize = 1024;

@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use dense::{Matrix, Scalar};
+use runtime::error::Result;
+use tree::Grid;
 
 use super::{Green, Source, Stencil};
-use crate::error::Result;
-use crate::tree::Grid;
 
 #[derive(Clone)]
 pub struct Formula<T> {

@@ -4,11 +4,11 @@ use std::f64::consts::{PI, TAU};
 use std::sync::OnceLock;
 
 use dense::{Complex, Scalar};
+use runtime::error::{Result, ensure, error};
+use tree::Grid;
 
 use super::radial::Radial;
 use super::{BlockFn, Callback, Flags, Source, Stencil, quadrature};
-use crate::error::{Result, ensure, error};
-use crate::tree::Grid;
 
 /// The largest `|k| h`: about three points per wavelength, where the rules have lost all accuracy.
 const COARSEST: f64 = 2.0;
@@ -49,6 +49,7 @@ pub struct Green {
 
 impl Green {
     /// The corrected trapezoidal rule on `grid`.
+    #[inline(never)]
     pub fn source<T: Scalar>(mut self, grid: &Grid) -> Result<Source<T>> {
         if matches!(self.family, Family::Laplace | Family::Laplace3d) {
             self.k = Complex::ZERO;

@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use dense::{MatMut, MatRef, Scalar};
+use team::Team;
 
 use super::{Coefficients, Convolution, Operator};
-use crate::team::Team;
 
 #[derive(Clone)]
 pub struct GridMatrix<T> {
@@ -18,15 +18,16 @@ impl<T: Scalar> GridMatrix<T> {
     pub fn field(&self, x: MatMut<T>) {
         let load =
             |_, start, x: &[T], charges: &mut [T]| self.coefficients.c.write_product(start, x, charges);
-        self.convolution.convolve(x, false, load, |_, _, x, field| x.copy_from_slice(field));
+        self.convolution.convolve(x, false, &load, &|_, _, x, field| x.copy_from_slice(field));
     }
 }
 
 impl<T: Scalar> Operator<T> for GridMatrix<T> {
+    #[inline(never)]
     fn multiply(&self, x: MatMut<T>, transposed: bool) {
         let (a, (left, right)) = (&self.coefficients.a, self.coefficients.sides(transposed));
         let load = |_, start, x: &[T], charges: &mut [T]| right.write_product(start, x, charges);
-        self.convolution.convolve(x, transposed, load, |_, start, x, field| {
+        self.convolution.convolve(x, transposed, &load, &|_, start, x, field| {
             a.multiply(start, x);
             left.multiply(start, field);
             x.iter_mut().zip(field).for_each(|(x, field)| *x += *field);
@@ -37,12 +38,13 @@ impl<T: Scalar> Operator<T> for GridMatrix<T> {
         &self.convolution.table.team
     }
 
+    #[inline(never)]
     fn write_residual(&self, residual: MatMut<T>, x: MatRef<T>, f: MatRef<T>, transposed: bool) {
         let (a, (left, right)) = (&self.coefficients.a, self.coefficients.sides(transposed));
         let load = |j, start, _: &[T], charges: &mut [T]| {
             right.write_product(start, &dense::column(x, j)[start..], charges)
         };
-        self.convolution.convolve(residual, transposed, load, |j, start, residual, field| {
+        self.convolution.convolve(residual, transposed, &load, &|j, start, residual, field| {
             a.write_product(start, &dense::column(x, j)[start..], residual);
             left.multiply(start, field);
             let terms = field.iter().zip(&dense::column(f, j)[start..]);

@@ -2,11 +2,10 @@
 
 use std::sync::Arc;
 
-use dense::{MatRef, Matrix, Scalar, mul};
-use rayon::prelude::*;
+use dense::{MatRef, Matrix, Scalar, mul, parallel};
+use runtime::error::Result;
 
 use super::{Coefficient, Coefficients, Entries, Scales, Source};
-use crate::error::Result;
 
 /// Entries in one call.
 const STRIP: usize = 1 << 16;
@@ -71,9 +70,10 @@ impl<T: Scalar> TrueMatrix<'_, T> {
     }
 
     /// The rows `lines`, which are distinct, or those columns.
+    #[inline(never)]
     pub fn panel(&self, lines: &[usize], transposed: bool) -> Result<Panel<T>> {
         let (n, width) = (self.order(), STRIP.div_ceil(lines.len()));
-        let strip = |start: usize| {
+        let strip = |start: usize| -> Result<_> {
             let range = start..n.min(start + width);
             let own: Vec<usize> = lines.iter().copied().filter(|line| range.contains(line)).collect();
             let mut open = vec![true; range.len()];
@@ -83,13 +83,13 @@ impl<T: Scalar> TrueMatrix<'_, T> {
             let block = self.with_sides(self.entries.block(rows, cols)?, rows, cols);
             Ok((others, block))
         };
-        let mut strips: Vec<_> =
-            (0..n.div_ceil(width)).into_par_iter().map(|i| strip(i * width)).collect::<Result<_>>()?;
+        let mut strips = parallel::try_map((0..n).step_by(width), strip)?;
         strips.push((lines.to_vec(), self.diagonal_block(lines)?));
         Ok(Panel { strips, transposed })
     }
 
     /// `A[indices, indices]`.
+    #[inline(never)]
     pub fn diagonal_block(&self, indices: &[usize]) -> Result<Matrix<T>> {
         let mut block = self.with_sides(self.entries.diagonal_block(indices)?, indices, indices);
         indices.iter().enumerate().for_each(|(i, &unknown)| block[(i, i)] += self.coefficients.a.at(unknown));
@@ -97,6 +97,7 @@ impl<T: Scalar> TrueMatrix<'_, T> {
     }
 
     /// The moduli on the diagonal.
+    #[inline(never)]
     pub fn diagonal(&self) -> Result<Vec<f64>> {
         let (n, Coefficients { a, b, c }) = (self.order(), &*self.coefficients);
         if let Source::Kernel { stencil, .. } = self.entries.source {
@@ -105,7 +106,7 @@ impl<T: Scalar> TrueMatrix<'_, T> {
         }
         let mut diagonal = dense::zeros(n);
         let stretch = STRIP / DIAGONAL_BLOCK;
-        diagonal.par_chunks_mut(stretch).enumerate().try_for_each(|(part, values)| {
+        parallel::try_map(diagonal.chunks_mut(stretch).enumerate(), |(part, values)| -> Result<()> {
             let unknowns: Vec<usize> = (part * stretch..).take(values.len()).collect();
             let blocks = self.entries.diagonal_blocks(unknowns.chunks(DIAGONAL_BLOCK))?;
             let own = blocks.iter().flat_map(|block| (0..block.nrows()).map(|i| block[(i, i)]));
@@ -136,23 +137,24 @@ impl<T: Scalar> TrueMatrix<'_, T> {
 
 impl<T: Scalar> Panel<T> {
     /// Each strip's unknowns, and its entries: the lines by those.
-    fn strips(&self) -> impl IndexedParallelIterator<Item = (&[usize], MatRef<'_, T>)> {
-        self.strips.par_iter().map(|(others, block)| (&others[..], block.oriented(self.transposed)))
+    fn strips(&self) -> impl Iterator<Item = (&[usize], MatRef<'_, T>)> {
+        self.strips.iter().map(|(others, block)| (&others[..], block.oriented(self.transposed)))
     }
 
     /// The product of the lines with `x`.
+    #[inline(never)]
     pub fn product(&self, x: &Matrix<T>) -> Matrix<T> {
-        let parts: Vec<_> =
-            self.strips().map(|(others, block)| mul(block, x.select_rows(others).view())).collect();
+        let parts = parallel::map(self.strips(), |(others, block)| mul(block, x.select_rows(others).view()));
         let mut sum = Matrix::zeros(parts[0].nrows(), x.ncols());
         parts.iter().for_each(|part| sum.add_scaled(1.0, part));
         sum
     }
 
     /// Adds combinations of the lines to the columns of `sums`. `weights` is the lines by those.
+    #[inline(never)]
     pub fn add_combinations(&self, weights: &Matrix<T>, sums: &mut Matrix<T>) {
-        let parts: Vec<_> =
-            self.strips().map(|(others, block)| (others, mul(block.transpose(), weights.view()))).collect();
+        let parts =
+            parallel::map(self.strips(), |(others, block)| (others, mul(block.transpose(), weights.view())));
         for (others, part) in parts {
             for j in 0..sums.ncols() {
                 let sums = sums.col_mut(j);

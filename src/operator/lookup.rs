@@ -9,9 +9,9 @@ use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender, SyncSender, channel, s
 use std::time::Duration;
 
 use dense::{Matrix, Scalar};
+use runtime::error::error;
 
 use super::Table;
-use crate::error::error;
 
 /// The most entries in one query. Its answer then stays in the cache.
 const ENTRIES: usize = 1 << 18;
@@ -51,6 +51,7 @@ impl<T: Scalar> Table<T> {
         self.team.run_beside(|| self.serve(queries), || work(&Lookup { table: self, queries: Some(sender) }))
     }
 
+    #[inline(never)]
     fn serve(&self, queries: Receiver<Query<T>>) {
         const IDLE: u8 = 0;
         const ASKING: u8 = 1;

@@ -3,10 +3,10 @@
 use std::sync::OnceLock;
 
 use dense::{MatMut, Matrix, Reborrow, Scalar};
+use runtime::Job;
+use runtime::error::{Error, Result};
 
 use super::{Callback, Operator, ProductFn};
-use crate::error::{Error, Result};
-use crate::runtime::Job;
 
 /// An operator cannot fail, so after a failure this one gives NaN, and [`Self::status`] has the cause.
 pub struct OwnProduct<'a, T> {

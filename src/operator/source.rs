@@ -3,10 +3,10 @@
 use std::sync::{Mutex, PoisonError};
 
 use dense::{Matrix, Scalar};
+use runtime::Job;
+use runtime::error::{Result, ensure, error};
 
 use super::{Green, Stencil};
-use crate::error::{Result, ensure, error};
-use crate::runtime::Job;
 
 /// Fills a column-major block from its rows and columns, which are coordinates or indices. Returns 0.
 pub type BlockFn<I, T> = dyn Fn(&[I], &[I], &mut [T]) -> i32 + Send + Sync;

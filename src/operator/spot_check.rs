@@ -2,10 +2,10 @@
 
 use dense::{Matrix, Scalar};
 use rand::RngExt;
+use runtime::error::{Result, error};
+use tree::{Geometry, Grid};
 
 use super::{Entries, Table};
-use crate::error::{Result, error};
-use crate::tree::{Geometry, Grid};
 
 /// Random unknowns that are checked against their neighbours and against each other's.
 const ANCHORS: usize = 64;
@@ -14,11 +14,13 @@ const LINE: usize = 1 << 16;
 /// What two evaluations of the same value may differ by, relative to the largest in a block.
 const ROUNDING: f64 = 1e-12;
 
+#[inline(never)]
 pub fn check_symmetry<T: Scalar>(entries: &Entries<T>, tolerance: f64) -> Result<()> {
     check_mirrored(entries, samples(entries.geometry), tolerance)
 }
 
 /// The same on the whole rows and columns of some unknowns.
+#[inline(never)]
 pub fn check_symmetry_of<T: Scalar>(entries: &Entries<T>, unknowns: &[usize], tolerance: f64) -> Result<()> {
     let line = |&i: &usize| (vec![i], dense::collect((0..entries.geometry.unknowns()).filter(|&j| j != i)));
     check_mirrored(entries, unknowns.iter().map(line), tolerance)
@@ -46,6 +48,7 @@ fn check_mirrored<T: Scalar>(
     Ok(())
 }
 
+#[inline(never)]
 pub fn check_invariance<T: Scalar>(
     entries: &Entries<T>,
     grid: &Grid,

@@ -1,8 +1,7 @@
 //! A quadrature correction: what is added to the kernel between near neighbours on a grid.
 
 use dense::Scalar;
-
-use crate::error::{Result, ensure};
+use runtime::error::{Result, ensure};
 
 /// Every skeleton must be as thick as the stencil's radius, so a wider one belongs in the kernel.
 const LARGEST_RADIUS: usize = 16;

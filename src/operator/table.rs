@@ -2,15 +2,14 @@
 
 use std::ops::Range;
 
-use dense::{Matrix, Scalar};
-use rayon::prelude::*;
+use dense::{Matrix, Scalar, parallel};
+use runtime::Job;
+use runtime::error::Result;
+use team::Team;
+use tree::Grid;
 
 use super::formula::Formula;
 use super::{BlockFn, Callback, Green, Stencil};
-use crate::error::Result;
-use crate::runtime::Job;
-use crate::team::Team;
-use crate::tree::Grid;
 
 /// Offsets in one call of the kernel: enough to hide the call, few enough to stay in the cache.
 const BLOCK: usize = 1 << 14;
@@ -37,6 +36,7 @@ impl<T: Scalar> Table<T> {
     }
 
     /// The source lies at the origin, so the offsets are exact however far away the grid is.
+    #[inline(never)]
     pub fn new(
         job: &Job,
         team: &Team,
@@ -50,7 +50,7 @@ impl<T: Scalar> Table<T> {
         let [nx, ny] = grid.size.map(|n| n as isize);
         let width = 2 * nx - 1;
         let fill = |first: isize, values: &mut [T]| {
-            values.par_chunks_mut(BLOCK).enumerate().try_for_each(|(chunk, values)| {
+            parallel::try_map(values.chunks_mut(BLOCK).enumerate(), |(chunk, values)| -> Result<()> {
                 let mut offset = Self::offset(grid.size, first + (chunk * BLOCK) as isize);
                 let mut targets = Vec::with_capacity(2 * values.len());
                 for value in values.iter_mut() {
@@ -80,6 +80,7 @@ impl<T: Scalar> Table<T> {
     }
 
     /// Tells it of the built-in kernel that it came from, if any.
+    #[inline(never)]
     pub fn knowing(self, green: Option<Green>, grid: &Grid) -> Result<Self> {
         let formula = green
             .filter(|_| self.team.size() > 1)

@@ -4,7 +4,7 @@ use std::fs::read_to_string;
 use std::path::{Path, PathBuf};
 use std::sync::LazyLock;
 
-use super::system::{number, read};
+use super::listing::{number, read};
 
 /// What a version of cgroups calls things.
 #[derive(PartialEq)]

@@ -18,7 +18,7 @@ mod itanium {
     use std::ffi::{c_int, c_void};
     use std::mem::transmute;
 
-    use crate::runtime::loaded::weak_symbol;
+    use crate::loaded::weak_symbol;
 
     /// An `_Unwind_Exception`.
     type Exception = *mut c_void;

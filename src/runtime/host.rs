@@ -51,6 +51,7 @@ impl FloatEnvironment {
 thread_local! {
     /// The host's environment, while this thread runs a call of the host's.
     static HOST: Cell<Option<FloatEnvironment>> = const { Cell::new(None) };
+    static WORKER: Cell<bool> = const { Cell::new(false) };
 }
 
 /// Runs a call from the host, which must not unwind. `pthread_cancel` waits until it is over, because the
@@ -67,7 +68,7 @@ pub fn enter<R>(call: impl FnOnce() -> R) -> R {
 
 /// Whether this thread is running the library's code on behalf of the host.
 pub fn is_inside() -> bool {
-    HOST.get().is_some() || super::threads::is_ours()
+    HOST.get().is_some() || is_worker()
 }
 
 /// Runs the host's callback of that name. The calling thread does so in the host's environment, and what the
@@ -80,8 +81,14 @@ pub fn call_back(name: &str, callback: impl Fn() -> i32) -> i32 {
     status.unwrap_or_else(|| error!(Callback, "the {name} callback threw a C++ exception").unwind())
 }
 
-/// Puts a new thread in the default environment, whichever it inherited.
-pub(super) fn reset_thread() {
+/// Whether the library started this thread.
+pub fn is_worker() -> bool {
+    WORKER.get()
+}
+
+/// Marks a new thread as the library's, and puts it in the default environment, whichever it inherited.
+pub(super) fn become_worker() {
+    WORKER.set(true);
     FloatEnvironment::take();
 }
 

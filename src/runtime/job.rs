@@ -29,6 +29,15 @@ impl Caller {
         task: impl FnOnce() -> R + Send,
         work: impl FnOnce() -> W,
     ) -> (R, W) {
+        let (mut task, mut work) = (Some(task), Some(work));
+        let (mut result, mut worked) = (None, None);
+        self.run_both(&mut || result = task.take().map(|task| task()), &mut || {
+            worked = work.take().map(|work| work())
+        });
+        result.zip(worked).expect("both have run")
+    }
+
+    fn run_both(&self, task: &mut (dyn FnMut() + Send), work: &mut dyn FnMut()) {
         let mut result = None;
         let (finished, wait) = sync_channel::<()>(0);
         let slot = &mut result;
@@ -43,7 +52,7 @@ impl Caller {
         let worked = catch_unwind(AssertUnwindSafe(work));
         let _ = wait.recv();
         let result = result.expect("the calling thread serves until the job is done");
-        result.and_then(|result| Ok((result, worked?))).unwrap_or_else(|payload| resume_unwind(payload))
+        result.and(worked).unwrap_or_else(|payload| resume_unwind(payload))
     }
 }
 

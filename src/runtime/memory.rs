@@ -2,7 +2,7 @@
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use super::system;
+use super::{listing, system};
 use crate::error::{Result, ensure};
 
 /// The system is asked again after this many bytes. The allocator and other processes take memory too.
@@ -58,7 +58,7 @@ impl Budget {
     /// free has no part in it, so the answer is the same in every run.
     pub fn could_hold(&self, bytes: usize) -> bool {
         let limits =
-            ["Max address space", "Max data size"].map(|label| system::read("/proc/self/limits", label));
+            ["Max address space", "Max data size"].map(|label| listing::read("/proc/self/limits", label));
         let total = limits.into_iter().flatten().fold(system::total_memory(), usize::min);
         self.used().saturating_add(bytes) <= self.user_limit.unwrap_or(usize::MAX).min(total / 4 * 3)
     }

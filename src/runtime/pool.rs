@@ -38,6 +38,20 @@ impl Pool {
         progress: Option<Progress>,
         work: impl FnOnce(&Job) -> Result<R> + Send,
     ) -> Result<R> {
+        let (mut work, mut value) = (Some(work), None);
+        self.serve(budget, progress, &mut |job| {
+            value = work.take().map(|work| work(job)).transpose()?;
+            Ok(())
+        })?;
+        Ok(value.expect("the work has run"))
+    }
+
+    fn serve(
+        &self,
+        budget: &Budget,
+        progress: Option<Progress>,
+        work: &mut (dyn FnMut(&Job) -> Result<()> + Send),
+    ) -> Result<()> {
         let workers = self.workers()?;
         let (sender, requests) = channel();
         let job = Job::new(budget, sender);
@@ -67,8 +81,8 @@ impl Pool {
             });
         }
         going.inspect_err(|_| workers.stop.store(false, Ordering::Relaxed))?;
-        let value = result?;
-        ask(progress, 1.0).map(|()| value)
+        result?;
+        ask(progress, 1.0)
     }
 
     /// The child of a `fork` has none of the threads, so it starts its own.

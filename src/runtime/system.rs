@@ -1,8 +1,7 @@
 //! The limits that the operating system sets on this process. Where it lists none, there are none.
 
-use std::path::Path;
-
 use super::cgroup;
+use super::listing::read;
 
 /// glibc maps a thread's heap in blocks of 64 MB, and takes twice that for a moment to align one. Its small
 /// requests cannot fail gracefully, so this much address space is left alone.
@@ -57,16 +56,6 @@ pub(super) fn can_map(bytes: usize) -> bool {
 /// Writing a file beyond this size would fail, and raise a signal.
 pub fn largest_file() -> usize {
     read("/proc/self/limits", "Max file size").unwrap_or(usize::MAX)
-}
-
-/// The number after `label` in a system file, where there is one.
-pub(super) fn read(path: impl AsRef<Path>, label: &str) -> Option<usize> {
-    // The name of the program is in some of these files, and need not be UTF-8.
-    number(&String::from_utf8_lossy(&std::fs::read(path).ok()?), label)
-}
-
-pub(super) fn number(text: &str, label: &str) -> Option<usize> {
-    text.lines().find_map(|line| line.strip_prefix(label))?.split_whitespace().next()?.parse().ok()
 }
 
 /// The bytes of a figure that is listed in kilobytes.

@@ -1,6 +1,5 @@
 //! Starts a thread that takes nothing over from the host's thread that happens to make it.
 
-use std::cell::Cell;
 use std::io;
 use std::mem::MaybeUninit;
 use std::thread::{Builder, JoinHandle};
@@ -23,15 +22,6 @@ const OWN_SIGNALS: [libc::c_int; 8] = [
     libc::SIGPROF,
 ];
 
-thread_local! {
-    static OURS: Cell<bool> = const { Cell::new(false) };
-}
-
-/// Whether [`spawn`] started this thread.
-pub fn is_ours() -> bool {
-    OURS.get()
-}
-
 pub fn spawn<R: Send + 'static>(work: impl FnOnce() -> R + Send + 'static) -> io::Result<JoinHandle<R>> {
     // glibc takes the thread-local data of the whole process out of the stack that it is asked for.
     let locals: usize = loaded::objects().iter().map(|object| object.thread_local_bytes).sum();
@@ -42,8 +32,7 @@ pub fn spawn<R: Send + 'static>(work: impl FnOnce() -> R + Send + 'static) -> io
     let thread = Builder::new().name("hsssolve".into()).stack_size(stack);
     without_signals(|| {
         thread.spawn(|| {
-            OURS.set(true);
-            host::reset_thread();
+            host::become_worker();
             work()
         })
     })

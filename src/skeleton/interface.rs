@@ -1,9 +1,9 @@
 //! How the two halves of a box see each other.
 
 use dense::{Entry, MatRef, Matrix, Scalar, mul};
+use hss1d::{Body, Hss};
 
 use super::Interpolation;
-use crate::hss1d::{Body, Hss};
 
 pub struct Interface<T: Scalar> {
     /// `Pᵀ` for each half: from its skeleton to the points that its sibling needs.

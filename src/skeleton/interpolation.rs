@@ -30,6 +30,7 @@ impl<T: Scalar> Interpolation<T> {
     /// The same for columns that were multiplied by `weights`. Those tell how well a column must be matched, but
     /// not which is taken next. If heavy columns went first, they would gather charges that grow from level to
     /// level and cancel each other, and the factor would lose digits to rounding.
+    #[inline(never)]
     pub fn of_weighted_columns(mut samples: Matrix<T>, weights: &[f64], threshold: f64) -> Self {
         let inputs = samples.ncols();
         samples.scale_cols(&dense::reciprocals(weights));
@@ -38,7 +39,7 @@ impl<T: Scalar> Interpolation<T> {
         t.scale_rows(&pivots.iter().map(|&i| 1.0 / weights[i]).collect::<Vec<_>>());
         t.scale_cols(&rest.iter().map(|&i| weights[i]).collect::<Vec<_>>());
         let mut order: Vec<usize> = (0..pivots.len()).collect();
-        order.sort_by_key(|&i| pivots[i]);
+        dense::sort_indices(&mut order, &|i| pivots[i]);
         let (kept, shares) = (order.iter().map(|&i| pivots[i]).collect(), t.select_rows(&order));
         Self { inputs, kept, dropped: rest, scale: vec![1.0; order.len()], shares, moments: None }
     }
@@ -103,7 +104,7 @@ impl<T: Scalar> Interpolation<T> {
             }
         }
         let mut order: Vec<usize> = (0..next.outputs()).collect();
-        order.sort_by_key(|&i| self.kept[next.kept[i]]);
+        dense::sort_indices(&mut order, &|i| self.kept[next.kept[i]]);
         Self {
             inputs: self.inputs,
             kept: order.iter().map(|&i| self.kept[next.kept[i]]).collect(),
@@ -142,6 +143,7 @@ impl<T: Scalar> Interpolation<T> {
     }
 
     /// `R x`.
+    #[inline(never)]
     pub fn restrict<V: Entry>(&self, x: MatRef<V>) -> Matrix<V> {
         self.prefetch();
         let mut out = Matrix::gather_rows(x, &self.kept);
@@ -155,6 +157,7 @@ impl<T: Scalar> Interpolation<T> {
     }
 
     /// Adds `Rᵀ v` to the rows of `out` from `start` on.
+    #[inline(never)]
     pub fn add_extension<V: Entry>(&self, out: &mut Matrix<V>, start: usize, v: MatRef<V>) {
         self.prefetch();
         let mut dropped = mul(self.shares.t(), v.subrows(self.passed(), self.shares.nrows()));
@@ -178,6 +181,7 @@ impl<T: Scalar> Interpolation<T> {
     }
 
     /// `m Rᵀ`.
+    #[inline(never)]
     pub fn restrict_columns(&self, m: &Matrix<T>) -> Matrix<T> {
         let mut out = m.select_cols(&self.kept);
         out.scale_cols(&self.scale);

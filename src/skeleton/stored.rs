@@ -1,10 +1,10 @@
 //! Shapes and blocks as bytes. What goes into a file is checked as it is read, so that its products are defined.
 
 use dense::{Matrix, Scalar};
+use runtime::error::Result;
+use stream::{Reader, Stored, Writer, fits, is_permutation, stored_fields};
 
 use super::{Block, Charges, Form, Interface, Interpolation, Shape, Weights};
-use crate::error::Result;
-use crate::stream::{Reader, Stored, Writer, fits, is_permutation, stored_fields};
 
 stored_fields!(Shape<T> { interpolation, interface });
 stored_fields!(Charges<T> { 0 });

@@ -6,9 +6,9 @@ use dense::{LogDet, Scalar};
 
 use super::{Computed, Solver, cached};
 use crate::error::Result;
-use crate::factor::plan::{Earlier, GridPath, Method, Repertoire, Wishes};
 use crate::factor::{Compressed, Product};
 use crate::operator::{Coefficients, Convolution, GridMatrix};
+use crate::plan::{Earlier, GridPath, Method, Repertoire, Wishes};
 use crate::runtime::{Job, system};
 
 /// What a factor on a grid holds that does not depend on the coefficients.

@@ -18,10 +18,10 @@ pub use rows::Rows;
 pub use solves::Outcome;
 
 use crate::error::{Result, ensure, error};
-use crate::factor::plan::Design;
 use crate::factor::{Compressed, Factored, Product};
 use crate::iterative::Krylov;
 use crate::operator::{GridMatrix, Source, Stencil};
+use crate::plan::Design;
 use crate::runtime::{Budget, Job, Pool, Progress};
 use crate::team::Team;
 use crate::tree::Geometry;

@@ -6,11 +6,11 @@ use dense::Scalar;
 
 use crate::error::{Result, error};
 use crate::factor::agreement;
-use crate::factor::plan::{Check, GeneralPath, Method};
 use crate::operator::{
     self, Callback, Coefficients, Convolution, Entries, GridMatrix, OwnProduct, ProductFn, Proxy, Source,
     Table, TrueMatrix,
 };
+use crate::plan::{Check, GeneralPath, Method};
 use crate::runtime::Job;
 use crate::team::Team;
 use crate::tree::{Geometry, Grid};

@@ -4,10 +4,10 @@ use dense::{MatMut, ReborrowMut, Scalar};
 
 use super::{Solver, cached};
 use crate::error::{Result, ensure, error};
-use crate::factor::plan::ACCEPTED;
 use crate::factor::{Assurance, Factored, PROMISED, Product};
 use crate::iterative::{self, Iteration, Krylov};
 use crate::operator::{Op, Operator, Scales};
+use crate::plan::ACCEPTED;
 
 /// The most steps with which a solver's own factor is refined.
 const REFINEMENT_STEPS: usize = 100;

@@ -3,19 +3,19 @@
 use std::sync::Arc;
 
 use dense::Scalar;
+use factor::recursion::{Crown, Frame, Hierarchy};
+use factor::{Assurance, Factored, Inverse, MOST_PASSES, Product, Refinement};
+use operator::{Coefficients, Convolution, GridMatrix};
+use runtime::error::Result;
+use skeleton::Shape;
+use stream::{DEEPEST, Reader, Writer, fits, is_permutation};
+use team::Team;
+use tree::{BoxKind, Boxes, Geometry, Round, Window};
 
 use super::forms::StoredNode;
 use super::nodes::{get_hierarchy, get_inverse, put_nodes};
 use super::problem::{Setting, check_coefficients, get_table, put_table};
 use super::whole::{get_scales, get_whole, put_whole};
-use crate::error::Result;
-use crate::factor::recursion::{Crown, Frame, Hierarchy};
-use crate::factor::{Assurance, Factored, Inverse, MOST_PASSES, Product, Refinement};
-use crate::operator::{Coefficients, Convolution, GridMatrix};
-use crate::skeleton::Shape;
-use crate::stream::{DEEPEST, Reader, Stored, Writer, fits, is_permutation};
-use crate::team::Team;
-use crate::tree::{BoxKind, Boxes, Geometry, Round, Split, Window};
 
 /// The numbers of a factor's layouts. The last two begin with what the check found, and with the scales.
 const PLAIN: usize = 0;
@@ -23,6 +23,7 @@ const SINGLE: usize = 1;
 const GENERAL: usize = 2;
 const WHOLE: usize = 3;
 
+#[inline(never)]
 pub fn put_factor<T: Scalar>(writer: &mut Writer, factored: &Factored<T>) {
     let Refinement { passes, coarse, narrow, columns } = factored.refinement;
     writer.put(&factored.norm).put(&factored.error_estimate).put(&passes);
@@ -51,6 +52,7 @@ pub fn put_factor<T: Scalar>(writer: &mut Writer, factored: &Factored<T>) {
 }
 
 /// Reads the rest of the file.
+#[inline(never)]
 pub fn get_factor<T: Scalar>(
     mut reader: Reader,
     geometry: &Geometry,
@@ -174,16 +176,6 @@ fn get_crown(reader: &mut Reader, grid: [usize; 2], team: &Team) -> Result<Crown
     fits!(windows.len() == team.size() && windows.iter().all(is_inside), "a rank's box");
     fits!(peers.all(|rank| rank < team.size()), "a rank's place in the tree");
     Ok(Crown { team: team.clone(), grid, windows, rounds })
-}
-
-impl Stored for Split {
-    fn write(&self, writer: &mut Writer) {
-        writer.put(&(self.axis == 1)).put(&self.at).put(&self.halves);
-    }
-
-    fn read(reader: &mut Reader) -> Result<Self> {
-        Ok(Self { axis: reader.get::<bool>()?.into(), at: reader.get()?, halves: reader.get()? })
-    }
 }
 
 fn get_kind<T: Scalar>(

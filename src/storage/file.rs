@@ -8,9 +8,9 @@ use std::os::unix::fs::{MetadataExt, OpenOptionsExt, fchown};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use crate::error::{Result, ensure, error};
-use crate::runtime::system;
-use crate::stream::{Reader, Writer};
+use runtime::error::{Result, ensure, error};
+use runtime::system;
+use stream::{Reader, Writer};
 
 const MAGIC: &[u8; 8] = b"hsssolve";
 const VERSION: usize = 4;

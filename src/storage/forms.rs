@@ -3,15 +3,14 @@
 use std::sync::Arc;
 
 use dense::{Lu, Matrix, Scalar, Square};
-
-use crate::error::{Result, error};
-use crate::factor::forms::modal::{Coupling, Modes};
-use crate::factor::forms::{
+use factor::forms::modal::{Coupling, Modes};
+use factor::forms::{
     BothWays, DenseMerge, KernelBlock, Leaf, LowRankMerge, ModalMerge, Node, Siblings, Stage,
 };
-use crate::hss1d::{Body, Hss};
-use crate::skeleton::{Interface, Shape};
-use crate::stream::{Reader, Stored, Writer, fits};
+use hss1d::{Body, Hss};
+use runtime::error::{Result, error};
+use skeleton::{Interface, Shape};
+use stream::{Reader, Stored, Writer, fits};
 
 /// The numbers of what follows a node's square matrix.
 const NOTHING: usize = 0;
@@ -192,35 +191,6 @@ impl<T: Scalar> StoredNode<T> for Stage<T> {
 
 fn sizes<T: Scalar>(pair: &[Matrix<T>; 2]) -> [(usize, usize); 2] {
     pair.each_ref().map(|matrix| matrix.view().shape())
-}
-
-impl<S: Stored> Stored for BothWays<S> {
-    fn write(&self, writer: &mut Writer) {
-        writer.put(&self.0.len());
-        self.0.iter().for_each(|way| way.write(writer));
-    }
-
-    fn read(reader: &mut Reader) -> Result<Self> {
-        let count = reader.get()?;
-        fits!((1..=2).contains(&count), "the count of a node's ways");
-        reader.list(count, |reader, _| reader.get()).map(Self)
-    }
-}
-
-impl<T: Scalar> Stored for Modes<T> {
-    fn write(&self, writer: &mut Writer) {
-        match &self.coupling {
-            Coupling::Dense(upper) => writer.put(&false).put(upper),
-            Coupling::Compressed(g) => writer.put(&true).put(g),
-        };
-        writer.put(&self.bases).put(&self.fields);
-    }
-
-    fn read(reader: &mut Reader) -> Result<Self> {
-        let coupling =
-            if reader.get()? { Coupling::Compressed(reader.get()?) } else { Coupling::Dense(reader.get()?) };
-        Ok(Self { coupling, bases: reader.get()?, fields: reader.get()? })
-    }
 }
 
 fn modes_fit<T: Scalar>(modes: &Modes<T>, interface: &Interface<T>) -> bool {

@@ -3,13 +3,13 @@
 use std::sync::Arc;
 
 use dense::{LogDet, Scalar};
+use factor::Inverse;
+use factor::recursion::{Frame, Hierarchy, Link, Merge};
+use runtime::error::Result;
+use skeleton::Shape;
+use stream::{Reader, Writer, fits};
 
 use super::forms::{Context, Record, StoredNode};
-use crate::error::Result;
-use crate::factor::Inverse;
-use crate::factor::recursion::{Frame, Hierarchy, Link, Merge};
-use crate::skeleton::Shape;
-use crate::stream::{Reader, Writer, fits};
 
 pub fn put_nodes<T: Scalar, N: StoredNode<T>>(writer: &mut Writer, hierarchy: &Hierarchy<T, N>) {
     writer.put(&hierarchy.nodes.len());

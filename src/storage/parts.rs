@@ -5,10 +5,11 @@
 
 use std::path::{Path, PathBuf};
 
+use runtime::error::{Error, Result, ensure};
+use stream::{Reader, Writer, fits, stored_fields};
+use team::Team;
+
 use super::file::{self, Header, Role};
-use crate::error::{Error, Result, ensure};
-use crate::stream::{Reader, Writer, fits, stored_fields};
-use crate::team::Team;
 
 #[derive(Default)]
 struct Index {

@@ -2,59 +2,12 @@
 
 use std::sync::Arc;
 
-use dense::{Complex, Matrix, Scalar};
-
-use crate::error::{Error, Result, error};
-use crate::operator::{Coefficient, Coefficients, Family, Green, Source, Table};
-use crate::stream::{Reader, Stored, Writer, fits};
-use crate::team::Team;
-use crate::tree::{Geometry, Grid, Points};
-
-/// What would be a bad argument in a call is a bad format in a file.
-fn damaged(cause: Error) -> Error {
-    error!(Format, "the file is damaged: {cause}")
-}
-
-impl Stored for Geometry {
-    fn write(&self, writer: &mut Writer) {
-        match self {
-            Self::Grid(grid) => writer.put(&true).put(&grid.size).put(&grid.origin).put(&grid.spacing),
-            Self::Points(points) => writer.put(&false).put(&points.dim).array(&points.coords),
-        };
-    }
-
-    fn read(reader: &mut Reader) -> Result<Self> {
-        Ok(match reader.get()? {
-            true => Self::Grid(
-                Grid::new([reader.size()?, reader.size()?], reader.get()?, reader.get()?).map_err(damaged)?,
-            ),
-            false => Self::Points(Points::new(reader.get()?, &reader.array()?).map_err(damaged)?),
-        })
-    }
-}
-
-impl Stored for Green {
-    fn write(&self, writer: &mut Writer) {
-        writer.put(&[self.family as usize, self.order as usize]).put(&[self.k.re, self.k.im]);
-    }
-
-    fn read(reader: &mut Reader) -> Result<Self> {
-        let ([family, order], [re, im]): ([usize; 2], _) = (reader.get()?, reader.get()?);
-        fits!(family < Family::ALL.len() && order <= i32::MAX as usize, "the built-in kernel");
-        Ok(Self { family: Family::ALL[family], k: Complex::new(re, im), order: order as i32 })
-    }
-}
-
-impl<T: Scalar> Stored for Coefficients<T> {
-    fn write(&self, writer: &mut Writer) {
-        writer.array(&self.a.0).array(&self.b.0).array(&self.c.0);
-    }
-
-    fn read(reader: &mut Reader) -> Result<Self> {
-        let mut next = || reader.array().map(Coefficient);
-        Ok(Self { a: next()?, b: next()?, c: next()? })
-    }
-}
+use dense::{Matrix, Scalar};
+use operator::{Coefficient, Coefficients, Green, Source, Table};
+use runtime::error::Result;
+use stream::{Reader, Stored, Writer, damaged, fits};
+use team::Team;
+use tree::Geometry;
 
 pub(super) fn check_coefficients<T: Scalar>(coefficients: &Coefficients<T>, unknowns: usize) -> Result<()> {
     for Coefficient(values) in coefficients.all() {
@@ -106,7 +59,7 @@ impl<T: Scalar> Stored for Setting<T> {
 
     fn read(reader: &mut Reader) -> Result<Self> {
         let tolerance = reader.get()?;
-        fits!(crate::factor::TOLERANCES.contains(&tolerance), "the tolerance");
+        fits!(factor::TOLERANCES.contains(&tolerance), "the tolerance");
         Ok(Self { tolerance, green: reader.get()?, coefficients: Arc::new(reader.get()?) })
     }
 }

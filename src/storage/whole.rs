@@ -1,21 +1,10 @@
 //! What only the general path has: scales, what its check found, and dense LU of the whole matrix.
 
 use dense::{LogDet, Lu, Scalar};
-
-use crate::error::Result;
-use crate::factor::{Assurance, WholeLu};
-use crate::operator::Scales;
-use crate::stream::{Reader, Stored, Writer, fits, is_permutation};
-
-impl Stored for Scales {
-    fn write(&self, writer: &mut Writer) {
-        writer.array(&self.sides[0]).array(&self.sides[1]);
-    }
-
-    fn read(reader: &mut Reader) -> Result<Self> {
-        Ok(Self { sides: [reader.array()?, reader.array()?] })
-    }
-}
+use factor::WholeLu;
+use operator::Scales;
+use runtime::error::Result;
+use stream::{Reader, Writer, fits, is_permutation};
 
 pub(super) fn get_scales(reader: &mut Reader, unknowns: usize) -> Result<Option<Scales>> {
     let scales: Option<Scales> = reader.get()?;
@@ -24,18 +13,6 @@ pub(super) fn get_scales(reader: &mut Reader, unknowns: usize) -> Result<Option<
     };
     fits!(scales.iter().flat_map(|scales| &scales.sides).all(is_side), "the scales");
     Ok(scales)
-}
-
-impl Stored for Assurance {
-    fn write(&self, writer: &mut Writer) {
-        writer.put(&self.is_full).put(&self.gaps);
-    }
-
-    fn read(reader: &mut Reader) -> Result<Self> {
-        let assurance = Self { is_full: reader.get()?, gaps: reader.get()? };
-        fits!(assurance.gaps.iter().all(|&gap| gap >= 0.0), "the result of the check");
-        Ok(assurance)
-    }
 }
 
 pub(super) fn put_whole<T: Scalar>(writer: &mut Writer, WholeLu { lu, source, det, .. }: &WholeLu<T>) {

@@ -1,9 +1,9 @@
 //! Dense matrices as bytes.
 
 use dense::{Entry, Matrix, Scalar, Square};
+use runtime::error::Result;
 
 use super::{Reader, Stored, Writer};
-use crate::error::Result;
 
 impl<T: Entry> Stored for Matrix<T> {
     fn write(&self, writer: &mut Writer) {

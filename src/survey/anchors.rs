@@ -1,12 +1,12 @@
 //! The whole rows and columns of a few random unknowns.
 
 use dense::{Matrix, Scalar};
+use operator::{Scales, TrueMatrix};
 use rand::RngExt;
+use runtime::error::Result;
+use tree::Geometry;
 
 use super::quantile;
-use crate::error::Result;
-use crate::operator::{Scales, TrueMatrix};
-use crate::tree::Geometry;
 
 pub const ANCHORS: usize = 16;
 /// A row that passes below this share of its largest entry on the way to zero has only underflowed.

@@ -5,10 +5,10 @@
 
 use dense::Scalar;
 use rand::RngExt;
+use tree::Geometry;
 
 use super::anchors::Anchors;
 use super::quantile;
-use crate::tree::Geometry;
 
 /// The points that give the spread of an axis.
 const SPREAD_SAMPLE: usize = 256;

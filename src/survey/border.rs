@@ -3,12 +3,11 @@
 
 use std::ops::Range;
 
-use dense::Scalar;
-use rayon::prelude::*;
+use dense::{Scalar, parallel};
+use tree::Clusters;
 
 use super::anchors::{ANCHORS, Anchors};
 use super::quantile;
-use crate::tree::Clusters;
 
 /// The most unknowns in a border.
 const MOST: usize = 256;
@@ -26,6 +25,8 @@ const OUTSTANDING: f64 = 8.0;
 const CLIPPED: usize = ANCHORS / 4;
 /// A crossing below this share of a line's largest does not count towards its being dense.
 const FAINT: f64 = 1e-4;
+/// Lines, or clusters of them, in one task.
+const STRETCH: usize = 256;
 
 /// `size` is that of a typical row. The result is sorted.
 pub fn find<T: Scalar>(clusters: &Clusters, anchors: &Anchors<T>, diagonal: &[f64], size: f64) -> Vec<usize> {
@@ -39,18 +40,22 @@ pub fn find<T: Scalar>(clusters: &Clusters, anchors: &Anchors<T>, diagonal: &[f6
     let runs = clusters.level(clusters.depth + BELOW_LEAVES);
     for way in 0..anchors.ways() {
         // The lines are read in their own order, which is several times faster than that of the tree.
-        let mut profiles: Vec<Profile> = dense::room(diagonal.len());
-        profiles.par_extend(
-            (0..diagonal.len()).into_par_iter().map(|i| Profile::new(anchors.crossings(i, way), size)),
-        );
+        let mut profiles: Vec<Profile> = dense::collect(diagonal.iter().map(|_| Profile::default()));
+        parallel::map(profiles.chunks_mut(STRETCH).enumerate(), |(part, profiles)| {
+            for (i, profile) in (part * STRETCH..).zip(profiles) {
+                *profile = Profile::new(anchors.crossings(i, way), size);
+            }
+        });
         let gap = |place: usize, others: Range<usize>| {
             let others = clusters.order[others].iter().map(|&i| &profiles[i]);
             profiles[clusters.order[place]].gap(others)
         };
-        let gaps: Vec<f64> = runs
-            .par_iter()
-            .flat_map_iter(|run| run.range.clone().map(|place| gap(place, run.range.clone())))
-            .collect();
+        let gaps = parallel::map(runs.chunks(STRETCH), |runs| {
+            dense::collect(
+                runs.iter().flat_map(|run| run.range.clone().map(|place| gap(place, run.range.clone()))),
+            )
+        });
+        let gaps = dense::collect(gaps.into_iter().flatten());
         let bar = FOREIGN.max(OUTSTANDING * quantile(&mut dense::collect(gaps.iter().copied()), 0.9));
         let stands_out = |&place: &usize| {
             let window = place.saturating_sub(WINDOW)..diagonal.len().min(place + WINDOW);
@@ -68,6 +73,7 @@ pub fn find<T: Scalar>(clusters: &Clusters, anchors: &Anchors<T>, diagonal: &[f6
 }
 
 /// What a line looks like from far away.
+#[derive(Default)]
 struct Profile {
     /// Its crossings with the anchors, at unit length.
     direction: [f32; ANCHORS],

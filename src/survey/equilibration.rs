@@ -4,12 +4,12 @@
 //! those of the rows or the columns alone, or both.
 
 use dense::{Matrix, Scalar};
+use operator::{Scales, TrueMatrix};
+use runtime::error::Result;
 
 use super::anchors::{ANCHORS, Anchors};
 use super::pattern::{Pattern, Sides};
 use super::quantile;
-use crate::error::Result;
-use crate::operator::{Scales, TrueMatrix};
 
 /// Lines whose sizes lie within this factor need no scales.
 const EVEN: f64 = 64.0;

@@ -1,14 +1,13 @@
 //! The moduli of O(N) entries that stand for the whole matrix: those within each leaf box, and those in the anchors'
 //! lines. With each entry it has the one across the diagonal.
 
-use dense::{Matrix, Scalar, add_mul, mul};
-use rayon::prelude::*;
+use dense::{Matrix, Scalar, add_mul, mul, parallel};
+use operator::TrueMatrix;
+use runtime::error::Result;
+use tree::Clusters;
 
 use super::anchors::{ANCHORS, Anchors};
 use super::axes::plain_units;
-use crate::error::Result;
-use crate::operator::TrueMatrix;
-use crate::tree::Clusters;
 
 /// A leaf holds at most this many points.
 const LEAF: usize = 64;
@@ -40,7 +39,7 @@ impl<'a> Pattern<'a> {
         let (geometry, n) = (matrix.entries.geometry, matrix.order());
         matrix.entries.job.budget.expect(n * (LEAF + 4 * ANCHORS) * size_of::<f64>(), "the equilibration")?;
         let clusters = Clusters::new(geometry, &plain_units(geometry), &[]);
-        let leaves = clusters.level(clusters.depth).into_par_iter().map(|leaf| {
+        let leaves = parallel::try_map(clusters.level(clusters.depth), |leaf| -> Result<_> {
             let (size, unknowns) = (leaf.range.len(), clusters.order[leaf.range].to_vec());
             let block = matrix.diagonal_block(&unknowns)?;
             let near = Matrix::from_fn(size, size, |i, j| if i == j { 0.0 } else { block[(i, j)].abs() });
@@ -52,7 +51,7 @@ impl<'a> Pattern<'a> {
             });
             Ok(Leaf { unknowns, near, far })
         });
-        Ok(Self { diagonal, anchors: &anchors.unknowns, leaves: leaves.collect::<Result<_>>()? })
+        Ok(Self { diagonal, anchors: &anchors.unknowns, leaves: leaves? })
     }
 
     pub fn order(&self) -> usize {
@@ -96,7 +95,7 @@ impl<'a> Pattern<'a> {
         let far = [0, 1].map(|way| across(way, self.anchors));
         let of_leaf =
             |leaf: &Leaf| [0, 1].map(|way| reduce(leaf, way, &across(way, &leaf.unknowns), &far[way]));
-        let parts: Vec<_> = self.leaves.par_iter().map(of_leaf).collect();
+        let parts = parallel::map(&self.leaves, of_leaf);
         [0, 1].map(|way| {
             let mut values = dense::zeros(self.order());
             for (leaf, part) in self.leaves.iter().zip(&parts) {

@@ -7,10 +7,10 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use bytemuck::{Pod, bytes_of, cast_slice, cast_slice_mut};
+use runtime::error::{Error, Kind, Result, error};
 
 use super::Team;
 use super::link::Link;
-use crate::error::{Error, Kind, Result, error};
 
 /// The most bytes of a cause that the other ranks are told.
 const LONGEST_TEXT: usize = 1024;
@@ -21,12 +21,7 @@ impl Team {
         let Some(link) = &self.link else { return work() };
         let result =
             catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|payload| Err(Error::from_unwind(payload)));
-        let (status, text) = match &result {
-            Ok(_) => (0, "the end of the call"),
-            Err(error) => (error.kind as u32, &error.message[..]),
-        };
-        drop(catch_unwind(AssertUnwindSafe(|| link.on_caller(|| link.roll_call(status, text)))));
-        link.failure().take().map_or(result, Err)
+        link.conclude(result.as_ref().err()).map_or(result, Err)
     }
 
     /// The same where some rank may have failed before it got here.
@@ -43,8 +38,7 @@ impl Team {
     /// Unwinds unless all ranks are well, and say the same of `what` they do.
     pub fn agree(&self, what: impl FnOnce() -> String) {
         if let Some(link) = &self.link {
-            let what = what();
-            link.on_caller(|| link.roll_call(0, &what));
+            link.announce(0, &what());
         }
     }
 
@@ -59,6 +53,21 @@ impl Team {
 }
 
 impl Link {
+    /// Tells the others how this rank's work has ended. Returns the failure that all then know of, if any.
+    fn conclude(&self, failure: Option<&Error>) -> Option<Error> {
+        let (status, text) = match failure {
+            None => (0, "the end of the call"),
+            Some(error) => (error.kind as u32, &error.message[..]),
+        };
+        drop(catch_unwind(AssertUnwindSafe(|| self.announce(status, text))));
+        self.failure().take()
+    }
+
+    /// A roll call from any thread.
+    fn announce(&self, status: u32, text: &str) {
+        self.on_caller(&mut || self.roll_call(status, text));
+    }
+
     /// Says `text`, which is an error's cause unless `status` is zero. It unwinds unless all are well and say the same.
     pub fn roll_call(&self, status: u32, text: &str) {
         let known = self.failure().clone();

@@ -4,8 +4,8 @@
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use crate::error::{Error, error};
-use crate::runtime::{self, Caller};
+use runtime::Caller;
+use runtime::error::{Error, error};
 
 /// The most bytes in one message. MPI counts them in an `int`.
 const LONGEST: usize = if cfg!(test) { 1000 } else { 1 << 30 };
@@ -75,7 +75,7 @@ impl Link {
     }
 
     /// Runs `task` where the transport may be used.
-    pub fn on_caller<R: Send>(&self, task: impl FnOnce() -> R + Send) -> R {
+    pub fn on_caller(&self, task: &mut (dyn FnMut() + Send)) {
         if runtime::is_worker() { self.caller().run_beside(task, || ()).0 } else { task() }
     }
 

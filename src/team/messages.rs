@@ -1,20 +1,17 @@
 //! Messages from one rank to another.
 
 use bytemuck::{Pod, bytes_of, bytes_of_mut, cast_slice, cast_slice_mut};
+use stream::Stored;
 
 use super::Team;
-use crate::stream::{self, Stored};
+use super::link::Link;
 
 impl Team {
     /// What each rank gives, one after another. All give as many values.
     pub fn gather<V: Pod>(&self, ours: &[V]) -> Vec<V> {
         let Some(link) = &self.link else { return ours.to_vec() };
         let mut all = dense::zeros(ours.len() * link.size);
-        let (ours, bytes) = (cast_slice(ours), cast_slice_mut(&mut all));
-        link.on_caller(|| {
-            link.roll_call(0, &format!("{} bytes for all", ours.len()));
-            link.gather(ours, bytes);
-        });
+        link.gather_all(cast_slice(ours), cast_slice_mut(&mut all));
         all
     }
 
@@ -27,11 +24,16 @@ impl Team {
     ) {
         let sends = sends.into_iter().map(|(peer, values)| (peer, cast_slice::<V, u8>(values)));
         let receives = receives.into_iter().map(|(peer, values)| (peer, cast_slice_mut::<V, u8>(values)));
-        let (own, sends): (Vec<_>, Vec<_>) = sends.partition(|(peer, _)| *peer == self.rank());
-        let (room, mut receives): (Vec<_>, Vec<_>) = receives.partition(|(peer, _)| *peer == self.rank());
+        self.exchange_bytes(sends.collect(), receives.collect());
+    }
+
+    fn exchange_bytes(&self, sends: Vec<(usize, &[u8])>, receives: Vec<(usize, &mut [u8])>) {
+        let (own, sends): (Vec<_>, Vec<_>) = sends.into_iter().partition(|(peer, _)| *peer == self.rank());
+        let (room, mut receives): (Vec<_>, Vec<_>) =
+            receives.into_iter().partition(|(peer, _)| *peer == self.rank());
         room.into_iter().zip(own).for_each(|((_, to), (_, from))| to.copy_from_slice(from));
         if let Some(link) = &self.link {
-            link.on_caller(|| link.exchange(&sends, &mut receives, || link.roll_call(0, "an exchange")));
+            link.on_caller(&mut || link.exchange(&sends, &mut receives, || link.roll_call(0, "an exchange")));
         }
     }
 
@@ -59,13 +61,13 @@ impl Team {
     ) -> Vec<M> {
         let wanted = sends.into_iter().filter(|(_, peers)| !peers.is_empty());
         let messages: Vec<_> = wanted.map(|(value, peers)| (stream::encode(value), peers)).collect();
+        let received = self.trade_messages(messages, from).into_iter();
+        received.map(|bytes| stream::decode(bytes).unwrap_or_else(|error| error.unwind())).collect()
+    }
+
+    fn trade_messages(&self, messages: Vec<(Vec<u8>, Vec<usize>)>, from: &[usize]) -> Vec<Vec<u8>> {
         let sends = messages.iter().flat_map(|(bytes, peers)| peers.iter().map(|&peer| (peer, &bytes[..])));
-        let received = self.trade_slices(&sends.collect::<Vec<_>>(), from);
-        drop(messages);
-        received
-            .into_iter()
-            .map(|bytes| stream::decode(bytes).unwrap_or_else(|error| error.unwind()))
-            .collect()
+        self.trade_slices(&sends.collect::<Vec<_>>(), from)
     }
 
     /// Gives all ranks what the first one makes.
@@ -73,5 +75,14 @@ impl Team {
         let from = if first.is_some() { &[][..] } else { &[0] };
         let received = self.trade(first.iter().map(|value| (value, self.others())), from);
         first.into_iter().chain(received).next().expect("the first rank has a value")
+    }
+}
+
+impl Link {
+    fn gather_all(&self, ours: &[u8], all: &mut [u8]) {
+        self.on_caller(&mut || {
+            self.roll_call(0, &format!("{} bytes for all", ours.len()));
+            self.gather(ours, all);
+        });
     }
 }

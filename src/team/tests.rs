@@ -4,10 +4,10 @@ use std::collections::VecDeque;
 use std::sync::{Arc, Barrier, Condvar, Mutex};
 
 use dense::Matrix;
+use runtime::error::{Kind, ensure};
+use tree::Window;
 
 use super::{Piece, Team, Transport};
-use crate::error::{Kind, ensure};
-use crate::tree::Window;
 
 const RANKS: usize = 3;
 

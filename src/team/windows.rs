@@ -1,9 +1,9 @@
 //! Moving values on a grid from one division among the ranks to another.
 
 use dense::{Entry, MatMut, MatRef, Matrix};
+use tree::Window;
 
 use super::Team;
-use crate::tree::Window;
 
 impl Team {
     /// An even share of whole rows for each rank. The library keeps its vectors in these.

@@ -1,7 +1,8 @@
 //! The positions of the unknowns: a regular grid, or any points.
 
+use runtime::error::{Result, ensure, error};
+
 use super::Window;
-use crate::error::{Result, ensure, error};
 
 /// No machine holds a factor this large. Below it, no product of sizes overflows.
 const MOST_UNKNOWNS: usize = 1 << 40;

@@ -6,8 +6,9 @@
 
 use std::ops::Range;
 
+use stream::stored_fields;
+
 use super::{BoxKind, Boxes, Cuts, Grid, Split, Window};
-use crate::stream::stored_fields;
 
 /// What a rank does at one level of the crown.
 #[derive(Clone, Copy, Default)]

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::stream::stored_fields;
+use stream::stored_fields;
 
 /// Values on it are numbered row by row.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]

@@ -4,9 +4,9 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use hsssolve::dense::{self, Complex, Scalar};
-use hsssolve::factor::plan::Crossover;
 use hsssolve::ffi::constants::*;
 use hsssolve::ffi::hss_set_green_kernel;
+use hsssolve::plan::Crossover;
 use rand::RngExt;
 
 use crate::grid::{MODES, levels_with, with_crossover};

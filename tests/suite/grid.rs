@@ -1,9 +1,9 @@
 //! Translation-invariant kernels on grids.
 
 use hsssolve::dense::{self, Complex, Scalar};
-use hsssolve::factor::plan::{Crossover, Method, Repertoire};
 use hsssolve::ffi::constants::*;
 use hsssolve::ffi::*;
+use hsssolve::plan::{Crossover, Method, Repertoire};
 use hsssolve::tree::{Geometry, Grid};
 use rand::RngExt;
 

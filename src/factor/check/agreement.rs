@@ -1,10 +1,10 @@
 //! Whether the user's own product is that of the matrix which the entries give.
 
 use dense::Scalar;
+use operator::{Op, Operator, OwnProduct, TrueMatrix};
+use runtime::error::{Result, ensure};
 
 use super::{Probes, SampledRows, norm, residual_on_rows};
-use crate::error::{Result, ensure};
-use crate::operator::{Op, Operator, OwnProduct, TrueMatrix};
 
 /// The two may differ by this many tolerances, which leaves the skeletons room for their own error.
 const DIFFERENCE: f64 = 2.0;
@@ -12,6 +12,7 @@ const DIFFERENCE: f64 = 2.0;
 const ROWS: usize = 32;
 
 /// Compares them on some random rows and columns, and on those of the `suspects`.
+#[inline(never)]
 pub fn agreement<T: Scalar>(
     product: &OwnProduct<T>,
     matrix: &TrueMatrix<T>,

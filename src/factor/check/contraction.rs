@@ -5,10 +5,10 @@
 //! its product with random entries of unit size. So a few random vectors bound the error for every vector.
 
 use dense::{Matrix, Scalar, zip_entries};
+use operator::Operator;
 
 use super::or_infinite;
-use crate::factor::Inverse;
-use crate::operator::Operator;
+use crate::Inverse;
 
 /// The real numbers for each unknown in all probes. With four, the chance that they all but miss a mode, and
 /// show a thirtieth of its error, is two in a million.

@@ -4,10 +4,10 @@
 //! vector. The norms of the rows and columns of `E` come with it.
 
 use dense::{Matrix, PivotedQr, Scalar, adjoint_mul, mul};
+use operator::{Op, Operator, TrueMatrix};
+use runtime::error::Result;
 
 use super::{Probes, SampledRows, or_infinite, probes::unit};
-use crate::error::Result;
-use crate::operator::{Op, Operator, TrueMatrix};
 
 /// Random probes in a pass over all entries, where they cost little, and in any other.
 const PROBES: [usize; 2] = [8, 2];
@@ -50,6 +50,7 @@ struct Search<'a, T> {
 
 impl Gap {
     /// `size` is about `‖A‖`. The search goes on while it is in doubt whether the gap is far above `limit`.
+    #[inline(never)]
     pub fn measure<T: Scalar>(
         truth: Truth<T>,
         compressed: &dyn Operator<T>,
@@ -172,6 +173,7 @@ fn leading<T: Scalar>(thin: &Matrix<T>, size: f64) -> (f64, Matrix<T>) {
 }
 
 /// An estimate of `‖f − A x‖` or of the same with `Aᵀ`, from some true rows, for the worst column.
+#[inline(never)]
 pub fn residual_on_rows<T: Scalar>(
     matrix: &TrueMatrix<T>,
     rows: &SampledRows,

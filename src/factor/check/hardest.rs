@@ -3,10 +3,10 @@
 //! A pass over many small boxes mostly waits for memory. So the vectors travel in pairs, for the price of one.
 
 use dense::{Matrix, Scalar};
+use operator::{Op, Operator};
 
 use super::probes::unit;
 use super::{Probes, REGULAR, Verdict, or_infinite};
-use crate::operator::{Op, Operator};
 
 /// The steps of refinement that show what a solve leaves of a stubborn residual.
 const STEPS: usize = 3;
@@ -19,6 +19,7 @@ pub struct Hardest<T> {
 
 impl<T: Scalar> Hardest<T> {
     /// The verdict covers the vectors of [`super::judge`], and those that lead to the hardest.
+    #[inline(never)]
     pub fn search(
         matrix: &dyn Operator<T>,
         inverse: &dyn Operator<T>,

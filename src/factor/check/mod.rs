@@ -16,7 +16,7 @@ pub use hardest::Hardest;
 pub use probes::Probes;
 pub use sampled_rows::{SampledRows, least};
 
-use crate::operator::{GridMatrix, Op, Operator};
+use operator::{GridMatrix, Op, Operator};
 
 /// A residual below this share of `f/√N` shows that `f` had no part in a null space.
 const REGULAR: f64 = 1e-3;
@@ -48,6 +48,7 @@ fn power<T: Scalar>(
 }
 
 /// A lower bound on `‖A‖`.
+#[inline(never)]
 pub fn norm<T: Scalar>(matrix: &dyn Operator<T>, probes: &Probes<T>) -> f64 {
     power(probes, 3, |x, op| matrix.apply(x, op))
 }
@@ -58,6 +59,7 @@ pub fn distance<T: Scalar>(a: &dyn Operator<T>, b: &dyn Operator<T>, probes: &Pr
 }
 
 /// Lower bounds on `‖A‖` and on `‖b K c‖`.
+#[inline(never)]
 pub fn measure<T: Scalar>(matrix: &GridMatrix<T>, probes: &Probes<T>) -> (f64, f64) {
     let [a, b, c] = matrix.coefficients.all();
     let mut norm = 0.0f64;
@@ -105,6 +107,7 @@ pub fn spot_check<T: Scalar>(
     plain.max(transposed)
 }
 
+#[inline(never)]
 pub fn judge<T: Scalar>(
     matrix: &dyn Operator<T>,
     inverse: &dyn Operator<T>,

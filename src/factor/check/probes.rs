@@ -3,9 +3,8 @@
 use std::marker::PhantomData;
 
 use dense::{Matrix, Scalar};
-
-use crate::team::Team;
-use crate::tree::Geometry;
+use team::Team;
+use tree::Geometry;
 
 /// Two vectors of unit length. A random one alone would hide errors in the smooth modes. They are made anew for
 /// each use, because they are large beside a factor.

@@ -1,9 +1,8 @@
 //! The choice of true rows and columns for a check that cannot read them all.
 
 use rand::RngExt;
-
-use crate::survey::Survey;
-use crate::tree::{Cluster, Geometry};
+use survey::Survey;
+use tree::{Cluster, Geometry};
 
 /// Of these many rows, one is random, one lies where the points are sparse, and one at the rim.
 const GROUPS: usize = 3;

@@ -4,9 +4,8 @@
 use std::ops::Range;
 
 use dense::{Entry, MatMut, MatRef, Matrix, Scalar};
-
-use crate::operator::{Coefficient, Coefficients};
-use crate::skeleton::{Interface, Shape};
+use operator::{Coefficient, Coefficients};
+use skeleton::{Interface, Shape};
 
 /// What is kept for `A`, and for `Aᵀ` too unless the kernel is symmetric.
 pub struct BothWays<M>(pub Vec<M>);

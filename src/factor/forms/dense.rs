@@ -1,10 +1,10 @@
 //! The dense form, for small boxes. It truncates nothing, and never forms `W`.
 
 use dense::{Entry, MatRef, Matrix, Scalar, Square, add_square_mul, block_diagonal_mul, mul, sub_mul};
+use hss1d::{Hss, dense_resolvent};
+use skeleton::Interface;
 
 use super::{Batch, BothWays, Eliminated, Kept, Saved, Step};
-use crate::hss1d::{Hss, dense_resolvent};
-use crate::skeleton::Interface;
 
 pub struct DenseMerge<T: Scalar> {
     /// `Z`.

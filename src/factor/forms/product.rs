@@ -2,9 +2,9 @@
 //! `g = R c x`, and then `a x + b (K c x + Rᵀv)`.
 
 use dense::{Entry, MatRef, Matrix, Scalar};
+use hss1d::Hss;
 
 use super::{Batch, Kept, Leaves, Passes, Saved};
-use crate::hss1d::Hss;
 
 /// The part of `K` that lies within a box and in none of its halves.
 pub struct KernelBlock<T: Scalar>(pub Hss<T>);

@@ -1,12 +1,12 @@
 //! The scattering matrix of a box, and the way from those of two halves to a form.
 
 use dense::{Matrix, Scalar, mul};
+use hss1d::{Hss, LowRank, resolve};
+use runtime::error::Result;
+use skeleton::{Form, Interface};
+use stream::{Reader, Stored, Writer};
 
 use super::{DenseMerge, Eliminated, Leaf, LowRankMerge, Node, Remainder, Step};
-use crate::error::Result;
-use crate::hss1d::{Hss, LowRank, resolve};
-use crate::skeleton::{Form, Interface};
-use crate::stream::{Reader, Stored, Writer};
 
 /// `S`.
 #[derive(Clone)]

@@ -1,9 +1,8 @@
 //! What a form is given to eliminate one box, and what it gives back.
 
 use dense::{LogDet, Matrix, Scalar, Square};
-
-use crate::skeleton::{Block, Interface, Interpolation};
-use crate::stream::Stored;
+use skeleton::{Block, Interface, Interpolation};
+use stream::Stored;
 
 /// The errors that the plan allows in one kind of box.
 #[derive(Clone, Copy)]

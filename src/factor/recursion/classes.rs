@@ -4,10 +4,10 @@ use std::collections::HashMap;
 use std::hash::{DefaultHasher, Hasher};
 
 use dense::Scalar;
+use operator::Coefficients;
+use tree::Boxes;
 
 use super::Link;
-use crate::operator::Coefficients;
-use crate::tree::Boxes;
 
 /// A class of boxes that have the same factor.
 pub struct Class {
@@ -19,6 +19,7 @@ pub struct Class {
 }
 
 /// The classes, each after those of its halves.
+#[inline(never)]
 pub fn classify<T: Scalar>(boxes: &Boxes, coefficients: &Coefficients<T>) -> Vec<Class> {
     let mut sorter = Sorter { boxes, coefficients, classes: vec![], known: HashMap::new() };
     if let Some(root) = boxes.kinds.len().checked_sub(1) {

@@ -6,17 +6,16 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use std::time::Instant;
 
-use dense::{LogDet, Scalar, join};
-use rayon::prelude::*;
+use dense::{LogDet, Scalar, join, parallel};
+use runtime::Job;
+use runtime::error::{Error, Result, error};
+use skeleton::Block;
+use tree::BoxKind;
 
 use super::classes::{Class, leaf_coefficients};
 use super::waiting::Waiting;
 use super::{Frame, Hierarchy};
-use crate::error::{Error, Result, error};
-use crate::factor::forms::{Eliminated, Kept, Remainder, Step, Thresholds};
-use crate::runtime::Job;
-use crate::skeleton::Block;
-use crate::tree::BoxKind;
+use crate::forms::{Eliminated, Kept, Remainder, Step, Thresholds};
 
 /// What the plan lays down for one kind of box.
 #[derive(Clone, Copy)]
@@ -33,7 +32,7 @@ pub struct Route<'a, T: Scalar> {
     pub frame: &'a Arc<Frame<T>>,
     pub classes: &'a [Class],
     /// By kind.
-    pub directions: &'a [Directions],
+    pub directions: Vec<Directions>,
     /// Whether to count on a symmetric kernel.
     pub symmetric: bool,
     /// Whether a symmetric block is kept as one triangle.
@@ -116,9 +115,9 @@ impl<'a, T: Scalar, N: Kept> Climb<'a, T, N> {
         let descent = Descent { climb: self, known, shared: Mutex::default() };
         // Shared classes go first, by height. Below each, the rest goes depth first and frees as it climbs.
         let mut tops: Vec<usize> = self.open().filter(|&class| self.classes[class].uses != 1).collect();
-        tops.sort_by_key(|&class| self.kind(class).height);
+        dense::sort_indices(&mut tops, &|class| self.kind(class).height);
         for level in tops.chunk_by(|&a, &b| self.kind(a).height == self.kind(b).height) {
-            level.par_iter().try_for_each(|&class| {
+            parallel::try_map(level, |&class| -> Result<()> {
                 let entry = (descent.factor(class)?, self.classes[class].uses);
                 descent.shared.lock().unwrap_or_else(PoisonError::into_inner).insert(class, entry);
                 Ok(())

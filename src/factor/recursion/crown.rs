@@ -1,13 +1,16 @@
 //! The top of a tree that is divided among ranks, where remainders, charges and fields travel in messages.
-//! [`Partition`](crate::tree::Partition) says who has what.
+//! [`Partition`](tree::Partition) says who has what.
 
 use dense::{LogDet, Scalar};
+use runtime::Job;
+use runtime::error::Result;
+use skeleton::{Block, Shape};
+use stream::Stored;
+use team::Team;
+use tree::{Round, Window};
 
-use crate::factor::forms::Kept;
-use crate::skeleton::Shape;
-use crate::stream::Stored;
-use crate::team::Team;
-use crate::tree::{Round, Window};
+use super::climb::{Directions, singular};
+use crate::forms::{Eliminated, Kept, Remainder, Step};
 
 /// One rank's place in the tree.
 #[derive(Clone)]
@@ -21,7 +24,15 @@ pub struct Crown {
     pub rounds: Vec<Round>,
 }
 
-/// The box of the crown that a rank has merged.
+/// The box of the crown that a rank is to merge.
+pub struct CrownBox<T: Scalar> {
+    pub window: Window,
+    pub shape: Shape<T>,
+    pub block: Block<T>,
+    pub directions: Directions,
+}
+
+/// The same once it is merged.
 pub struct Merge<T: Scalar, N> {
     pub area: usize,
     pub shape: Shape<T>,
@@ -36,6 +47,34 @@ impl<T: Scalar, N: Kept> Merge<T, N> {
 }
 
 impl Crown {
+    /// Factors the crown, from the `remainder` of this rank's subtree. Returns this rank's box there.
+    pub(super) fn eliminate<T: Scalar, R: Remainder<T>>(
+        &self,
+        job: &Job,
+        remainder: Option<R>,
+        mut own: Option<CrownBox<T>>,
+        symmetric: bool,
+        packed: bool,
+    ) -> Option<Box<Merge<T, R::Node>>> {
+        let mut merged = None;
+        let mut merge = |halves: [R; 2]| -> Result<R> {
+            let CrownBox { window, shape, mut block, directions } =
+                own.take().expect("the rank has a box in its round");
+            block.draw_probes(&shape);
+            job.budget.expect(directions.merge_bytes, "merging two boxes")?;
+            let thresholds = directions.thresholds;
+            let step = Step { outward: &shape.interpolation, block: &block, thresholds, symmetric, packed };
+            let Eliminated { node, det, remainder } = (shape.interface.as_ref())
+                .and_then(|interface| R::merge(&step, interface, halves))
+                .ok_or_else(|| singular(window.area(), window.corner[0] + self.grid[0] * window.corner[1]))?;
+            job.budget.charge(node.bytes(), "the factor")?;
+            merged = Some(Box::new(Merge { area: window.area(), shape, node, det }));
+            Ok(remainder)
+        };
+        self.ascend(remainder, |halves| merge(halves).unwrap_or_else(|error| error.unwind()));
+        merged
+    }
+
     /// Carries what this rank's subtree hands up towards the root. `merge` is called if this rank has a box of the
     /// crown. Returns what the root hands up, on the rank that has it.
     pub fn ascend<M: Stored>(&self, mut held: Option<M>, mut merge: impl FnMut([M; 2]) -> M) -> Option<M> {

@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use dense::{Entry, MatMut, Matrix, Reborrow, ReborrowMut, Scalar};
+use operator::{Coefficients, Scales};
+use skeleton::Shape;
+use team::Team;
+use tree::Boxes;
 
 use super::Crown;
-use crate::operator::{Coefficients, Scales};
-use crate::skeleton::Shape;
-use crate::team::Team;
-use crate::tree::Boxes;
 
 /// Right-hand sides in one pair of passes.
 const COLUMNS: usize = 32;

@@ -4,12 +4,12 @@ use std::ops::Add;
 use std::sync::Arc;
 
 use dense::{LogDet, Scalar};
+use hss1d::Hss;
+use stream::Stored;
+use tree::BoxKind;
 
 use super::{Frame, Merge};
-use crate::factor::forms::{Kept, KernelBlock};
-use crate::hss1d::Hss;
-use crate::stream::Stored;
-use crate::tree::BoxKind;
+use crate::forms::{Kept, KernelBlock};
 
 /// Where a node stands in the tree.
 #[derive(Clone, Copy)]

@@ -4,6 +4,7 @@
 mod classes;
 mod climb;
 mod crown;
+mod elimination;
 mod frame;
 mod hierarchy;
 mod modal;
@@ -13,8 +14,8 @@ mod report;
 mod waiting;
 
 pub use classes::{Class, classify};
-pub use climb::{Climb, Directions, Route, singular};
-pub use crown::{Crown, Merge};
+pub use climb::{Directions, Route};
+pub use crown::{Crown, CrownBox, Merge};
+pub use elimination::Elimination;
 pub use frame::Frame;
 pub use hierarchy::{Hierarchy, Link};
-pub use modal::Families;

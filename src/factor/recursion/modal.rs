@@ -3,15 +3,14 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use dense::{MatRef, Matrix, Scalar, add_square_mul, mul};
-use rayon::prelude::*;
+use dense::{MatRef, Matrix, Scalar, add_square_mul, mul, parallel};
+use hss1d::LowRank;
+use runtime::error::Result;
+use tree::BoxKind;
 
-use super::Climb;
-use crate::error::Result;
-use crate::factor::forms::modal::{JointBasis, Modes, Responses};
-use crate::factor::forms::{Leaf, ModalMerge, Node, Scattering};
-use crate::hss1d::LowRank;
-use crate::tree::BoxKind;
+use super::climb::Climb;
+use crate::forms::modal::{JointBasis, Modes, Responses};
+use crate::forms::{Leaf, ModalMerge, Node, Scattering};
 
 /// How the boxes of one kind are seen from outside. In each, `S = O X Oᵀ` with the same `O`. For a leaf, `O` is
 /// `R` and `X` is `c A⁻¹ b`.
@@ -37,8 +36,7 @@ impl<T: Scalar> Families<T> {
         let mut members = vec![vec![]; frame.shapes.len()];
         climb.classes.iter().enumerate().for_each(|(number, class)| members[class.link.kind].push(number));
         for kinds in frame.boxes.levels() {
-            let done: Result<Vec<_>> =
-                kinds.clone().into_par_iter().map(|kind| this.factor(climb, kind, &members[kind])).collect();
+            let done = parallel::try_map(kinds.clone(), |kind| this.factor(climb, kind, &members[kind]));
             for (kind, family) in kinds.zip(done?) {
                 match family {
                     Some(Family::Shared { .. }) => climb.release(kind),
@@ -89,7 +87,7 @@ impl<T: Scalar> Families<T> {
         let halves = climb.frame.boxes.kinds[kind].split.as_ref().map(|split| split.halves.map(shared));
         let inputs = match (halves, &climb.frame.shapes[kind].interface) {
             (None, _) if step.block.weights.is_some() => {
-                members.par_iter().try_for_each(|&class| {
+                parallel::try_map(members, |&class| {
                     let (start, coefficients) = (Instant::now(), climb.coefficients(class));
                     let (leaf, det) = Leaf::new(&step, &coefficients).ok_or_else(|| climb.singular(class))?;
                     climb.keep(class, Node::Leaf(leaf), det, start)
@@ -102,7 +100,7 @@ impl<T: Scalar> Families<T> {
                 climb.job.budget.charge(modes.bytes(), "the factor")?;
                 climb.spend(kind, start);
                 let modes = Arc::new(modes);
-                members.par_iter().try_for_each(|&class| {
+                parallel::try_map(members, |&class| {
                     let (start, [first, second]) = (Instant::now(), climb.classes[class].link.halves);
                     let cores = dense::join(
                         m0.ncols().pow(3) * 4,

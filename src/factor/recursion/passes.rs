@@ -3,10 +3,10 @@
 use std::sync::{Mutex, PoisonError};
 
 use dense::{Entry, MatMut, MatRef, Matrix, ReborrowMut, Scalar, join};
+use operator::Operator;
 
 use super::{Frame, Hierarchy, Merge};
-use crate::factor::forms::{Batch, Leaves, Passes, Saved};
-use crate::operator::Operator;
+use crate::forms::{Batch, Leaves, Passes, Saved};
 
 /// The most values in boxes that travel together, so that they stay in the cache.
 const BATCH: usize = 1 << 15;
@@ -40,6 +40,7 @@ impl<T: Scalar, N: Passes<T>, V: Scalar> Operator<V> for Hierarchy<T, N> {
 
 impl<T: Scalar, N> Hierarchy<T, N> {
     /// Replaces each column of `x` by its product with the hierarchy, or with the transpose.
+    #[inline(never)]
     pub fn sweep<V: Entry>(&self, x: MatMut<V>, transposed: bool)
     where
         N: Passes<T>,

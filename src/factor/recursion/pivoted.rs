@@ -1,11 +1,11 @@
 //! The passes of a pivoted factor. Its boxes travel alone, and their unknowns lie leaf by leaf.
 
 use dense::{MatMut, MatRef, Matrix, Reborrow, Scalar, join};
+use skeleton::Shape;
+use tree::BoxKind;
 
 use super::{Hierarchy, Merge};
-use crate::factor::forms::Stage;
-use crate::skeleton::Shape;
-use crate::tree::BoxKind;
+use crate::forms::Stage;
 
 impl<T: Scalar> Hierarchy<T, Stage<T>> {
     /// Replaces each column `x` by `A⁻¹ x`, or by `A⁻ᵀ x`.

@@ -3,10 +3,10 @@
 use std::fmt::Write;
 
 use dense::Scalar;
+use skeleton::{Interface, Shape};
 
 use super::{Hierarchy, Merge};
-use crate::factor::forms::{Kept, Ranks};
-use crate::skeleton::{Interface, Shape};
+use crate::forms::{Kept, Ranks};
 
 #[derive(Clone, Default)]
 struct Level {

@@ -3,8 +3,7 @@
 use std::sync::{Arc, Mutex, PoisonError};
 
 use dense::Scalar;
-
-use crate::skeleton::Block;
+use skeleton::Block;
 
 /// A kind's block, and how many classes still need it.
 struct Entry<T: Scalar>(Option<Arc<Block<T>>>, usize);

@@ -2,14 +2,13 @@
 
 use std::sync::Mutex;
 
-use dense::{MatMut, MatRef, Matrix, Scalar, add_mul, join, mul};
-use rayon::prelude::*;
+use dense::{MatMut, MatRef, Matrix, Scalar, add_mul, join, mul, parallel};
+use runtime::error::Result;
 
 use super::{Treecode, add_in_quadrature};
-use crate::error::Result;
-use crate::field::boxes::Tile;
-use crate::field::direct::by_bands;
-use crate::field::{BLOCK, Point, select};
+use crate::boxes::Tile;
+use crate::direct::by_bands;
+use crate::{BLOCK, Point, select};
 
 /// What the charges in one box give.
 struct Outgoing<T> {
@@ -135,7 +134,8 @@ impl<T: Scalar> Treecode<'_, T> {
             part.scatter_into(field.lock().expect("copying cannot fail").view_mut(), numbers);
             Ok((dense::norm(&tested.errors), tested.refused))
         };
-        let parts: Vec<_> = far.par_chunks(self.targets_per_block(tile)).map(part).collect::<Result<_>>()?;
+        let parts: Result<Vec<_>> = parallel::try_map(far.chunks(self.targets_per_block(tile)), part);
+        let parts = parts?;
         let error = parts.iter().map(|part| part.0).fold(0.0, f64::hypot);
         // The errors of smooth charges add up coherently, as their charges on the skeleton do.
         let gain = self.skeletons.levels[tile.level].gain();

@@ -10,13 +10,13 @@ mod spread;
 use std::ops::Range;
 
 use dense::{MatMut, MatRef, Matrix, Scalar, sub_mul};
+use runtime::error::Result;
 
 use super::accuracy::Row;
 use super::boxes::Tile;
 use super::meter::Meter;
 use super::skeletons::Skeletons;
 use super::{BLOCK, Direction, Point, Sum, select};
-use crate::error::Result;
 
 /// How far a tested error may exceed the accuracy that was aimed at. Errors add up over the levels, and those of
 /// single entries scatter.

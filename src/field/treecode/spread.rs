@@ -3,12 +3,12 @@
 use std::sync::Mutex;
 
 use dense::{MatMut, MatRef, Matrix, ReborrowMut, Scalar, join, mul};
+use runtime::error::Result;
 
 use super::{Treecode, add_in_quadrature};
-use crate::error::Result;
-use crate::field::boxes::Tile;
-use crate::field::direct::add_up;
-use crate::field::{BLOCK, Point, select};
+use crate::boxes::Tile;
+use crate::direct::add_up;
+use crate::{BLOCK, Point, select};
 
 /// What the targets give in one box.
 struct Incoming<T> {

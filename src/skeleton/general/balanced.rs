@@ -3,11 +3,11 @@
 //! symmetric.
 
 use dense::{Matrix, Scalar};
+use operator::{Coefficient, Coefficients, Entries, TrueMatrix};
+use runtime::error::Result;
+use survey::Survey;
 
 use super::Site;
-use crate::error::Result;
-use crate::operator::{Coefficient, Coefficients, Entries, TrueMatrix};
-use crate::survey::Survey;
 
 /// The survey sees few entries of a line, so none counts for less than this.
 const LEAST_IMPORTANCE: f64 = 1e-4;

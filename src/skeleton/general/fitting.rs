@@ -4,14 +4,14 @@
 //! where it misses are cut finer. So the sampling follows strong interactions wherever they lie.
 
 use dense::{Matrix, Random, Scalar, sub_mul};
+use runtime::error::Result;
+use tree::Cluster;
 
 use super::pool::Pool;
 use super::strata::{Cuts, Strata, Stratum};
 use super::surroundings::Surroundings;
 use super::{Builder, Site, Tally};
-use crate::error::Result;
-use crate::skeleton::Interpolation;
-use crate::tree::Cluster;
+use crate::Interpolation;
 
 /// A box that keeps more than this share of its points is not taken for smooth.
 const SMOOTH: f64 = 0.75;

@@ -14,16 +14,16 @@ mod top;
 
 use std::ops::{AddAssign, Range};
 
-use dense::{Matrix, Scalar};
-use rayon::prelude::*;
+use dense::{Matrix, Scalar, parallel};
 
 pub use balanced::BalancedKernel;
 
+use operator::Proxy;
+use runtime::error::Result;
+use survey::Survey;
+use tree::Cluster;
+
 use super::{Block, Charges, Interface, Interpolation, Shape, Sink};
-use crate::error::Result;
-use crate::operator::Proxy;
-use crate::survey::Survey;
-use crate::tree::Cluster;
 use surroundings::Surroundings;
 
 /// Boxes that are built between two visits to the sink, which reports progress and counts memory.
@@ -125,18 +125,19 @@ type Built<T> = (Skeleton<T>, Shape<T>, Block<T>, Tally);
 
 impl<T: Scalar> Builder<'_, T> {
     /// Compresses a few of the boxes at `depth`, as leaves.
+    #[inline(never)]
     pub fn try_leaves(&self, depth: usize) -> Result<Tally> {
         let clusters = &self.survey.clusters;
         let (level, surroundings) =
             (clusters.level(depth), self.surroundings(Site::plain(clusters.root().range)));
         // A few large boxes are costly and much alike.
         let count = TRIAL.min(level.len().div_ceil(16));
-        let trials = (0..count).into_par_iter().map(|i| {
+        let trials = parallel::try_map(0..count, |i| {
             let cluster = &level[(5 * i + 2) * level.len() / (5 * count)];
             self.outward(&surroundings, cluster, &self.inputs(cluster, None), false)
         });
         let mut total = Tally::default();
-        for (outward, tally) in trials.collect::<Result<Vec<_>>>()? {
+        for (outward, tally) in trials? {
             total += tally;
             total += Tally::of_box(&outward);
         }
@@ -145,11 +146,12 @@ impl<T: Scalar> Builder<'_, T> {
 
     /// Builds each box from the leaves at `depth` up, in the order of `Clusters::boxes`. `decide` is told of each
     /// level. The border's leaf holds `shift` times the identity, and products round in proportion to that.
+    #[inline(never)]
     pub fn skeletonize(
         &self,
         depth: usize,
         shift: f64,
-        mut decide: impl FnMut(Tally) -> Next,
+        decide: &mut dyn FnMut(Tally) -> Next,
         sink: Sink<T>,
     ) -> Result<()> {
         let mut below: Vec<Skeleton<T>> = vec![];
@@ -164,9 +166,9 @@ impl<T: Scalar> Builder<'_, T> {
                 && !self.survey.has_edge;
             while skeletons.len() < level.len() {
                 let count = if skeletons.is_empty() && hope { HOPEFUL / 2 } else { GROUP };
-                let group = (skeletons.len()..level.len().min(skeletons.len() + count)).into_par_iter();
-                let built: Result<Vec<_>> =
-                    group.map(|i| self.build(&surroundings, &level[i], halves(i), hope)).collect();
+                let group = skeletons.len()..level.len().min(skeletons.len() + count);
+                let built =
+                    parallel::try_map(group, |i| self.build(&surroundings, &level[i], halves(i), hope));
                 for (skeleton, shape, block, tally) in built? {
                     skeletons.push(skeleton);
                     total += tally;

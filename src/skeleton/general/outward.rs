@@ -3,16 +3,16 @@
 //! Where the kernel is smooth across a box, far fewer cells show all of it. A box may try that first.
 
 use dense::Scalar;
+use operator::Source;
+use runtime::error::Result;
+use tree::{Cluster, Geometry};
 
 use super::fitting::Fitting;
 use super::proxy::{PROXY_POINTS, PROXY_REACH};
 use super::strata::Stratum;
 use super::surroundings::{Cell, Surroundings};
 use super::{Builder, Site, Tally};
-use crate::error::Result;
-use crate::operator::Source;
-use crate::skeleton::Interpolation;
-use crate::tree::{Cluster, Geometry};
+use crate::Interpolation;
 
 /// The ratio of a near cell's distance to its diameter.
 const FINENESS: f64 = 2.0;

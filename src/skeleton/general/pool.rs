@@ -4,7 +4,7 @@
 use dense::{Matrix, Random, Scalar};
 use rand::RngExt;
 
-use crate::skeleton::Interpolation;
+use crate::Interpolation;
 
 /// Each sample is added to this many columns of the sketch.
 const SPREAD: usize = 4;

@@ -3,11 +3,11 @@
 use std::f64::consts::{PI, TAU};
 
 use dense::{Matrix, Scalar};
+use operator::Proxy;
+use runtime::error::Result;
+use tree::Cluster;
 
 use super::{Builder, Site};
-use crate::error::Result;
-use crate::operator::Proxy;
-use crate::tree::Cluster;
 
 /// The radius of the surface, in diameters of the box.
 const PROXY_RADIUS: f64 = 1.25;

@@ -3,8 +3,9 @@
 //! A kink in the kernel, such as the edge of a compact support, can hide in a single row. So where one shows, every
 //! point at about that distance is sampled.
 
+use tree::{Bounds, Cluster};
+
 use super::surroundings::{Cell, Surroundings};
-use crate::tree::{Bounds, Cluster};
 
 /// If the entries fall by this factor within a cell, a random point says little of its near end.
 const STEEP: f64 = 20.0;

@@ -6,11 +6,11 @@
 use std::ops::Range;
 
 use dense::Random;
+use operator::Coefficient;
 use rand::RngExt;
+use tree::{Cluster, Clusters};
 
 use super::Site;
-use crate::operator::Coefficient;
-use crate::tree::{Cluster, Clusters};
 
 /// A cell of at most this many points is sampled in full. The points of a skeleton are chosen for being unlike, so
 /// among a few of them none stands for another.

@@ -3,12 +3,11 @@
 //! The boxes between them and the root only pass their skeletons on. The border is a leaf whose block is `shift`
 //! times the identity, since its own may be singular, and the root's block holds the difference.
 
-use dense::{Matrix, Scalar};
-use rayon::prelude::*;
+use dense::{Matrix, Scalar, parallel};
+use runtime::error::Result;
 
 use super::{Builder, Site, Skeleton};
-use crate::error::Result;
-use crate::skeleton::{Block, Form, Interface, Interpolation, Shape, Sink};
+use crate::{Block, Form, Interface, Interpolation, Shape, Sink};
 
 /// A box that keeps all its inputs or none, and whose halves meet on all their points or on none.
 fn plain_shape<T: Scalar>(halves: [usize; 2], is_root: bool) -> Shape<T> {
@@ -59,8 +58,8 @@ impl<T: Scalar> Builder<'_, T> {
         let (mut block, mut start) = (Matrix::zeros(sites.len(), sites.len()), 0);
         for Skeleton { sites: own, .. } in level {
             let end = start + own.len();
-            let parts: Result<Vec<_>> =
-                sites[end..].par_chunks(WIDTH).map(|later| self.kernel.both_ways(own, later)).collect();
+            let parts =
+                parallel::try_map(sites[end..].chunks(WIDTH), |later| self.kernel.both_ways(own, later));
             for ((upper, lower), first) in parts?.iter().zip((end..).step_by(WIDTH)) {
                 block.paste(start, first, upper.view());
                 block.paste(first, start, lower.as_ref().map_or(upper.t(), Matrix::view));

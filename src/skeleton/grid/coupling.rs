@@ -1,10 +1,10 @@
 //! The sibling block `G` on the interface between two halves of a box, as an HSS matrix along it.
 
 use dense::{Matrix, Scalar, join};
+use hss1d::{Hss, LowRank};
 
 use super::proxy::{Sampler, Site};
-use crate::hss1d::{Hss, LowRank};
-use crate::skeleton::Interpolation;
+use crate::Interpolation;
 
 /// Places that are tried for each cut.
 const CUTS: usize = 24;

@@ -8,16 +8,16 @@ mod schedule;
 mod shapes;
 mod weights;
 
-use dense::Scalar;
-use rayon::prelude::*;
+use dense::{Scalar, parallel};
 
 pub use pilot::Pilot;
 pub use policy::{ModeCount, Policy, Weakness};
 
+use operator::Table;
+use runtime::error::Result;
+use tree::{Grid, Partition};
+
 use super::{Shape, Sink};
-use crate::error::Result;
-use crate::operator::Table;
-use crate::tree::{Grid, Partition};
 use proxy::Sampler;
 use schedule::Schedule;
 use shapes::{Builder, OUTWARD, PIECES, Piece};
@@ -25,6 +25,7 @@ use shapes::{Builder, OUTWARD, PIECES, Piece};
 /// Builds each kind of box, with errors of about `threshold` in `K`. `strength` is the largest `|b c / a|`.
 /// `known` has the shapes of an earlier call with the same boxes and policy, or is empty. That and `sink` have the
 /// kinds of this rank's share.
+#[inline(never)]
 pub fn skeletonize<T: Scalar>(
     grid: &Grid,
     partition: &Partition,
@@ -62,9 +63,10 @@ pub fn skeletonize<T: Scalar>(
                     .is_ours(team, kind)
                     .then(|| builder(kind).finish(std::array::from_fn(|i| pieces[i].take())))
             };
-            rayon::join(
-                || numbers.clone().into_par_iter().with_max_len(1).map(find).collect(),
-                || below.clone().into_par_iter().zip(pieces.par_chunks_mut(PIECES)).map(finish).collect(),
+            dense::join(
+                usize::MAX,
+                || parallel::map(numbers.clone(), find),
+                || parallel::map(below.clone().zip(pieces.chunks_mut(PIECES)), finish),
             )
         });
         let outward = found.chunks(PIECES).map(|pieces| pieces[OUTWARD].as_ref().map(Piece::skeleton));

@@ -1,12 +1,12 @@
 //! What one small box tells of the skeletons that a kernel will have, at any threshold.
 
 use dense::{PivotedQr, Scalar};
+use operator::{Lookup, Table};
+use stream::stored_fields;
+use tree::{BoxKind, Grid};
 
 use super::proxy::{Sampler, Site};
 use super::shapes::{outside, period};
-use crate::operator::{Lookup, Table};
-use crate::stream::stored_fields;
-use crate::tree::{BoxKind, Grid};
 
 /// The points in the box: enough for a skeleton of three layers, and few enough to cost milliseconds.
 const POINTS: usize = 196;
@@ -24,6 +24,7 @@ stored_fields!(Pilot { decay, boundary, oscillation });
 
 impl Pilot {
     /// The first rank measures for all, so that they plan alike even on unlike processors.
+    #[inline(never)]
     pub fn new<T: Scalar>(grid: &Grid, table: &Table<T>) -> Self {
         table
             .team

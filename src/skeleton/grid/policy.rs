@@ -1,6 +1,6 @@
 //! The questions that come up while skeletons are found. The plan answers them.
 
-use crate::skeleton::Form;
+use crate::Form;
 
 /// How many modes a box passes to its surroundings.
 #[derive(Clone, Copy)]

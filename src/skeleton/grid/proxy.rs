@@ -4,15 +4,14 @@
 //! and ever more thinly further out. The interpolation is then measured at fresh points, and the cells
 //! are cut finer until it holds there too. Nothing here assumes a Green's function.
 
-use dense::{Matrix, Random, Scalar, mul};
+use dense::{Matrix, Random, Scalar, mul, parallel};
+use operator::Lookup;
 use rand::RngExt;
-use rayon::prelude::*;
+use runtime::error::Result;
+use stream::{Reader, Stored, Writer};
+use tree::Grid;
 
-use crate::error::Result;
-use crate::operator::Lookup;
-use crate::skeleton::Interpolation;
-use crate::stream::{Reader, Stored, Writer};
-use crate::tree::Grid;
+use crate::Interpolation;
 
 /// The ratio of a cell's distance to its width that is tried first. It doubles after each miss.
 const FINENESS: f64 = 3.0;
@@ -211,7 +210,8 @@ impl<'a, T: Scalar> Sampler<'a, T> {
         let sources: Vec<_> =
             [-1, 1][..ways].iter().map(|&sign| (sign, self.places(proxies, sign))).collect();
         let mut sketch = Matrix::zeros(rows, sites.len());
-        sketch.as_mut_slice().par_chunks_mut(rows * BAND).zip(sites.par_chunks(BAND)).for_each(
+        parallel::map(
+            sketch.as_mut_slice().chunks_mut(rows * BAND).zip(sites.chunks(BAND)),
             |(columns, sites)| {
                 dense::checkpoint();
                 let mut sums = Matrix::zeros(sites.len(), rows);

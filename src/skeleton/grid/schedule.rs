@@ -2,10 +2,11 @@
 
 use std::ops::Range;
 
+use stream::Stored;
+use team::Team;
+use tree::{BoxKind, Partition};
+
 use super::shapes::{OUTWARD, PIECES};
-use crate::stream::Stored;
-use crate::team::Team;
-use crate::tree::{BoxKind, Partition};
 
 /// About the work to finish a kind, over that to find its pieces.
 const FINISHING: f64 = 0.25;

@@ -1,13 +1,13 @@
 //! Building one shape from the skeletons of its halves.
 
 use dense::{Matrix, Scalar, join};
+use stream::stored_fields;
+use tree::{BoxKind, Boxes, Split};
 
 use super::Policy;
 use super::coupling::{Contact, coupling};
 use super::proxy::{Expect, Rect, Sampler, Site};
-use crate::skeleton::{Block, Charges, Form, Interface, Interpolation, Shape, Weights, along_strip};
-use crate::stream::stored_fields;
-use crate::tree::{BoxKind, Boxes, Split};
+use crate::{Block, Charges, Form, Interface, Interpolation, Shape, Weights, along_strip};
 
 #[derive(Clone)]
 pub struct Skeleton<T: Scalar> {

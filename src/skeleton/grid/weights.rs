@@ -5,7 +5,7 @@ use dense::{Matrix, PivotedQr, Scalar};
 use super::proxy::{Rect, Site};
 use super::shapes::{Builder, period};
 use super::{ModeCount, Weakness};
-use crate::skeleton::Weights;
+use crate::Weights;
 
 /// The rows that a sketch has beyond those that the modes need.
 const SPARE_ROWS: usize = 24;

@@ -1,14 +1,14 @@
 //! Merging boxes whose scattering matrices are HSS matrices along their boundaries.
 
 use dense::{MatRef, Matrix, Scalar, join};
+use hss1d::{Hss, LowRank};
+use skeleton::Interface;
 
 use super::{LowRankMerge, projection};
-use crate::factor::forms::{Eliminated, Step};
-use crate::hss1d::{Hss, LowRank};
-use crate::skeleton::Interface;
+use crate::forms::{Eliminated, Step};
 
 impl<T: Scalar> LowRankMerge<T> {
-    pub(in crate::factor::forms) fn of_compressed(
+    pub(in crate::forms) fn of_compressed(
         step: &Step<T>,
         interface: &Interface<T>,
         halves: [Hss<T>; 2],

@@ -8,11 +8,11 @@ mod projection;
 mod weak;
 
 use dense::{Entry, LogDet, MatRef, Matrix, Scalar, block_diagonal_mul, mul, sub_mul};
+use hss1d::{Hss, Pair, Resolvent, range_of};
+use skeleton::Interface;
 
 use super::dense::responses;
 use super::{Batch, BothWays, Eliminated, Kept, Ranks, Saved, Step};
-use crate::hss1d::{Hss, Pair, Resolvent, range_of};
-use crate::skeleton::Interface;
 
 pub struct LowRankMerge<T: Scalar> {
     /// `Z`, in the order of the sibling block.
@@ -79,7 +79,7 @@ impl<T: Scalar> LowRankMerge<T> {
             |x: Matrix<T>, transposed: bool| interface.exchange(&self.resolvent, x.view(), transposed);
         self.transfer = BothWays::new(step.symmetric, |transposed| {
             let sample = |v: MatRef<T>| resolve(to_interface(v, transposed), transposed);
-            let left = range_of(interface.points(), &step.block.probes, step.thresholds.transfer, sample);
+            let left = range_of(interface.points(), &step.block.probes, step.thresholds.transfer, &sample);
             let right = outward(&resolve(left.conjugate(), !transposed), !transposed);
             [left, right]
         });

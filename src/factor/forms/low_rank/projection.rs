@@ -1,10 +1,10 @@
 //! `R D Rᵀ`: scattering matrices as seen from a thinner skeleton, where `T` has low rank.
 
 use dense::{Matrix, Scalar, add_square_mul, mul, sub_mul};
+use hss1d::{Hss, LowRank};
+use skeleton::Interpolation;
 
-use crate::factor::forms::BothWays;
-use crate::hss1d::{Hss, LowRank};
-use crate::skeleton::Interpolation;
+use crate::forms::BothWays;
 
 /// `R D Rᵀ + left · rightᵀ` for the two dense blocks of `D`, made symmetric if the blocks are.
 pub fn dense<T: Scalar>(

@@ -8,15 +8,15 @@
 //! ```
 
 use dense::{MatRef, Matrix, Scalar, block_diagonal_mul, mul};
+use hss1d::{Body, Hss, LowRank, range_of, resolve};
+use skeleton::Interface;
 
 use super::LowRankMerge;
-use crate::factor::forms::{BothWays, Eliminated, Step};
-use crate::hss1d::{Body, Hss, LowRank, range_of, resolve};
-use crate::skeleton::Interface;
+use crate::forms::{BothWays, Eliminated, Step};
 
 impl<T: Scalar> LowRankMerge<T> {
     /// The remainder has the basis `R U` and the core `X`, in the full rank of both halves.
-    pub(in crate::factor::forms) fn of_weak(
+    pub(in crate::forms) fn of_weak(
         step: &Step<T>,
         interface: &Interface<T>,
         [first, second]: [LowRank<T>; 2],
@@ -43,7 +43,8 @@ impl<T: Scalar> LowRankMerge<T> {
                         mul(x, block_diagonal_mul(bases.map(MatRef::transpose), v).view()).view(),
                     )
                 };
-                let left = range_of(interface.points(), &step.block.probes, step.thresholds.transfer, sample);
+                let left =
+                    range_of(interface.points(), &step.block.probes, step.thresholds.transfer, &sample);
                 let right =
                     mul(outward.view(), mul(dense::adjoint_mul(left.view(), fields.view()).view(), x).t());
                 [left, right]

@@ -1,9 +1,7 @@
 //! One basis for the scattering matrices of many boxes, from their responses to random outside fields.
 
-use dense::{MatRef, Matrix, PivotedQr, Scalar, adjoint_mul, mul, project_out, sub_mul};
-use rayon::prelude::*;
-
-use crate::hss1d::is_trusted;
+use dense::{MatRef, Matrix, PivotedQr, Scalar, adjoint_mul, mul, parallel, project_out, sub_mul};
+use hss1d::is_trusted;
 
 /// Boxes that are sampled together. The first group is spread over the grid, and finds most of the basis.
 const GROUP: usize = 128;
@@ -57,12 +55,12 @@ impl<T: Scalar> Responses<'_, T> {
     /// The responses of each box to `each` of the `fields`, box after box.
     fn sample(&self, boxes: &[usize], fields: &Matrix<T>, each: usize) -> Matrix<T> {
         let ways = if self.symmetric { &[false][..] } else { &[false, true] };
-        let respond = |(i, &number): (usize, &usize)| {
+        let tasks = boxes.iter().enumerate().flat_map(|(i, &number)| {
             let start = i * each % (fields.ncols() - each + 1);
-            ways.iter()
-                .map(move |&transposed| (self.product)(number, fields.cols(start..start + each), transposed))
-        };
-        let responses: Vec<_> = boxes.par_iter().enumerate().flat_map_iter(respond).collect();
+            ways.iter().map(move |&transposed| (number, fields.cols(start..start + each), transposed))
+        });
+        let responses =
+            parallel::map(tasks, |(number, fields, transposed)| (self.product)(number, fields, transposed));
         Matrix::side_by_side(&responses.iter().map(Matrix::view).collect::<Vec<_>>())
     }
 }

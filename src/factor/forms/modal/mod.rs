@@ -14,8 +14,9 @@ use dense::{Entry, LogDet, MatRef, Matrix, Scalar, Square, mul};
 pub use basis::{JointBasis, Responses};
 pub use modes::{Coupling, Modes};
 
+use hss1d::Coupled;
+
 use super::{Batch, Kept, Ranks, Saved, Step};
-use crate::hss1d::Coupled;
 
 pub struct ModalMerge<T: Scalar> {
     pub modes: Arc<Modes<T>>,

@@ -1,10 +1,10 @@
 //! What the modal boxes of one kind share.
 
 use dense::{Entry, MatMut, MatRef, Matrix, Scalar, add_mul, block_diagonal_mul, mul, sub_mul};
+use hss1d::{Body, Hss};
+use skeleton::Interface;
 
-use crate::factor::forms::BothWays;
-use crate::hss1d::{Body, Hss};
-use crate::skeleton::Interface;
+use crate::forms::BothWays;
 
 pub struct Modes<T: Scalar> {
     pub coupling: Coupling<T>,

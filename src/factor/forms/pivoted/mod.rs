@@ -9,11 +9,11 @@
 mod passes;
 
 use dense::{LogDet, Lu, MatMut, MatRef, Matrix, ReborrowMut, Scalar, add_mul};
+use hss1d::Hss;
+use skeleton::{Form, Interface, Interpolation};
+use stream::stored_fields;
 
 use super::{Eliminated, Kept, Ranks, Remainder, Step};
-use crate::hss1d::Hss;
-use crate::skeleton::{Form, Interface, Interpolation};
-use crate::stream::stored_fields;
 
 /// The elimination in one box.
 pub struct Stage<T: Scalar> {

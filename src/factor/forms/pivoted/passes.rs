@@ -2,9 +2,9 @@
 //! zero, and the pass down corrects them. For `Aᵀ`, each step is transposed and their order reversed.
 
 use dense::{MatRef, Matrix, Scalar, add_mul, block_diagonal_mul, sub_mul};
+use skeleton::Shape;
 
 use super::{Siblings, Stage};
-use crate::skeleton::Shape;
 
 impl<T: Scalar> Stage<T> {
     /// From the data `f` of a box's equations and the `charges` of its halves. Returns the data of the equations
