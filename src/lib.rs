@@ -2,8 +2,9 @@
 
 pub mod ffi;
 pub mod iterative;
-pub mod plan;
 pub mod solver;
 
 pub use runtime::error;
-pub use {dense, factor, field, hss1d, operator, runtime, skeleton, storage, stream, survey, team, tree};
+pub use {
+    dense, factor, field, hss1d, operator, plan, runtime, skeleton, storage, stream, survey, team, tree,
+};

@@ -1,6 +1,6 @@
 //! The interpolative decomposition: some columns of a matrix, and the others as combinations of those.
 //!
-//! A coarse one needs no orthonormal basis. It comes from a pivoted Cholesky factorization of the Gram matrix,
+//! One of few digits needs no orthonormal basis. It comes from a pivoted Cholesky factorization of the Gram matrix,
 //! in a fifth of the work.
 
 use crate::lu::by_columns;
@@ -8,13 +8,15 @@ use crate::product::update_lower;
 use crate::update::Update;
 use crate::{Matrix, PivotedQr, Scalar, checkpoint, householder, sub_mul};
 
-/// The Gram matrix serves while the square of every relative threshold is the first of these many rounding units.
-/// Those below the second count as that, since smaller pivots would be noise.
-const ABOVE_ROUNDING: [f64; 2] = [10.0, 100.0];
+/// The Gram matrix serves while the square of every relative threshold is this many rounding units.
+const GRAM_SERVES_FROM: f64 = 10.0;
+/// Its pivots of fewer rounding units than this would be noise.
+const LEAST_GRAM_PIVOT: f64 = 100.0;
 /// Columns of the Cholesky factor between two updates of the rest.
 const PANEL: usize = 48;
-/// Up to this many real entries, or complex ones, reflections are faster than the products of [`PivotedQr`].
-const SMALL: [usize; 2] = [1 << 16, 1 << 11];
+/// Up to this many entries, reflections are faster than the products of [`PivotedQr`].
+const FEW_REAL_ENTRIES: usize = 1 << 16;
+const FEW_COMPLEX_ENTRIES: usize = 1 << 11;
 
 /// `a[:, rest] ≈ a[:, pivots] t`.
 pub struct Interpolative<T> {
@@ -30,14 +32,15 @@ impl<T: Scalar> Interpolative<T> {
     pub fn new(mut a: Matrix<T>, thresholds: &[f64]) -> Self {
         let largest = a.col_norms().into_iter().fold(0.0, f64::max);
         let floors: Vec<f64> = thresholds.iter().map(|threshold| (threshold / largest).powi(2)).collect();
-        let coarse =
-            largest.is_normal() && floors.iter().all(|&floor| floor >= ABOVE_ROUNDING[0] * T::EPSILON);
+        let few_digits =
+            largest.is_normal() && floors.iter().all(|&floor| floor >= GRAM_SERVES_FROM * T::EPSILON);
         // A wide matrix has few pivots for the size of its Gram matrix.
-        if coarse && a.ncols() <= 3 * a.nrows() {
+        if few_digits && a.ncols() <= 3 * a.nrows() {
             a.scale(1.0 / largest);
             return Self::by_gram(a, &floors);
         }
-        if largest.is_normal() && a.as_slice().len() <= SMALL[usize::from(T::IS_COMPLEX)] {
+        let few_entries = if T::IS_COMPLEX { FEW_COMPLEX_ENTRIES } else { FEW_REAL_ENTRIES };
+        if largest.is_normal() && a.as_slice().len() <= few_entries {
             return householder::decompose(&a, thresholds, largest);
         }
         let PivotedQr { r, pivots, rest, .. } = PivotedQr::with_thresholds(a, thresholds);
@@ -60,7 +63,7 @@ impl<T: Scalar> Interpolative<T> {
         let (mut order, mut rank, mut start): (Vec<usize>, _, _) = ((0..n).collect(), 0, 0);
         while rank < n.min(rows) {
             let open =
-                (rank..n).filter(|&j| squares[j] > floors[order[j]].max(ABOVE_ROUNDING[1] * T::EPSILON));
+                (rank..n).filter(|&j| squares[j] > floors[order[j]].max(LEAST_GRAM_PIVOT * T::EPSILON));
             let Some(pivot) = open.max_by(|&i, &j| squares[i].total_cmp(&squares[j])) else { break };
             swap_in_lower(&mut l, rank, pivot);
             order.swap(rank, pivot);

@@ -89,6 +89,7 @@ impl<T: Scalar> Lu<T> {
 }
 
 /// `a⁻¹ b` and the determinant of `a`, or `None` if a pivot is zero or the result is not finite.
+#[inline(never)]
 pub fn solve<T: Scalar>(a: Matrix<T>, b: &Matrix<T>) -> Option<(Matrix<T>, LogDet)> {
     let (lu, source, _, det) = Lu::of_tall(a)?;
     let mut x = b.select_rows(&source);

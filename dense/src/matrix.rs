@@ -1,4 +1,6 @@
 //! An owned column-major matrix. Unlike faer's, it has no padding and never aborts for lack of memory.
+//!
+//! Its loops are never inlined. Each takes long to vectorize, and would be compiled again at every call.
 
 use std::ops::{Index, IndexMut, Range};
 
@@ -14,6 +16,7 @@ pub struct Matrix<T> {
 }
 
 impl<T: Entry> Matrix<T> {
+    #[inline(never)]
     pub fn zeros(nrows: usize, ncols: usize) -> Self {
         Self { nrows, ncols, data: zeros(nrows.saturating_mul(ncols)) }
     }
@@ -57,6 +60,7 @@ impl<T: Entry> Matrix<T> {
     }
 
     /// `[a 0; 0 b]`.
+    #[inline(never)]
     pub fn block_diagonal(a: MatRef<T>, b: MatRef<T>) -> Self {
         let mut matrix = Self::zeros(a.nrows() + b.nrows(), a.ncols() + b.ncols());
         matrix.paste(0, 0, a);
@@ -65,6 +69,7 @@ impl<T: Entry> Matrix<T> {
     }
 
     /// `[0 upper; lower 0]`.
+    #[inline(never)]
     pub fn antidiagonal(upper: MatRef<T>, lower: MatRef<T>) -> Self {
         let mut matrix = Self::zeros(upper.nrows() + lower.nrows(), lower.ncols() + upper.ncols());
         matrix.paste(0, lower.ncols(), upper);
@@ -86,6 +91,7 @@ impl<T: Entry> Matrix<T> {
     }
 
     /// Adds a multiple of `block` to the block that starts at `(row, col)`.
+    #[inline(never)]
     pub fn add_block(&mut self, row: usize, col: usize, factor: f64, block: MatRef<T>) {
         for (j, column) in block.col_iter().enumerate() {
             let target = &mut self.col_mut(col + j)[row..row + block.nrows()];
@@ -93,6 +99,7 @@ impl<T: Entry> Matrix<T> {
         }
     }
 
+    #[inline(never)]
     pub fn select(&self, rows: &[usize], cols: &[usize]) -> Self {
         Self::by_columns(rows.len(), cols.len(), |j, data| {
             let source = self.col(cols[j]);
@@ -105,6 +112,7 @@ impl<T: Entry> Matrix<T> {
     }
 
     /// Some rows of a column-major view.
+    #[inline(never)]
     pub fn gather_rows(source: MatRef<T>, rows: &[usize]) -> Self {
         Self::by_columns(rows.len(), source.ncols(), |j, data| {
             let source = column(source, j);
@@ -112,11 +120,13 @@ impl<T: Entry> Matrix<T> {
         })
     }
 
+    #[inline(never)]
     pub fn select_cols(&self, cols: &[usize]) -> Self {
         Self::by_columns(self.nrows, cols.len(), |j, data| data.extend_from_slice(self.col(cols[j])))
     }
 
     /// The `nrows` rows that are zero, but for row `rows[i]`, which is row `i` of `source`.
+    #[inline(never)]
     pub fn scatter_rows(nrows: usize, rows: &[usize], source: MatRef<T>) -> Self {
         let mut matrix = Self::zeros(nrows, source.ncols());
         for j in 0..source.ncols() {
@@ -127,6 +137,7 @@ impl<T: Entry> Matrix<T> {
     }
 
     /// Writes each row `i` to row `rows[i]` of a column-major view.
+    #[inline(never)]
     pub fn scatter_into(&self, target: MatMut<T>, rows: &[usize]) {
         for (j, target) in columns(target).enumerate() {
             rows.iter().zip(self.col(j)).for_each(|(&i, &value)| target[i] = value);
@@ -134,6 +145,7 @@ impl<T: Entry> Matrix<T> {
     }
 
     /// Overwrites a column-major view of the same size.
+    #[inline(never)]
     pub fn copy_into(&self, target: MatMut<T>) {
         columns(target).enumerate().for_each(|(j, target)| target.copy_from_slice(self.col(j)));
     }
@@ -198,15 +210,18 @@ impl<T: Entry> Matrix<T> {
     }
 
     /// `self += factor · other`.
+    #[inline(never)]
     pub fn add_scaled(&mut self, factor: f64, other: &Self) {
         assert_eq!((self.nrows, self.ncols), (other.nrows, other.ncols));
         self.data.iter_mut().zip(&other.data).for_each(|(value, &term)| *value += term.weighted(factor));
     }
 
+    #[inline(never)]
     pub fn scale(&mut self, factor: f64) {
         self.data.iter_mut().for_each(|value| *value = value.weighted(factor));
     }
 
+    #[inline(never)]
     pub fn scale_rows(&mut self, factors: &[f64]) {
         for j in 0..self.ncols {
             self.col_mut(j)
@@ -216,6 +231,7 @@ impl<T: Entry> Matrix<T> {
         }
     }
 
+    #[inline(never)]
     pub fn scale_cols(&mut self, factors: &[f64]) {
         for (j, &factor) in factors.iter().enumerate() {
             self.col_mut(j).iter_mut().for_each(|value| *value = value.weighted(factor));
@@ -240,17 +256,20 @@ impl<T: Entry> Matrix<T> {
 }
 
 impl<T: Scalar> Matrix<T> {
+    #[inline(never)]
     pub fn identity(n: usize) -> Self {
         let mut identity = Self::zeros(n, n);
         identity.data.iter_mut().step_by(n + 1).for_each(|entry| *entry = T::ONE);
         identity
     }
 
+    #[inline(never)]
     pub fn random(nrows: usize, ncols: usize, random: &mut Random) -> Self {
         Self::from_fn(nrows, ncols, |_, _| T::random(random))
     }
 
     /// A copy in another precision.
+    #[inline(never)]
     pub fn cast<U: Scalar>(source: MatRef<U>) -> Self {
         Self::by_columns(source.nrows(), source.ncols(), |j, data| {
             data.extend(column(source, j).iter().map(|value| value.cast::<T>()));
@@ -275,10 +294,12 @@ impl<T: Scalar> Matrix<T> {
     }
 
     /// Copies the lower triangle of a square matrix to the upper.
+    #[inline(never)]
     pub(crate) fn mirror(&mut self) {
         self.each_pair(|upper, lower| *upper = *lower);
     }
 
+    #[inline(never)]
     pub fn conjugate(&self) -> Self {
         Self::from_fn(self.nrows, self.ncols, |i, j| self[(i, j)].conj())
     }
@@ -288,11 +309,13 @@ impl<T: Scalar> Matrix<T> {
         norm(&self.data)
     }
 
+    #[inline(never)]
     pub fn col_norms(&self) -> Vec<f64> {
         (0..self.ncols).map(|j| norm(self.col(j))).collect()
     }
 
     /// The size of the rounding errors in columns that came from a product.
+    #[inline(never)]
     pub fn noise(&self) -> f64 {
         4.0 * T::EPSILON * self.col_norms().into_iter().fold(0.0, f64::max)
     }

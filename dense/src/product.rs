@@ -26,6 +26,7 @@ pub(crate) fn gemm<A: Scalar, T: Entry>(c: MatMut<T>, a: MatRef<A>, b: MatRef<T>
     }
 }
 
+#[inline(never)]
 fn product<A: Scalar, T: Entry>(a: MatRef<A>, b: MatRef<T>, conjugate_left: bool) -> Matrix<T> {
     let mut c = Matrix::zeros(a.nrows(), b.ncols());
     gemm(c.view_mut(), a, b, Update { conjugate_left, ..Update::REPLACE });
@@ -38,6 +39,7 @@ pub fn mul<A: Scalar, T: Entry>(a: MatRef<A>, b: MatRef<T>) -> Matrix<T> {
 }
 
 /// `diag(a₀, a₁) b`.
+#[inline(never)]
 pub fn block_diagonal_mul<A: Scalar, T: Entry>([a0, a1]: [MatRef<A>; 2], b: MatRef<T>) -> Matrix<T> {
     let mut c = Matrix::zeros(a0.nrows() + a1.nrows(), b.ncols());
     let ((c0, c1), (b0, b1)) = (c.view_mut().split_at_row_mut(a0.nrows()), b.split_at_row(a0.ncols()));

@@ -161,6 +161,7 @@ scalars!(f64);
 scalars!(f32);
 
 /// The 2-norm, free of overflow and underflow. It is NaN or infinite if any entry is.
+#[inline(never)]
 pub fn norm<T: Scalar>(x: &[T]) -> f64 {
     let (parts, square): (&[T::Part], _) = (bytemuck::cast_slice(x), T::sum_of_squares(x));
     if (1e-280..1e280).contains(&square) || square.is_nan() {

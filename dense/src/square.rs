@@ -15,6 +15,7 @@ pub enum Square<T: Scalar> {
 
 impl<T: Scalar> Square<T> {
     /// Keeps half of a symmetric matrix.
+    #[inline(never)]
     pub fn packed(matrix: &Matrix<T>) -> Self {
         let n = matrix.nrows();
         let mut packed = Matrix::zeros(n * (n + 1) / 2, 1);
@@ -60,6 +61,7 @@ impl<T: Scalar> Square<T> {
 }
 
 /// The symmetric matrix of order `n` whose columns down to the diagonal are `packed`.
+#[inline(never)]
 pub(crate) fn unpack<T: Scalar>(n: usize, packed: &Matrix<T>) -> Matrix<T> {
     let mut matrix = Matrix::zeros(n, n);
     (0..n).for_each(|j| matrix.col_mut(j)[..=j].copy_from_slice(&packed.col(0)[j * (j + 1) / 2..][..=j]));

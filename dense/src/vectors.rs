@@ -13,29 +13,27 @@ pub fn zip_entries<Y: Scalar, X: Scalar>(
     x: MatRef<X>,
     visit: &(impl Fn(usize, &mut Y, X) + Sync),
 ) {
-    fn halve<Y: Scalar, X: Scalar>(
-        y: MatMut<Y>,
-        x: MatRef<X>,
-        first: usize,
-        visit: &(impl Fn(usize, &mut Y, X) + Sync),
-    ) {
-        let (m, n) = x.shape();
-        if m * n <= STRETCH {
-            for (j, y) in columns(y).enumerate() {
-                y.iter_mut().zip(column(x, j)).for_each(|(y, &x)| visit(first + j, y, x));
-            }
-        } else if n > 1 {
-            let ((y0, y1), (x0, x1)) = (y.split_at_col_mut(n / 2), x.split_at_col(n / 2));
-            join(usize::MAX, || halve(y0, x0, first, visit), || halve(y1, x1, first + n / 2, visit));
-        } else {
-            let ((y0, y1), (x0, x1)) = (y.split_at_row_mut(m / 2), x.split_at_row(m / 2));
-            join(usize::MAX, || halve(y0, x0, first, visit), || halve(y1, x1, first, visit));
-        }
-    }
     assert_eq!(y.shape(), x.shape());
     if x.nrows() > 0 {
-        halve(y, x, 0, visit);
+        zip_stretches(y, x, 0, &|j, y, x| y.iter_mut().zip(x).for_each(|(y, &x)| visit(j, y, x)));
     }
+}
+
+/// Is given the number of a column, and a stretch of it in `y` and in `x`.
+type Visit<'a, Y, X> = &'a (dyn Fn(usize, &mut [Y], &[X]) + Sync);
+
+/// The columns are numbered from `first` on.
+#[inline(never)]
+fn zip_stretches<Y: Scalar, X: Scalar>(y: MatMut<Y>, x: MatRef<X>, first: usize, visit: Visit<Y, X>) {
+    let (m, n) = x.shape();
+    if m * n <= STRETCH {
+        return columns(y).enumerate().for_each(|(j, y)| visit(first + j, y, column(x, j)));
+    }
+    let ((y0, y1), (x0, x1), later) = match n {
+        1 => (y.split_at_row_mut(m / 2), x.split_at_row(m / 2), first),
+        _ => (y.split_at_col_mut(n / 2), x.split_at_col(n / 2), first + n / 2),
+    };
+    join(usize::MAX, || zip_stretches(y0, x0, first, visit), || zip_stretches(y1, x1, later, visit));
 }
 
 /// The length of each column.

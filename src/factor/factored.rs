@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use dense::{MatMut, MatRef, Reborrow, ReborrowMut, Scalar, zip_entries};
 use operator::{Conversion, GridMatrix, Operator, Scaled, Scales, take_data};
-use team::Team;
+use team::Space;
 use tree::Geometry;
 
 use super::check::{self, Probes};
@@ -61,8 +61,8 @@ impl<T: Scalar> Operator<T> for Product<T> {
         Scaled(self.operator(), self.scales(), Conversion::RestoreMatrix).multiply(x, transposed);
     }
 
-    fn team(&self) -> &Team {
-        self.operator().team()
+    fn space(&self) -> Space {
+        self.operator().space()
     }
 
     fn write_residual(&self, residual: MatMut<T>, x: MatRef<T>, f: MatRef<T>, transposed: bool) {
@@ -142,9 +142,9 @@ impl<T: Scalar> Factored<T> {
     /// Whether a factor from elsewhere keeps the promise on one right-hand side.
     #[inline(never)]
     pub fn holds(&self, geometry: &Geometry, tolerance: f64) -> bool {
-        let probes = match geometry {
-            Geometry::Grid(grid) => Probes::on_grid(grid.size, self.matrix.team()),
-            Geometry::Points(_) => Probes::on_points(geometry),
+        let probes = match &self.matrix {
+            Product::Fft(matrix) => Probes::on_grid(matrix),
+            _ => Probes::on_points(geometry),
         };
         check::spot_check(&self.matrix, self, self.norm, &probes) <= PROMISED * tolerance
     }

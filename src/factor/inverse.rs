@@ -77,10 +77,10 @@ impl<T: Scalar> Inverse<T> {
             return zip_entries(x, f.rb(), &|_, x, change| *x += change);
         };
         // Each column gets entries of about unit size.
-        let team = hierarchy.frame.team();
-        let root = (team.count(f.nrows()) as f64).sqrt();
+        let space = hierarchy.frame.space();
+        let root = (space.count(f.nrows()) as f64).sqrt();
         let sizes: Vec<f64> =
-            team.lengths(f.rb()).iter().map(|length| (length / root).max(f64::MIN_POSITIVE)).collect();
+            space.lengths(f.rb()).iter().map(|length| (length / root).max(f64::MIN_POSITIVE)).collect();
         let (inward, outward) =
             (dense::reciprocals(&sizes), sizes.iter().map(|size| size / unit).collect::<Vec<_>>());
         for start in (0..f.ncols()).step_by(Lanes::<T>::COUNT) {

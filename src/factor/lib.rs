@@ -33,6 +33,8 @@ dense::instances!(for T in [f64, dense::Complex] {
     WholeLu::<T>::multiply,
     WholeLu::<T>::new,
     agreement::<T>,
+    check::Contraction::<T>::new,
+    check::Contraction::<T>::pass,
     check::Gap::measure::<T>,
     check::Hardest::<T>::search,
     check::judge::<T>,

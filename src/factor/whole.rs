@@ -26,9 +26,9 @@ impl<T: Scalar> WholeLu<T> {
         unknowns.saturating_mul(unknowns + 2 * BAND).saturating_mul(size_of::<T>())
     }
 
-    /// Heavy rows keep so much of their weight that the [exposure](TrueMatrix::exposure) is `bearable`.
+    /// Heavy rows keep so much of their weight that the [growth of errors](TrueMatrix::error_growth) is `tolerable`.
     #[inline(never)]
-    pub fn new(matrix: &TrueMatrix<T>, scales: Option<&Scales>, bearable: f64) -> Result<Self> {
+    pub fn new(matrix: &TrueMatrix<T>, scales: Option<&Scales>, tolerable: f64) -> Result<Self> {
         let (job, n, scaled) = (matrix.entries.job, matrix.order(), matrix.scaled(scales));
         job.budget.charge(Self::expected_bytes(n), "dense LU")?;
         let (mut whole, unknowns) = (Matrix::zeros(n, n), dense::collect(0..n));
@@ -38,7 +38,7 @@ impl<T: Scalar> WholeLu<T> {
         }
         let mut scales = scales.cloned();
         even_out(&mut whole, &mut scales);
-        let excess = matrix.exposure(scales.as_ref())? / bearable;
+        let excess = matrix.error_growth(scales.as_ref())? / tolerable;
         if let Some(known) = scales.as_ref().filter(|_| excess > 1.0) {
             let least = excess / known.growth()[0];
             let weights = known.sides[0].iter().map(|scale| (least / scale).max(1.0)).collect();

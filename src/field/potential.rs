@@ -115,7 +115,7 @@ fn interpolate<T: Scalar>(
             meter.advance(share * field.len() as f64);
         });
     }
-    team.add_up(field.as_mut_slice());
+    team.space().add_up(field.as_mut_slice());
     Ok(field)
 }
 

@@ -42,8 +42,8 @@ impl<T: Scalar> Sum<'_, T> {
         loop {
             own.apply_own(Direction::ToTargets, density, field.view_mut(), &shares)?;
             let mut terms = sizes(&field, &shares);
-            team.add_up(&mut terms);
-            team.add_up(field.as_mut_slice());
+            team.space().add_up(&mut terms);
+            team.space().add_up(field.as_mut_slice());
             let cancelled =
                 terms.iter().zip(sizes(&field, beside)).map(|(terms, sum)| terms / sum).fold(0.0, f64::max);
             let excess = cancelled * own.tolerance / self.tolerance;

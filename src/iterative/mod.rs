@@ -68,11 +68,11 @@ impl<T: Scalar> Iteration<'_, T> {
     }
 
     fn norm(&self, x: &Matrix<T>) -> f64 {
-        self.matrix.team().norm(x.as_slice())
+        self.matrix.space().norm(x.as_slice())
     }
 
     fn dot(&self, x: &[T], y: &[T]) -> T {
-        self.matrix.team().dot(x, y)
+        self.matrix.space().dot(x, y)
     }
 
     fn precondition(&self, x: &Matrix<T>) -> Matrix<T> {

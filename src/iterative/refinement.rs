@@ -21,11 +21,11 @@ pub fn refine<T: Scalar>(
 ) -> (Matrix<T>, Vec<f64>) {
     let (f, mut residual) = take_data(x.rb_mut());
     // The first pass may well raise a residual: the error that it leaves is small beside `x`, not beside `f`.
-    let (sizes, mut before) = (matrix.team().lengths(f.view()), f64::INFINITY);
+    let (sizes, mut before) = (matrix.space().lengths(f.view()), f64::INFINITY);
     loop {
         correct(x.rb_mut(), residual.view_mut());
         matrix.write_residual(residual.view_mut(), x.rb(), f.view(), transposed);
-        let mut left = matrix.team().lengths(residual.view());
+        let mut left = matrix.space().lengths(residual.view());
         left.iter_mut().zip(&sizes).for_each(|(left, size)| *left /= size.max(f64::MIN_POSITIVE));
         let worst = left.iter().copied().fold(0.0, f64::max);
         if worst <= tolerance || worst >= SLOW[usize::from(f.ncols() > FEW)] * before {

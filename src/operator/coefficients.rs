@@ -1,9 +1,8 @@
 //! The diagonal matrices `a`, `b` and `c`.
 
-use dense::{MatRef, Scalar};
+use dense::Scalar;
 use runtime::error::{Result, error};
-use team::Team;
-use tree::Window;
+use team::Space;
 
 /// A value for each unknown, or a single one if all are the same.
 #[derive(Debug, PartialEq)]
@@ -23,19 +22,6 @@ impl<T: Scalar> Coefficient<T> {
         let first = value(0);
         let distinct = if (1..count).all(|i| value(i) == first) { 1 } else { count };
         Self(dense::collect((0..distinct).map(value)))
-    }
-
-    /// The values on this rank's window among `to`, from those on the windows `from`. A rank with no points gets
-    /// the value at one of another's, which leaves all extremes as they are.
-    fn dealt(&self, team: &Team, from: &[Window], to: &[Window]) -> Self {
-        let firsts = team.gather(&self.0[..1]).into_iter().zip(from).filter(|(_, window)| window.area() > 0);
-        let firsts: Vec<T> = firsts.map(|(value, _)| value).collect();
-        if !team.any(!self.is_constant()) && firsts.iter().all(|&value| value == firsts[0]) {
-            return Self(vec![firsts[0]]);
-        }
-        let all = dense::collect((0..from[team.rank()].area()).map(|i| self.at(i)));
-        let values = team.dealt(MatRef::from_column_major_slice(&all, all.len(), 1), from, to);
-        Self::from_fn(values.nrows(), |i| values.as_slice().get(i).copied().unwrap_or(firsts[0]))
     }
 
     #[inline]
@@ -73,13 +59,13 @@ impl<T: Scalar> Coefficient<T> {
     }
 }
 
-/// What the plan needs to know of the coefficients on all ranks.
+/// What the plan needs to know of the coefficients.
 #[derive(Clone, Copy)]
 pub struct Extremes {
-    /// The largest `|a|`, `|b|` and `|c|`.
-    pub largest: [f64; 3],
-    /// The smallest `|a|`.
-    pub smallest: f64,
+    pub largest_a: f64,
+    pub largest_b: f64,
+    pub largest_c: f64,
+    pub smallest_a: f64,
     /// The largest `|b c / a|`: how strongly one unknown responds to a field.
     pub strength: f64,
     /// The largest `|b / a|` times the largest `|c|`: how much an error in `K` can change an equation.
@@ -114,15 +100,9 @@ impl<T: Scalar> Coefficients<T> {
         Self { a, b, c }
     }
 
-    /// The values on this rank's window among `to`, from those on the windows `from`.
-    #[inline(never)]
-    pub fn dealt(&self, team: &Team, from: &[Window], to: &[Window]) -> Self {
-        let [a, b, c] = self.all().map(|values| values.dealt(team, from, to));
-        Self { a, b, c }
-    }
-
     /// The values over their `units`, in another precision. Those of `b` and `c` that come out below
     /// `negligible` become zeros.
+    #[inline(never)]
     pub fn cast<U: Scalar>(&self, units: [f64; 3], negligible: f64) -> Coefficients<U> {
         let [a, b, c] = [(&self.a, 0.0), (&self.b, negligible), (&self.c, negligible)];
         let cast = |(Coefficient(values), least): (&Coefficient<T>, f64), unit: f64| {
@@ -156,23 +136,26 @@ impl<T: Scalar> Coefficients<T> {
     }
 
     #[inline(never)]
-    pub fn extremes(&self, team: &Team) -> Extremes {
+    pub fn extremes(&self, space: &Space) -> Extremes {
         let ratio = |i: usize| {
             if self.a.at(i) == T::ZERO { f64::INFINITY } else { self.b.at(i).abs() / self.a.at(i).abs() }
         };
         let ratio = (0..self.a.0.len().max(self.b.0.len())).map(ratio).fold(0.0, f64::max);
-        let largest = self.all().map(|values| team.largest(values.largest()));
-        let firsts = team.gather(&[self.all().map(|values| values.at(0))]);
+        let [largest_a, largest_b, largest_c] = self.all().map(|values| space.largest(values.largest()));
+        let starts_alike = space.is_uniform(&self.all().map(|values| values.at(0)));
         Extremes {
-            largest,
-            smallest: team.smallest(self.a.smallest()),
-            strength: team.largest(self.strength()),
-            row_strength: team.largest(ratio) * largest[2],
-            constant: !team.any(!self.are_constant()) && firsts.iter().all(|first| *first == firsts[0]),
+            largest_a,
+            largest_b,
+            largest_c,
+            smallest_a: space.smallest(self.a.smallest()),
+            strength: space.largest(self.strength()),
+            row_strength: space.largest(ratio) * largest_c,
+            constant: !space.any(!self.are_constant()) && starts_alike,
         }
     }
 
     /// Whether `b c / a` is close to linear over `length` points, all along a grid with rows of `stride` points.
+    #[inline(never)]
     pub fn are_smooth(&self, stride: usize, length: usize) -> bool {
         let (ratio, allowed) = (
             |i: usize| self.b.at(i) * self.c.at(i) / self.a.at(i),

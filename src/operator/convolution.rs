@@ -2,14 +2,13 @@
 //!
 //! The grid is padded to about twice its size each way. Rows are transformed first, and only those that
 //! hold data. Each strip of columns is then transformed, multiplied and transformed back in the cache.
-//! Each rank has a band of the rows and a share of the strips, and the values travel between the two steps.
 
 use std::ops::Range;
 
 use dense::{Complex, MatMut, Matrix, Scalar};
-use team::Team;
 
 use super::Table;
+use super::ranks::Transposition;
 use super::transform::{STRIP, Transform};
 
 /// Writes the charges of a grid row. It is told the column and the row's first unknown, and gets the row of `x`.
@@ -20,10 +19,9 @@ type Store<'a, T> = &'a (dyn Fn(usize, usize, &mut [T], &mut [T]) + Sync);
 pub struct Convolution<T> {
     pub table: Table<T>,
     transform: Transform<T>,
-    /// The rows of each rank, in ascending order.
-    bands: Vec<Range<usize>>,
-    /// The kernel's transform, a column for each of this rank's frequencies in x, with the transforms' factor taken
-    /// out. A single rank holds the first half for a symmetric kernel.
+    transposition: Transposition,
+    /// The kernel's transform, a column for each frequency in x that is here, with the transforms' factor taken out.
+    /// Of a symmetric table that is whole, it holds the first half.
     spectrum: Matrix<Complex>,
 }
 
@@ -46,31 +44,30 @@ impl<T: Scalar> Convolution<T> {
         self.spectrum.bytes()
     }
 
-    /// For vectors in the team's even bands.
+    /// For vectors in even bands.
+    #[inline(never)]
     pub fn new(table: Table<T>) -> Self {
-        let bands = shares(&table.team, table.size[1]);
-        Self::in_bands(table, bands)
+        let transform = Transform::<T>::new(table.size);
+        let [px, py] = transform.padded;
+        let halved = table.symmetric && table.slab.is_whole();
+        let modes = if halved { (px / 2 + 1).next_multiple_of(STRIP) } else { px }.min(transform.modes());
+        let padded = Transposition::even(table.slab.team(), py);
+        let mut rows = Matrix::zeros(padded.rows().len(), modes);
+        Self::transform_rows(&table, &transform, padded.rows(), rows.as_mut_slice());
+        let mut spectrum = padded.to_strips(rows);
+        transform.columns_forward(spectrum.as_mut_slice());
+        let transposition = Transposition::even(table.slab.team(), table.size[1]);
+        Self { table, transform, transposition, spectrum }
     }
 
-    #[inline(never)]
+    /// For vectors in other `bands`.
     pub fn in_bands(table: Table<T>, bands: Vec<Range<usize>>) -> Self {
-        let (transform, team) = (Transform::<T>::new(table.size), &table.team);
-        let [px, py] = transform.padded;
-        let halved = table.symmetric && team.size() == 1;
-        let modes = if halved { (px / 2 + 1).next_multiple_of(STRIP) } else { px }.min(transform.modes());
-        let padded_bands = shares(team, py);
-        let own = padded_bands[team.rank()].clone();
-        let mut spectrum = Matrix::zeros(own.len(), modes);
-        Self::transform_rows(&table, &transform, own, spectrum.as_mut_slice());
-        if team.size() > 1 {
-            let mut columns = Matrix::zeros(py, own_modes(team, modes).len());
-            let [rows, strips] =
-                pieces(team, &padded_bands, modes, spectrum.as_mut_slice(), columns.as_mut_slice());
-            carry(team, rows, strips);
-            spectrum = columns;
-        }
-        transform.columns_forward(spectrum.as_mut_slice());
-        Self { table, transform, bands, spectrum }
+        Self { transposition: Transposition::new(table.slab.team(), bands), ..Self::new(table) }
+    }
+
+    /// The rows of the grid whose entries lie here.
+    pub fn rows(&self) -> Range<usize> {
+        self.transposition.rows()
     }
 
     /// Transforms some `rows` of the padded table into `strips`.
@@ -106,8 +103,9 @@ impl<T: Scalar> Convolution<T> {
     /// Convolves each column of `x` with `K`, or with `Kᵀ`, grid row by grid row.
     #[inline(never)]
     pub fn convolve(&self, x: MatMut<T>, transposed: bool, load: Load<T>, store: Store<T>) {
-        let ([nx, ny], team, transform) = (self.table.size, &self.table.team, &self.transform);
-        let (count, modes) = (self.bands[team.rank()].len(), transform.modes());
+        let transform = &self.transform;
+        let nx = self.table.size[0];
+        let count = self.rows().len();
         // `Kᵀ x` is the conjugate of `Kᴴ` times that of `x`, and `Kᴴ` has the conjugate spectrum.
         let adjoint = transposed && !self.table.symmetric;
         let conjugate = |values: &mut [T]| {
@@ -118,23 +116,14 @@ impl<T: Scalar> Convolution<T> {
         let filter = |strips: &mut [Complex]| {
             transform.filter_columns(strips, &|mode, column| self.multiply_column(column, mode, adjoint));
         };
-        let mut work: Vec<Complex> = dense::zeros(count * modes);
-        let mut columns = (team.size() > 1).then(|| dense::zeros(ny * self.spectrum.ncols()));
+        let mut work = Matrix::zeros(count, transform.modes());
         for (j, x) in dense::columns(x).enumerate() {
-            transform.rows_forward(&mut work, count, &|y, row| {
+            transform.rows_forward(work.as_mut_slice(), count, &|y, row| {
                 load(j, y * nx, &x[y * nx..][..nx], &mut row[..nx]);
                 conjugate(&mut row[..nx]);
             });
-            if let Some(columns) = &mut columns {
-                let [rows, strips] = pieces(team, &self.bands, modes, &mut work, columns);
-                carry(team, rows, strips);
-                filter(columns);
-                let [rows, strips] = pieces(team, &self.bands, modes, &mut work, columns);
-                carry(team, strips, rows);
-            } else {
-                filter(&mut work);
-            }
-            transform.rows_back(&work, x, &|y, x, field| {
+            self.transposition.in_strips(&mut work, &filter);
+            transform.rows_back(work.as_slice(), x, &|y, x, field| {
                 conjugate(field);
                 store(j, y * nx, x, field);
             });
@@ -157,42 +146,4 @@ impl<T: Scalar> Convolution<T> {
             dense::multiply_entries(column, self.spectrum.col(mode));
         }
     }
-}
-
-fn shares(team: &Team, count: usize) -> Vec<Range<usize>> {
-    (0..team.size()).map(|rank| team.share(count, rank)).collect()
-}
-
-/// The frequencies in this rank's strips.
-fn own_modes(team: &Team, modes: usize) -> Range<usize> {
-    let strips = team.share(modes.div_ceil(STRIP), team.rank());
-    modes.min(STRIP * strips.start)..modes.min(STRIP * strips.end)
-}
-
-type Pieces<'a> = Vec<(usize, &'a mut [Complex])>;
-
-/// Cuts all strips of this rank's `rows`, and all rows of its `strips`, into the pieces that travel. Each comes with
-/// the rank at its other end.
-fn pieces<'a>(
-    team: &Team,
-    bands: &[Range<usize>],
-    modes: usize,
-    rows: &'a mut [Complex],
-    strips: &'a mut [Complex],
-) -> [Pieces<'a>; 2] {
-    let (own, all) = (bands[team.rank()].len(), bands[bands.len() - 1].end);
-    let rows = rows.chunks_mut(STRIP * own.max(1)).enumerate();
-    let strips = strips.chunks_mut(STRIP * all).flat_map(|mut strip| {
-        let (width, bands) =
-            (strip.len() / all, bands.iter().enumerate().filter(|(_, band)| !band.is_empty()));
-        bands.filter_map(move |(rank, band)| Some((rank, strip.split_off_mut(..width * band.len())?)))
-    });
-    [
-        rows.map(|(number, piece)| (team.owner(modes.div_ceil(STRIP), number), piece)).collect(),
-        strips.collect(),
-    ]
-}
-
-fn carry(team: &Team, from: Pieces, to: Pieces) {
-    team.exchange(from.into_iter().map(|(rank, piece)| (rank, &*piece)), to);
 }

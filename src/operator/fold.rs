@@ -30,6 +30,7 @@ pub struct Fold<T> {
 
 impl<T: Scalar> Fold<T> {
     /// `None` unless the `stencil` of this built-in kernel reaches beyond the diagonal.
+    #[inline(never)]
     pub fn new(grid: &Grid, matrix: &GridMatrix<T>, background: f64, stencil: &Stencil<T>) -> Option<Self> {
         let radius = Some(stencil.radius() as isize).filter(|&radius| radius > 0)?;
         let side = 2 * radius + 1;
@@ -59,7 +60,7 @@ impl<T: Scalar> Fold<T> {
             this.errors =
                 [waves.max(strength * (on_axis - low).abs()), rough.max(strength * (roughest - low).abs())];
         }
-        this.errors = this.errors.map(|error| matrix.team().largest(error));
+        this.errors = this.errors.map(|error| matrix.space().largest(error));
         Some(this)
     }
 
@@ -74,6 +75,7 @@ impl<T: Scalar> Fold<T> {
     }
 
     /// The true `coefficients`, with the rest of the correction in `a`.
+    #[inline(never)]
     pub fn coefficients(&self, coefficients: &Coefficients<T>) -> Coefficients<T> {
         let Coefficients { a, b, c } = coefficients;
         let diagonal = (0..coefficients.count()).map(|i| {

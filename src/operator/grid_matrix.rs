@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use dense::{MatMut, MatRef, Scalar};
-use team::Team;
+use team::Space;
 
 use super::{Coefficients, Convolution, Operator};
 
@@ -34,8 +34,8 @@ impl<T: Scalar> Operator<T> for GridMatrix<T> {
         });
     }
 
-    fn team(&self) -> &Team {
-        &self.convolution.table.team
+    fn space(&self) -> Space {
+        self.convolution.table.slab.space()
     }
 
     #[inline(never)]

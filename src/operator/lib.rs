@@ -4,14 +4,13 @@ mod coefficients;
 mod convolution;
 mod entries;
 mod fold;
-mod formula;
 mod green;
 mod grid_matrix;
 mod lines;
-mod lookup;
 mod own_product;
 mod quadrature;
 mod radial;
+mod ranks;
 mod scales;
 mod source;
 mod spot_check;
@@ -29,15 +28,15 @@ pub use fold::Fold;
 pub use green::{Family, Green};
 pub use grid_matrix::GridMatrix;
 pub use lines::TrueMatrix;
-pub use lookup::Lookup;
 pub use own_product::OwnProduct;
+pub use ranks::{Lookup, Slab};
 pub use scales::{Conversion, Scaled, Scales};
 pub use source::{BlockFn, Callback, Flags, ProductFn, Proxy, ProxyFn, Source};
 pub use spot_check::{check_invariance, check_symmetry, check_symmetry_of};
 pub use stencil::Stencil;
 pub use table::Table;
 
-use team::Team;
+use team::Space;
 
 /// Which of `A`, `Aᵀ` and `Aᴴ` is meant.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -78,9 +77,9 @@ pub trait Operator<T: Scalar>: Sync {
     /// Replaces each column `x` by `A x`, or by `Aᵀ x`.
     fn multiply(&self, x: MatMut<T>, transposed: bool);
 
-    /// The ranks that each have a part of every vector.
-    fn team(&self) -> &Team {
-        Team::alone()
+    /// Where the entries of its vectors lie.
+    fn space(&self) -> Space {
+        Space::default()
     }
 
     fn apply_in_place(&self, x: MatMut<T>, op: Op) {
@@ -111,8 +110,11 @@ pub trait Operator<T: Scalar>: Sync {
 dense::instances!(for T in [f64, dense::Complex] {
     Coefficients::<T>::dealt,
     Coefficients::<T>::extremes,
-    Convolution::<T>::in_bands,
+    Convolution::<T>::new,
     Convolution::<T>::convolve,
+    Coefficients::<T>::cast::<T::Single>,
+    Fold::<T>::new,
+    Fold::<T>::coefficients,
     Green::source::<T>,
     GridMatrix::<T>::multiply,
     GridMatrix::<T>::write_residual,

@@ -12,7 +12,8 @@ const STRIP: usize = 1 << 16;
 /// Entries in a panel, so that it stays in the cache.
 const PANEL: usize = 1 << 20;
 /// The least and the most lines in a panel.
-const HEIGHTS: [usize; 2] = [16, 256];
+const FEWEST_LINES: usize = 16;
+const MOST_LINES: usize = 256;
 /// An entries callback is asked for the diagonal in blocks of this order.
 const DIAGONAL_BLOCK: usize = 16;
 
@@ -52,7 +53,7 @@ impl<T: Scalar> TrueMatrix<'_, T> {
 
     /// How much an error in the equilibrated matrix may grow on the way back, over a lower bound on `‖A‖`. It is huge
     /// where heavy rows and heavy columns meet in small entries, as those of multipliers do.
-    pub fn exposure(&self, scales: Option<&Scales>) -> Result<f64> {
+    pub fn error_growth(&self, scales: Option<&Scales>) -> Result<f64> {
         let Some(scales) = scales else { return Ok(1.0) };
         let (mut line, mut norm) = (Matrix::zeros(self.order(), 1), f64::MIN_POSITIVE);
         for (way, side) in scales.sides.iter().enumerate() {
@@ -66,7 +67,7 @@ impl<T: Scalar> TrueMatrix<'_, T> {
 
     /// How many lines to ask for at once.
     pub fn panel_height(&self) -> usize {
-        (PANEL / self.order()).clamp(HEIGHTS[0], HEIGHTS[1])
+        (PANEL / self.order()).clamp(FEWEST_LINES, MOST_LINES)
     }
 
     /// The rows `lines`, which are distinct, or those columns.

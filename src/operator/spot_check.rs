@@ -69,7 +69,7 @@ pub fn check_invariance<T: Scalar>(
                 let (target, source) = (grid.point(rows[i]), grid.point(cols[j]));
                 let (value, other) = (block[(i, j)], shifted(i, j));
                 let doubt =
-                    if table.team.size() > 1 { ", or else the ranks have different kernels" } else { "" };
+                    if table.slab.is_whole() { "" } else { ", or else the ranks have different kernels" };
                 return Err(error!(
                     Argument,
                     "HSS_TRANSLATION_INVARIANT is set, but the kernel is {value:e} for the target \

@@ -1,15 +1,12 @@
 //! A translation-invariant kernel at every offset of a grid. Each block of `K` is then a [`Lookup`](super::Lookup).
 
-use std::ops::Range;
-
 use dense::{Matrix, Scalar, parallel};
 use runtime::Job;
 use runtime::error::Result;
 use team::Team;
 use tree::Grid;
 
-use super::formula::Formula;
-use super::{BlockFn, Callback, Green, Stencil};
+use super::{BlockFn, Callback, Slab, Stencil};
 
 /// Offsets in one call of the kernel: enough to hide the call, few enough to stay in the cache.
 const BLOCK: usize = 1 << 14;
@@ -21,11 +18,10 @@ pub struct Table<T> {
     /// The radius of the quadrature stencil, within which the values are not smooth.
     pub rough_radius: usize,
     /// By the offset of the target from the source, x fastest. The offset zero is in the middle or, if only
-    /// half is kept for symmetry, first. Each rank has an even share of them, its *slab*.
+    /// half is kept for symmetry, first.
     pub values: Matrix<T>,
-    pub team: Team,
-    /// What stands in for it among several ranks, if the kernel is built in.
-    pub formula: Option<Formula<T>>,
+    /// Which of them are here.
+    pub slab: Slab<T>,
 }
 
 impl<T: Scalar> Table<T> {
@@ -45,8 +41,9 @@ impl<T: Scalar> Table<T> {
         stencil: Option<&Stencil<T>>,
         symmetric: bool,
     ) -> Result<Self> {
-        let slab = team.share(Self::count(grid.size, symmetric), team.rank());
-        let mut values = Matrix::zeros(slab.len(), 1);
+        let slab = Slab::new(team, Self::count(grid.size, symmetric));
+        let held = slab.range();
+        let mut values = Matrix::zeros(held.len(), 1);
         let [nx, ny] = grid.size.map(|n| n as isize);
         let width = 2 * nx - 1;
         let fill = |first: isize, values: &mut [T]| {
@@ -68,30 +65,15 @@ impl<T: Scalar> Table<T> {
             })
         };
         let middle = if symmetric { 0 } else { width * (2 * ny - 1) / 2 };
-        let first = slab.start as isize - middle;
+        let first = held.start as isize - middle;
         let (before, rest) =
-            values.as_mut_slice().split_at_mut((-first).clamp(0, slab.len() as isize) as usize);
-        let (centre, after) = rest.split_at_mut(usize::from(slab.contains(&(middle as usize))));
+            values.as_mut_slice().split_at_mut((-first).clamp(0, held.len() as isize) as usize);
+        let (centre, after) = rest.split_at_mut(usize::from(held.contains(&(middle as usize))));
         centre.fill(stencil.map_or(T::ZERO, |stencil| stencil.at([0, 0])));
         fill(first, before)?;
         fill(first.max(1), after)?;
         let rough_radius = stencil.map_or(0, Stencil::radius);
-        Ok(Self { size: grid.size, symmetric, rough_radius, values, team: team.clone(), formula: None })
-    }
-
-    /// Tells it of the built-in kernel that it came from, if any.
-    #[inline(never)]
-    pub fn knowing(self, green: Option<Green>, grid: &Grid) -> Result<Self> {
-        let formula = green
-            .filter(|_| self.team.size() > 1)
-            .map(|green| Formula::new(green, grid, self.values.nrows()))
-            .transpose()?;
-        Ok(Self { formula, ..self })
-    }
-
-    /// The indices of the values that a rank holds.
-    pub(super) fn slab(&self, rank: usize) -> Range<usize> {
-        self.team.share(Self::count(self.size, self.symmetric), rank)
+        Ok(Self { size: grid.size, symmetric, rough_radius, values, slab })
     }
 
     /// The offset of a target from its source, as one number. It is linear, so a point has a place too.
@@ -122,12 +104,12 @@ impl<T: Scalar> Table<T> {
 
     /// A copy without the `weights` that a symmetric correction has beside the diagonal.
     pub fn without(&self, weights: impl Iterator<Item = ([isize; 2], T)>) -> Self {
-        let (team, formula) = (self.team.clone(), self.formula.as_ref().map(Formula::narrow));
-        let mut copy = Self { values: self.values.clone(), rough_radius: 0, team, formula, ..*self };
+        let slab = self.slab.without_correction();
+        let mut copy = Self { values: self.values.clone(), rough_radius: 0, slab, ..*self };
         for (offset, weight) in
             weights.filter(|(offset, _)| (0..2).all(|axis| offset[axis].unsigned_abs() < self.size[axis]))
         {
-            let index = self.index(self.place(offset)).wrapping_sub(self.slab(self.team.rank()).start);
+            let index = self.index(self.place(offset)).wrapping_sub(self.slab.range().start);
             if let Some(&value) = self.values.as_slice().get(index) {
                 copy.values.as_mut_slice()[index] = value - weight;
             }
@@ -137,6 +119,6 @@ impl<T: Scalar> Table<T> {
 
     /// About the 2-norm of a column of `K`.
     pub fn column_norm(&self) -> f64 {
-        self.team.norm(self.values.as_slice()) / if self.symmetric { 2f64.sqrt() } else { 2.0 }
+        self.slab.space().norm(self.values.as_slice()) / if self.symmetric { 2f64.sqrt() } else { 2.0 }
     }
 }

@@ -99,6 +99,7 @@ impl<T: Scalar> Block<T> {
     }
 
     /// The block of `K / unit` in another precision, for a box with no modes and no HSS matrices.
+    #[inline(never)]
     pub fn cast<U: Scalar>(self, unit: f64) -> Block<U> {
         let [kernel, probes] = [self.kernel.into_dense(), self.probes].map(|mut block| {
             block.scale(1.0 / unit);
@@ -130,6 +131,8 @@ pub type Sink<'a, T> = &'a mut dyn FnMut(Shape<T>, Block<T>) -> Result<()>;
 dense::instances!(for T in [f64, dense::Complex] {
     general::Builder::<T>::skeletonize,
     general::Builder::<T>::try_leaves,
+    general::BalancedKernel::<T>::new,
+    Block::<T>::cast::<T::Single>,
     grid::Pilot::new::<T>,
     grid::skeletonize::<T>,
 });

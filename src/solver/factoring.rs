@@ -8,7 +8,7 @@ use super::{Computed, Solver, cached};
 use crate::error::Result;
 use crate::factor::{Compressed, Product};
 use crate::operator::{Coefficients, Convolution, GridMatrix};
-use crate::plan::{Earlier, GridPath, Method, Repertoire, Wishes};
+use crate::plan::{Earlier, GridPath, Method, Repertoire, Request};
 use crate::runtime::{Job, system};
 
 /// What a factor on a grid holds that does not depend on the coefficients.
@@ -109,14 +109,14 @@ impl<T: Scalar> Solver<T> {
     ) -> Result<GridPath<'a, T>> {
         let memory =
             self.memory_limit.unwrap_or(usize::MAX).min(system::total_memory() / self.team().sharers());
-        let wishes =
-            Wishes { tolerance: self.problem.tolerance, method, solves: self.expected_solves, memory };
+        let request =
+            Request { tolerance: self.problem.tolerance, method, solves: self.expected_solves, memory };
         GridPath::new(
             job,
             *self.geometry.grid("the grid path")?,
             matrix,
             self.problem.source.as_ref(),
-            wishes,
+            request,
         )
     }
 }

@@ -53,7 +53,7 @@ impl<T: Scalar> Solver<T> {
             self.rows.read(job, density, |density| {
                 field::far_field(job, band, k, c, angles, density, pattern.view_mut())
             })?;
-            self.team().add_up(pattern.as_mut_slice());
+            self.team().space().add_up(pattern.as_mut_slice());
             Ok(())
         })
     }

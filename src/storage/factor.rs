@@ -175,7 +175,7 @@ fn get_crown(reader: &mut Reader, grid: [usize; 2], team: &Team) -> Result<Crown
         rounds.iter().flat_map(|round| round.parent.into_iter().chain(round.halves.into_iter().flatten()));
     fits!(windows.len() == team.size() && windows.iter().all(is_inside), "a rank's box");
     fits!(peers.all(|rank| rank < team.size()), "a rank's place in the tree");
-    Ok(Crown { team: team.clone(), grid, windows, rounds })
+    Ok(Crown { team: team.clone(), grid, windows, rounds, merged: None })
 }
 
 fn get_kind<T: Scalar>(

@@ -30,7 +30,7 @@ pub fn put_nodes<T: Scalar, N: StoredNode<T>>(writer: &mut Writer, hierarchy: &H
 pub fn get_inverse<T: Scalar>(reader: &mut Reader, frame: &Arc<Frame<T>>) -> Result<Inverse<T>> {
     let records = get_records(reader, frame)?;
     // A rank with no boxes has only the others to go by.
-    if frame.team().any(records.0.first().is_some_and(|(.., record)| record.is_stage())) {
+    if frame.space().any(records.0.first().is_some_and(|(.., record)| record.is_stage())) {
         assemble(records, frame).map(Inverse::Pivoted)
     } else {
         assemble(records, frame).map(Inverse::Scattering)

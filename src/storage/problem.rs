@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use dense::{Matrix, Scalar};
-use operator::{Coefficient, Coefficients, Green, Source, Table};
+use operator::{Coefficient, Coefficients, Green, Slab, Source, Table};
 use runtime::error::Result;
 use stream::{Reader, Stored, Writer, damaged, fits};
 use team::Team;
@@ -31,11 +31,12 @@ pub(super) fn get_table<T: Scalar>(
 ) -> Result<Table<T>> {
     let (size, symmetric) = (reader.get()?, reader.get()?);
     fits!(matches!(geometry, Geometry::Grid(grid) if grid.size == size), "the kernel's table");
-    let count = team.share(Table::<T>::count(size, symmetric), team.rank()).len();
+    let slab = Slab::new(team, Table::<T>::count(size, symmetric));
+    let count = slab.range().len();
     let values = Matrix::from_vec(count, 1, reader.raw(count)?);
     // Only the choice of skeletons needs the rough radius.
     let rough_radius = if reader.version >= 2 { reader.size()? } else { 0 };
-    let table = Table { size, symmetric, rough_radius, values, team: team.clone(), formula: None };
+    let table = Table { size, symmetric, rough_radius, values, slab };
     table.knowing(green, geometry.grid("a table")?)
 }
 

@@ -15,7 +15,8 @@ const SPREAD_SAMPLE: usize = 256;
 /// The entries of each row that are looked at.
 const ROW_PART: usize = 1 << 14;
 /// The largest entries that are taken of each row, and the others.
-const ROW_SAMPLE: [usize; 2] = [32, 96];
+const LARGEST_TAKEN: usize = 32;
+const OTHERS_TAKEN: usize = 96;
 /// The factors by which the search moves the square of a unit, one after the other.
 const STEPS: [f64; 4] = [256.0, 16.0, 4.0, 2.0];
 /// The most sweeps over the axes with each of them.
@@ -79,13 +80,13 @@ impl SortedRows {
             let entries = entries.map(|(value, j)| (value.abs(), j));
             let mut entries: Vec<(f64, usize)> =
                 dense::collect(entries.filter(|&(size, j)| size > 0.0 && j != anchor));
-            let stride = entries.len().div_ceil(ROW_SAMPLE[1]) | 1;
+            let stride = entries.len().div_ceil(OTHERS_TAKEN) | 1;
             let mut chosen: Vec<_> = entries.iter().copied().skip(k % stride).step_by(stride).collect();
             let descending = |a: &(f64, usize), b: &(f64, usize)| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1));
-            if entries.len() > ROW_SAMPLE[0] {
-                entries.select_nth_unstable_by(ROW_SAMPLE[0], descending);
+            if entries.len() > LARGEST_TAKEN {
+                entries.select_nth_unstable_by(LARGEST_TAKEN, descending);
             }
-            chosen.extend(entries.iter().take(ROW_SAMPLE[0]));
+            chosen.extend(entries.iter().take(LARGEST_TAKEN));
             chosen.sort_by(descending);
             // Equal entries have no order.
             chosen.dedup_by_key(|entry| entry.0);

@@ -19,8 +19,8 @@ pub struct Survey {
     pub scales: Option<Scales>,
     /// With scales, how strongly each unknown is coupled with others after equilibration.
     pub couplings: Option<Vec<f64>>,
-    /// The matrix's [`TrueMatrix::exposure`] with those scales.
-    pub exposure: f64,
+    /// The matrix's [`TrueMatrix::error_growth`] with those scales.
+    pub error_growth: f64,
     pub clusters: Clusters,
     pub bounds: Bounds,
     /// The size of a typical equation after equilibration. A few huge rows do not make it.
@@ -49,7 +49,7 @@ impl Survey {
         drop(anchors);
         let condition = size * inverse_of_leaves(&matrix.scaled(scales.as_ref()), &clusters)?;
         Ok(Self {
-            exposure: matrix.exposure(scales.as_ref())?,
+            error_growth: matrix.error_growth(scales.as_ref())?,
             scales,
             couplings,
             bounds: Bounds::new(geometry, &clusters),

@@ -6,7 +6,7 @@
 mod agreement;
 mod link;
 mod messages;
-mod sums;
+mod space;
 mod windows;
 
 #[cfg(test)]
@@ -16,6 +16,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 pub use link::{Piece, Transport};
+pub use space::Space;
 
 use runtime::error::{Result, error};
 use runtime::{Cores, Job};
@@ -98,11 +99,6 @@ impl Team {
     /// The rank whose share of `count` things holds that of this `number`.
     pub fn owner(&self, count: usize, number: usize) -> usize {
         (((number as u128 + 1) * self.size() as u128 - 1) / count as u128) as usize
-    }
-
-    /// A seed for random numbers that differs from rank to rank.
-    pub fn seed(&self, seed: u64) -> u64 {
-        seed + ((self.rank() as u64) << 32)
     }
 
     /// The messages and the bytes that this rank has sent.

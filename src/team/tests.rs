@@ -71,7 +71,7 @@ fn long_messages_arrive_whole() {
             numbers(strips[team.rank()])
         );
         let mut values: Vec<f64> = (0..1001).map(|i| (i * (team.rank() + 1)) as f64).collect();
-        team.add_up(&mut values);
+        team.space().add_up(&mut values);
         assert!(values.iter().enumerate().all(|(i, &sum)| sum == 6.0 * i as f64));
     });
 }
@@ -82,7 +82,7 @@ fn a_failure_reaches_all_at_its_own_depth() {
         let outer = team.settle(|| {
             let inner = team.together(|| {
                 ensure!(team.rank() != 2, Singular, "inner");
-                Ok(team.largest(1.0))
+                Ok(team.space().largest(1.0))
             });
             assert_eq!(inner.unwrap_err().message, "on rank 2: inner");
             ensure!(team.rank() != 1, Memory, "outer");
@@ -93,7 +93,7 @@ fn a_failure_reaches_all_at_its_own_depth() {
             outer.map_err(|error| (error.kind, error.message)),
             Err((Kind::Memory, "on rank 1: outer".into()))
         );
-        assert_eq!(team.largest(team.rank() as f64), 2.0);
+        assert_eq!(team.space().largest(team.rank() as f64), 2.0);
     });
 }
 

@@ -39,8 +39,9 @@ impl<'a, T: Scalar> Contraction<'a, T> {
     /// How many vectors it takes through each pass.
     pub const PROBES: usize = if T::IS_COMPLEX { DEGREES / 2 } else { DEGREES };
 
+    #[inline(never)]
     pub fn new(matrix: &'a dyn Operator<T>, inverse: &'a Inverse<T>, unknowns: usize) -> Self {
-        let errors = Matrix::random(unknowns, Self::PROBES, &mut dense::random(matrix.team().seed(13)));
+        let errors = matrix.space().random(unknowns, Self::PROBES, 13);
         let mut this = Self {
             matrix,
             inverse,
@@ -53,6 +54,7 @@ impl<'a, T: Scalar> Contraction<'a, T> {
     }
 
     /// Makes one more pass, and returns the bounds before and after it.
+    #[inline(never)]
     pub fn pass(&mut self) -> [Bound; 2] {
         self.inverse.add_solution(self.errors.view_mut(), self.residuals.view_mut(), false);
         self.measure();
@@ -74,7 +76,7 @@ impl<'a, T: Scalar> Contraction<'a, T> {
         zip_entries(self.residuals.view_mut(), self.errors.view(), &|_, residual, error| *residual = -error);
         self.matrix.multiply(self.residuals.view_mut(), false);
         let mean = |x: &Matrix<T>| {
-            or_infinite(dense::norm(&self.matrix.team().lengths(x.view())) / (Self::PROBES as f64).sqrt())
+            or_infinite(dense::norm(&self.matrix.space().lengths(x.view())) / (Self::PROBES as f64).sqrt())
         };
         self.bounds.push(Bound {
             passes: self.bounds.len(),

@@ -10,7 +10,8 @@ use runtime::error::Result;
 use super::{Probes, SampledRows, or_infinite, probes::unit};
 
 /// Random probes in a pass over all entries, where they cost little, and in any other.
-const PROBES: [usize; 2] = [8, 2];
+const PROBES_OF_ALL: usize = 8;
+const OTHER_PROBES: usize = 2;
 /// The most passes over the whole matrix.
 const ROUNDS: usize = 3;
 /// The worst vector is tried on one fresh row for this many that led to it.
@@ -55,7 +56,8 @@ impl Gap {
         truth: Truth<T>,
         compressed: &dyn Operator<T>,
         probes: &Probes<T>,
-        [size, limit]: [f64; 2],
+        size: f64,
+        limit: f64,
     ) -> Result<Self> {
         let n = probes.unknowns();
         let (gap, size) =
@@ -92,7 +94,8 @@ impl Gap {
 impl<T: Scalar> Search<'_, T> {
     /// One pass over some rows of `E` or of `Eᵀ`. Returns their Frobenius norm over the root of the probes' number.
     fn pass(&mut self, truth: Truth<T>, SampledRows { rows }: &SampledRows, transposed: bool) -> Result<f64> {
-        let (n, count) = (self.probes.unknowns(), PROBES[usize::from(!matches!(truth, Truth::Entries(_)))]);
+        let n = self.probes.unknowns();
+        let count = if matches!(truth, Truth::Entries(_)) { PROBES_OF_ALL } else { OTHER_PROBES };
         let (unknowns, weights): (Vec<usize>, Vec<f64>) = rows.iter().copied().unzip();
         // Each probe has entries of about one.
         let mut special = Matrix::side_by_side(&[

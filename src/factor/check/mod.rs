@@ -41,8 +41,8 @@ fn power<T: Scalar>(
 ) -> f64 {
     let (mut x, mut norm) = (probes.mixed(), 0.0f64);
     for op in [Op::Plain, Op::Adjoint].into_iter().cycle().take(steps) {
-        x = apply(&probes.team.unit(x), op);
-        norm = norm.max(or_infinite(probes.team.norm(x.as_slice())));
+        x = apply(&probes.space.unit(x), op);
+        norm = norm.max(or_infinite(probes.space.norm(x.as_slice())));
     }
     norm
 }
@@ -65,7 +65,7 @@ pub fn measure<T: Scalar>(matrix: &GridMatrix<T>, probes: &Probes<T>) -> (f64, f
     let mut norm = 0.0f64;
     let integral = power(probes, 2, |x, op| {
         let mut product = matrix.apply(x, op);
-        norm = norm.max(or_infinite(probes.team.norm(product.as_slice())));
+        norm = norm.max(or_infinite(probes.space.norm(product.as_slice())));
         let diagonal = |i: usize| if op == Op::Plain { a.at(i) } else { a.at(i).conj() };
         product
             .col_mut(0)
@@ -77,7 +77,7 @@ pub fn measure<T: Scalar>(matrix: &GridMatrix<T>, probes: &Probes<T>) -> (f64, f
     });
     let (centre, entries) = (matrix.convolution.table.centre(), 0..matrix.coefficients.count());
     let norm = entries.map(|i| (a.at(i) + b.at(i) * centre * c.at(i)).abs()).fold(norm, f64::max);
-    (probes.team.largest(norm), integral)
+    (probes.space.largest(norm), integral)
 }
 
 /// The residual that `inverse` leaves of `f`, and the backward error.
@@ -88,7 +88,7 @@ fn attempt<T: Scalar>(
     f: &Matrix<T>,
     op: Op,
 ) -> (Matrix<T>, f64) {
-    let (x, length) = (inverse.apply(f, op), |x: &Matrix<T>| matrix.team().norm(x.as_slice()));
+    let (x, length) = (inverse.apply(f, op), |x: &Matrix<T>| matrix.space().norm(x.as_slice()));
     let size = (norm * length(&x) + length(f)).max(f64::MIN_POSITIVE);
     let residual = matrix.residual(x, f, op);
     let error = or_infinite(length(&residual) / size);
@@ -120,11 +120,13 @@ pub fn judge<T: Scalar>(
         error = error.max(backward);
         residual
     };
-    let (team, mut worst) = (matrix.team(), residual(&probes.random(), Op::Plain));
-    let (unit, unknowns) = (|x| team.unit(x), team.count(worst.nrows()));
-    let mut contraction = team.norm(worst.as_slice());
+    let space = matrix.space();
+    let unit = |x| space.unit(x);
+    let mut worst = residual(&probes.random(), Op::Plain);
+    let unknowns = space.count(worst.nrows());
+    let mut contraction = space.norm(worst.as_slice());
     if contraction > REGULAR / (unknowns as f64).sqrt() {
-        contraction = team.norm((0..3).fold(worst.clone(), |f, _| residual(&unit(f), Op::Plain)).as_slice());
+        contraction = space.norm((0..3).fold(worst.clone(), |f, _| residual(&unit(f), Op::Plain)).as_slice());
     }
     worst = unit(worst);
     worst.add_scaled(1.4, &unit(residual(&probes.smooth(), Op::Plain)));

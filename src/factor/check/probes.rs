@@ -3,7 +3,8 @@
 use std::marker::PhantomData;
 
 use dense::{Matrix, Scalar};
-use team::Team;
+use operator::{GridMatrix, Operator};
+use team::Space;
 use tree::Geometry;
 
 /// Two vectors of unit length. A random one alone would hide errors in the smooth modes. They are made anew for
@@ -11,7 +12,7 @@ use tree::Geometry;
 pub struct Probes<T> {
     /// The smooth one is the sum of a term that repeats and a term for each repetition.
     waves: [Vec<f64>; 2],
-    pub(super) team: Team,
+    pub(super) space: Space,
     scalar: PhantomData<T>,
 }
 
@@ -21,12 +22,11 @@ fn wave(axis: usize, x: f64) -> f64 {
 }
 
 impl<T: Scalar> Probes<T> {
-    /// This rank's band of them.
-    pub fn on_grid(size: [usize; 2], team: &Team) -> Self {
-        let band = team.bands(size)[team.rank()];
-        let waves = [0, 1]
-            .map(|axis| dense::collect(band.range(axis).map(|i| wave(axis, i as f64 / size[axis] as f64))));
-        Self { waves, team: team.clone(), scalar: PhantomData }
+    pub fn on_grid(matrix: &GridMatrix<T>) -> Self {
+        let [nx, ny] = matrix.convolution.table.size;
+        let along = dense::collect((0..nx).map(|x| wave(0, x as f64 / nx as f64)));
+        let across = dense::collect(matrix.convolution.rows().map(|y| wave(1, y as f64 / ny as f64)));
+        Self { waves: [along, across], space: matrix.space(), scalar: PhantomData }
     }
 
     pub fn on_points(geometry: &Geometry) -> Self {
@@ -38,7 +38,7 @@ impl<T: Scalar> Probes<T> {
             let side = (along().fold(low, f64::max) - low).max(f64::MIN_POSITIVE);
             sums.iter_mut().zip(along()).for_each(|(sum, x)| *sum += wave(axis, (x - low) / side));
         }
-        Self { waves: [sums, vec![0.0]], team: Team::default(), scalar: PhantomData }
+        Self { waves: [sums, vec![0.0]], space: Space::default(), scalar: PhantomData }
     }
 
     pub fn unknowns(&self) -> usize {
@@ -51,22 +51,22 @@ impl<T: Scalar> Probes<T> {
     }
 
     pub(super) fn random(&self) -> Matrix<T> {
-        self.team.unit(Matrix::random(self.unknowns(), 1, &mut dense::random(self.team.seed(7))))
+        self.space.unit(self.space.random(self.unknowns(), 1, 7))
     }
 
     pub(super) fn smooth(&self) -> Matrix<T> {
         let ([along, across], mut values) = (&self.waves, dense::room(self.unknowns()));
         across.iter().for_each(|row| values.extend(along.iter().map(|term| T::real(0.5 + term + row))));
-        self.team.unit(Matrix::from_vec(self.unknowns(), 1, values))
+        self.space.unit(Matrix::from_vec(self.unknowns(), 1, values))
     }
 
     pub(super) fn mixed(&self) -> Matrix<T> {
         let mut x = self.smooth();
         x.add_scaled(0.5, &self.random());
-        self.team.unit(x)
+        self.space.unit(x)
     }
 }
 
 pub(super) fn unit<T: Scalar>(x: Matrix<T>) -> Matrix<T> {
-    Team::alone().unit(x)
+    Space::default().unit(x)
 }

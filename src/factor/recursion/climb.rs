@@ -1,7 +1,7 @@
 //! The climb through the tree, which factors each class of boxes.
 
 use std::collections::HashMap;
-use std::ops::Deref;
+use std::ops::{Deref, Range};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use std::time::Instant;
@@ -38,7 +38,7 @@ pub struct Route<'a, T: Scalar> {
     /// Whether a symmetric block is kept as one triangle.
     pub packed: bool,
     /// The progress of the call at the start and at the end.
-    pub progress: [f64; 2],
+    pub progress: Range<f64>,
 }
 
 /// One factorization under way, whose boxes keep nodes of the type `N`.
@@ -152,8 +152,8 @@ impl<'a, T: Scalar, N: Kept> Climb<'a, T, N> {
         self.job.budget.charge(size_of::<N>() + node.bytes(), "the factor")?;
         self.nodes[class].get_or_init(|| (node, det));
         self.spend(self.classes[class].link.kind, start);
-        let (done, [from, to]) = (self.done.fetch_add(self.kind(class).area(), Relaxed), self.progress);
-        self.job.report(from + (to - from) * done as f64 / self.work as f64);
+        let done = self.done.fetch_add(self.kind(class).area(), Relaxed) as f64 / self.work as f64;
+        self.job.report(self.progress.start + (self.progress.end - self.progress.start) * done);
         Ok(())
     }
 

@@ -44,7 +44,7 @@ impl<T: Scalar> Elimination<'_, T> {
     ) -> Result<Hierarchy<T, R::Node>> {
         let Self { job, route, blocks, crown_box } = self;
         let Route { frame, symmetric, packed, .. } = route;
-        frame.team().together(|| {
+        frame.together(|| {
             let mut climb = Climb::new(job, route, blocks);
             let remainder = work(&mut climb)?;
             let mut hierarchy = climb.finish();

@@ -5,7 +5,6 @@ use std::sync::Arc;
 use dense::{Entry, MatMut, Matrix, Reborrow, ReborrowMut, Scalar};
 use operator::{Coefficients, Scales};
 use skeleton::Shape;
-use team::Team;
 use tree::Boxes;
 
 use super::Crown;
@@ -28,10 +27,6 @@ pub struct Frame<T: Scalar> {
 }
 
 impl<T: Scalar> Frame<T> {
-    pub fn team(&self) -> &Team {
-        self.crown.as_ref().map_or(Team::alone(), |crown| &crown.team)
-    }
-
     /// Whether each block of a factor serves all boxes of its kind.
     pub fn is_shared(&self) -> bool {
         self.order.is_none() && self.coefficients.are_constant()
@@ -48,8 +43,6 @@ impl<T: Scalar> Frame<T> {
 
     /// Lets `sweep` work on a few columns of `x` at a time, with their rows by place.
     pub(super) fn by_place<V: Entry>(&self, mut x: MatMut<V>, sweep: impl Fn(MatMut<V>)) {
-        let apart = self.crown.as_ref().map(|crown| (crown, crown.team.bands(crown.grid)));
-        let apart = apart.filter(|(crown, bands)| crown.windows != *bands);
         for start in (0..x.ncols()).step_by(COLUMNS) {
             let width = COLUMNS.min(x.ncols() - start);
             let x = x.rb_mut().subcols_mut(start, width);
@@ -57,10 +50,8 @@ impl<T: Scalar> Frame<T> {
                 let mut sorted = Matrix::gather_rows(x.rb(), order);
                 sweep(sorted.view_mut());
                 sorted.scatter_into(x, order);
-            } else if let Some((Crown { team, windows, .. }, bands)) = &apart {
-                let mut own = team.dealt(x.rb(), bands, windows);
-                sweep(own.view_mut());
-                team.deal(own.view(), windows, bands, x);
+            } else if let Some(crown) = &self.crown {
+                crown.on_subtree(x, &sweep);
             } else {
                 sweep(x);
             }

@@ -1,11 +1,9 @@
 //! A tree of nodes: a factor's inverse, or the compressed form of the matrix itself.
 
-use std::ops::Add;
 use std::sync::Arc;
 
 use dense::{LogDet, Scalar};
 use hss1d::Hss;
-use stream::Stored;
 use tree::BoxKind;
 
 use super::{Frame, Merge};
@@ -52,25 +50,6 @@ impl<T: Scalar, N> Hierarchy<T, N> {
     pub(super) fn root(&self) -> Option<usize> {
         self.links.len().checked_sub(1)
     }
-
-    /// Takes what the root hands up through the crown, if there is one, and returns what comes back down. `up` and
-    /// `down` are the passes in this rank's box there, and `top` makes what the highest box is given.
-    pub(super) fn across<U: Stored, D: Stored, S>(
-        &self,
-        handed: Option<U>,
-        up: impl Fn(&Merge<T, N>, [U; 2]) -> (U, S),
-        top: impl FnOnce(U) -> D,
-        down: impl Fn(&Merge<T, N>, S, D) -> [D; 2],
-    ) -> Option<D> {
-        let Some(crown) = &self.frame.crown else { return handed.map(top) };
-        let (merge, mut saved) = (|| self.merge.as_ref().expect("the rank has a box in its round"), None);
-        let highest = crown.ascend(handed, |halves| {
-            let (handed, trace) = up(merge(), halves);
-            saved = Some(trace);
-            handed
-        });
-        crown.descend(highest.map(top), |given| down(merge(), saved.take().expect("it has gone up"), given))
-    }
 }
 
 impl<T: Scalar, N: Kept> Hierarchy<T, N> {
@@ -100,7 +79,6 @@ impl<T: Scalar, N: Kept> Hierarchy<T, N> {
         }
         let own = dets.last().copied().unwrap_or_default()
             + self.merge.as_ref().map(|merge| merge.det).unwrap_or_default();
-        let all = self.frame.team().gather(&[[own.log_abs, own.phase]]).into_iter();
-        all.map(|[log_abs, phase]| LogDet { log_abs, phase }).reduce(LogDet::add).unwrap_or_default()
+        self.frame.space().determinant(own)
     }
 }

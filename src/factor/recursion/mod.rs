@@ -3,19 +3,19 @@
 
 mod classes;
 mod climb;
-mod crown;
 mod elimination;
 mod frame;
 mod hierarchy;
 mod modal;
 mod passes;
 mod pivoted;
+mod ranks;
 mod report;
 mod waiting;
 
 pub use classes::{Class, classify};
 pub use climb::{Directions, Route};
-pub use crown::{Crown, CrownBox, Merge};
 pub use elimination::Elimination;
 pub use frame::Frame;
 pub use hierarchy::{Hierarchy, Link};
+pub use ranks::{Crown, CrownBox, Merge};

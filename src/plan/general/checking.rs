@@ -2,29 +2,30 @@
 //! and on the equilibrated one, which alone tells whether it is singular.
 
 use dense::Scalar;
+use factor::check::{self, Gap, Hardest, SampledRows, Truth, Verdict, least, residual_on_rows};
+use factor::{Assurance, Factored, Product};
+use operator::{Conversion, Scaled, Scales, check_symmetry_of};
+use runtime::error::{Result, ensure};
 
 use super::GeneralPath;
-use crate::error::{Result, ensure};
-use crate::factor::check::{self, Gap, Hardest, SampledRows, Truth, Verdict, least, residual_on_rows};
-use crate::factor::{Assurance, Factored, Product};
-use crate::operator::{Conversion, Scaled, Scales, check_symmetry_of};
 
 /// The full check is the default up to this many unknowns.
-pub const AFFORDABLE: usize = 12_000;
-/// A sampled check reads at least this many rows, and a small matrix this many entries.
-const SAMPLED: [usize; 2] = [36, 1 << 21];
+pub const FULLY_CHECKED_UNKNOWNS: usize = 12_000;
+/// A sampled check reads at least this many rows, and this many entries.
+const FEWEST_ROWS: usize = 36;
+const FEWEST_ENTRIES: usize = 1 << 21;
 /// It also reads one entry for this many that the skeletons took.
-const SAMPLED_SHARE: usize = 10;
+const ENTRIES_PER_CHECKED: usize = 10;
 /// Each miss shows that the matrix has surprises, and multiplies those rows by this.
-const WARINESS: usize = 8;
+const ROWS_GROWTH: usize = 8;
 /// It never reads more than one row in this many.
-const SPARSEST: usize = 8;
-/// The gap is an estimate, so a true residual is measured from this size on.
-const DOUBTFUL: f64 = 1e-3;
+const ROWS_PER_CHECKED: usize = 8;
+/// The gap is an estimate. If it could hide this share of a residual, that is measured on true rows.
+const DOUBTFUL_SHARE: f64 = 1e-3;
 /// The worst rows that are read, of a gap or of a hard right-hand side.
-const SPOT: usize = 16;
+const WORST_ROWS: usize = 16;
 /// The worst lines that are tested for a false `HSS_SYMMETRIC`.
-const MIRRORED: usize = 4;
+const MIRRORED_LINES: usize = 4;
 
 /// The user's choice.
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -51,7 +52,8 @@ impl<T: Scalar> GeneralPath<'_, T> {
     /// Whether the first check reads every entry.
     pub(super) fn reads_all(&self) -> bool {
         self.product.is_none()
-            && (self.check == Check::Full || (self.check == Check::Auto && self.matrix.order() <= AFFORDABLE))
+            && (self.check == Check::Full
+                || (self.check == Check::Auto && self.matrix.order() <= FULLY_CHECKED_UNKNOWNS))
     }
 
     /// The rows for a check after that many `misses`, of skeletons that took `entries`. `None` stands for all.
@@ -61,14 +63,18 @@ impl<T: Scalar> GeneralPath<'_, T> {
         entries: usize,
         suspects: &[usize],
     ) -> Option<SampledRows> {
-        let (n, ways) = (self.matrix.order(), if self.matrix.is_symmetric() { 1 } else { 2 });
-        let count = SAMPLED[0].max(SAMPLED[1].max(entries / SAMPLED_SHARE) / ways / n);
-        let count = count.saturating_mul(WARINESS.saturating_pow(misses));
+        let n = self.matrix.order();
+        let ways = if self.matrix.is_symmetric() { 1 } else { 2 };
+        let count = FEWEST_ROWS.max(FEWEST_ENTRIES.max(entries / ENTRIES_PER_CHECKED) / ways / n);
+        let count = count.saturating_mul(ROWS_GROWTH.saturating_pow(misses));
         let is_full = match self.check {
-            Check::Auto => self.product.is_some() || n <= AFFORDABLE || count > n / SPARSEST,
+            Check::Auto => {
+                self.product.is_some() || n <= FULLY_CHECKED_UNKNOWNS || count > n / ROWS_PER_CHECKED
+            }
             check => check == Check::Full,
         };
-        (!is_full).then(|| self.sampled_rows(count.min(n.div_ceil(SPARSEST)), suspects, misses.into()))
+        (!is_full)
+            .then(|| self.sampled_rows(count.min(n.div_ceil(ROWS_PER_CHECKED)), suspects, misses.into()))
     }
 
     pub(super) fn sampled_rows(&self, count: usize, suspects: &[usize], seed: u64) -> SampledRows {
@@ -84,7 +90,8 @@ impl<T: Scalar> GeneralPath<'_, T> {
     ) -> Result<Measurement> {
         let scales = form.scales();
         let measure = |scales: Option<&Scales>| {
-            let (matrix, form) = (self.matrix.scaled(scales), Scaled(form, scales, Conversion::ScaleMatrix));
+            let matrix = self.matrix.scaled(scales);
+            let form = Scaled(form, scales, Conversion::ScaleMatrix);
             let product =
                 self.product.as_ref().map(|product| Scaled(product, scales, Conversion::ScaleMatrix));
             let truth = match (rows, &product) {
@@ -94,7 +101,7 @@ impl<T: Scalar> GeneralPath<'_, T> {
             };
             let norm = check::norm(&form, &self.probes);
             ensure!(norm.is_finite(), NotFinite, "the product with the matrix overflows");
-            let gap = Gap::measure(truth, &form, &self.probes, [norm, allowed * norm])?;
+            let gap = Gap::measure(truth, &form, &self.probes, norm, allowed * norm)?;
             self.product.iter().try_for_each(|product| product.status()).map(|()| (norm, gap))
         };
         let relative = |error: f64, norm: f64| if error == 0.0 { 0.0 } else { error / norm };
@@ -102,8 +109,8 @@ impl<T: Scalar> GeneralPath<'_, T> {
         lines.iter_mut().for_each(|line| *line = relative(*line, scaled_norm));
         let (mut norm, mut gap) = (scaled_norm, scaled_gap);
         if let Some(scales) = scales {
-            (norm, gap) =
-                (check::norm(form, &self.probes), scaled_gap * scales.growth().iter().product::<f64>());
+            norm = check::norm(form, &self.probes);
+            gap = scaled_gap * scales.growth().iter().product::<f64>();
             // This bound often spares a second pass.
             if relative(gap, norm) > allowed / 2.0 || !norm.is_finite() {
                 let (_, plain) = measure(None)?;
@@ -121,8 +128,8 @@ impl<T: Scalar> GeneralPath<'_, T> {
 
     /// Fails if the worst lines of a gap show that the user's flag or product is at fault, and not the sampling.
     pub(super) fn check_claims(&self, Measurement { lines, .. }: &Measurement) -> Result<()> {
-        let worst = least(lines.iter().zip(0..).map(|(line, i)| (-line, i)), SPOT);
-        check_symmetry_of(&self.matrix.entries, &worst[..MIRRORED.min(worst.len())], self.tolerance)?;
+        let worst = least(lines.iter().zip(0..).map(|(line, i)| (-line, i)), WORST_ROWS);
+        check_symmetry_of(&self.matrix.entries, &worst[..MIRRORED_LINES.min(worst.len())], self.tolerance)?;
         self.product
             .iter()
             .try_for_each(|product| check::agreement(product, &self.matrix, &worst, self.tolerance))
@@ -139,10 +146,10 @@ impl<T: Scalar> GeneralPath<'_, T> {
             verdict.error = verdict.error.max(as_given.error);
         }
         let doubt = factored.assurance.gaps[1].max(f64::EPSILON * scaled_norm) * x.norm();
-        if doubt >= DOUBTFUL || doubt.is_nan() {
+        if doubt >= DOUBTFUL_SHARE || doubt.is_nan() {
             // A null vector may lie in a few rows, as those of two equal points do.
-            let peaks = least(f.col(0).iter().zip(0..).map(|(value, i)| (-value.abs(), i)), SPOT);
-            let rows = SampledRows::random(f.nrows(), 2 * SPOT, &peaks);
+            let peaks = least(f.col(0).iter().zip(0..).map(|(value, i)| (-value.abs(), i)), WORST_ROWS);
+            let rows = SampledRows::random(f.nrows(), 2 * WORST_ROWS, &peaks);
             let residual = residual_on_rows(&self.matrix.scaled(scales), &rows, [&x, &f], false)?;
             verdict.contraction = verdict.contraction.max(residual);
         }

@@ -3,30 +3,32 @@
 //! Each attempt compresses the matrix and checks that form against the true one. Only then is it eliminated, and the
 //! factor checked against the form. Dense LU takes over where compression does not pay or does not succeed.
 
+mod account;
 mod checking;
 mod compression;
-mod effort;
-mod mending;
+mod retry;
 mod whole;
 
 use dense::Scalar;
 
 pub use checking::Check;
 
-use super::attempt::{Attempt, Finding, Recursion};
-use super::build::{Purpose, Skeletons};
+use factor::check::Probes;
+use factor::{Compressed, Factored, Inverse, Product, WholeLu};
+use operator::{OwnProduct, Proxy, TrueMatrix};
+use runtime::Budget;
+use runtime::error::{Error, Kind, Result, ensure, error};
+use survey::Survey;
+
+use super::attempt::{Attempt, Finding, Recursion, RoundingRemedy};
+use super::elimination::Outcome;
+use super::layout::{Purpose, Skeletons};
 use super::memory;
-use crate::error::{Error, Kind, Result, ensure, error};
-use crate::factor::check::Probes;
-use crate::factor::{Compressed, Factored, Inverse, Product, WholeLu};
-use crate::operator::{OwnProduct, Proxy, TrueMatrix};
-use crate::runtime::Budget;
-use crate::survey::Survey;
-use checking::{AFFORDABLE, Measurement};
+use checking::{FULLY_CHECKED_UNKNOWNS, Measurement};
 use compression::Search;
 
-/// The rounding error in an entry of the equilibrated matrix: after a product, and about the most after an elimination.
-const ROUNDING: [f64; 2] = [2.0 * f64::EPSILON, 32.0 * f64::EPSILON];
+/// About the largest rounding error that an elimination leaves in an entry of the equilibrated matrix.
+const ELIMINATION_ROUNDING: f64 = 32.0 * f64::EPSILON;
 
 pub struct GeneralPath<'a, T: Scalar> {
     matrix: TrueMatrix<'a, T>,
@@ -39,6 +41,7 @@ pub struct GeneralPath<'a, T: Scalar> {
 }
 
 impl<'a, T: Scalar> GeneralPath<'a, T> {
+    #[inline(never)]
     pub fn new(
         matrix: TrueMatrix<'a, T>,
         proxy: Option<&'a Proxy<T>>,
@@ -46,19 +49,26 @@ impl<'a, T: Scalar> GeneralPath<'a, T> {
         check: Check,
         tolerance: f64,
     ) -> Result<Self> {
-        let (n, budget) = (matrix.order(), matrix.entries.job.budget);
-        budget.expect(memory::check_bytes::<T>(n).max(Survey::bytes::<T>(n)), "the self-check")?;
-        let (probes, survey) = (Probes::on_points(matrix.entries.geometry), Survey::new(&matrix)?);
+        let n = matrix.order();
+        matrix
+            .entries
+            .job
+            .budget
+            .expect(memory::check_bytes::<T>(n).max(Survey::bytes::<T>(n)), "the self-check")?;
+        let probes = Probes::on_points(matrix.entries.geometry);
+        let survey = Survey::new(&matrix)?;
         ensure!(survey.size.is_finite(), NotFinite, "the product with the matrix overflows");
         Ok(Self { matrix, proxy, product, check, tolerance, probes, survey })
     }
 
     /// The checked inverse.
+    #[inline(never)]
     pub fn factorize(&self) -> Result<Factored<T>> {
-        let (mut search, fits) = (self.search(Purpose::Factor), self.whole_fits());
+        let mut search = self.search(Purpose::Factor);
+        let fits = self.whole_fits();
         let try_whole = |kind: Kind| match kind {
             // Dense LU has the last word on a small matrix.
-            Kind::Singular | Kind::Accuracy => self.matrix.order() <= AFFORDABLE,
+            Kind::Singular | Kind::Accuracy => self.matrix.order() <= FULLY_CHECKED_UNKNOWNS,
             kind => kind == Kind::Memory && self.budget().passed_user_limit(),
         };
         let factored = match self.by_boxes(&mut search) {
@@ -70,6 +80,7 @@ impl<'a, T: Scalar> GeneralPath<'a, T> {
     }
 
     /// The checked HSS form of the matrix.
+    #[inline(never)]
     pub fn compress(&self) -> Result<Compressed<T>> {
         let compressed = self.checked_compression(&mut self.search(Purpose::Compress), Purpose::Compress)?;
         compressed
@@ -78,25 +89,26 @@ impl<'a, T: Scalar> GeneralPath<'a, T> {
     }
 
     /// The most memory that [`Self::factorize`] is expected to hold, if its first attempt is good.
+    #[inline(never)]
     pub fn expected_bytes(&self) -> Result<usize> {
-        let (n, compression) =
-            (self.matrix.order(), self.skeletonize(&mut self.search(Purpose::Estimate), Purpose::Estimate)?);
-        Ok(compression
-            .map_or(WholeLu::<T>::expected_bytes(n), |found| self.budget().used() + found.skeletons.expected))
+        Ok(match self.skeletonize(&mut self.search(Purpose::Estimate), Purpose::Estimate)? {
+            Some(compression) => self.budget().used() + compression.skeletons.expected,
+            None => WholeLu::<T>::expected_bytes(self.matrix.order()),
+        })
     }
 
     fn budget(&self) -> &Budget {
         self.matrix.entries.job.budget
     }
 
-    /// The [exposure](Survey::exposure) that keeps each kind of `ROUNDING` within the tolerance.
-    fn bearable(&self) -> [f64; 2] {
-        ROUNDING.map(|error| self.tolerance / error)
+    /// The [growth of errors](Survey::error_growth) that keeps the rounding of an elimination within the tolerance.
+    fn tolerable_growth(&self) -> f64 {
+        self.tolerance / ELIMINATION_ROUNDING
     }
 
     /// Whether an elimination may be right for the equilibrated matrix, and still wrong for the given one.
-    fn is_exposed(&self) -> bool {
-        self.survey.exposure > self.bearable()[1]
+    fn magnifies_rounding(&self) -> bool {
+        self.survey.error_growth > self.tolerable_growth()
     }
 
     /// A factor in boxes, with truncations as fine as it needs. `None` if dense LU would be faster.
@@ -104,15 +116,15 @@ impl<'a, T: Scalar> GeneralPath<'a, T> {
         while let Some((mut skeletons, measured)) = self.checked_compression(search, Purpose::Factor)? {
             let charged = self.budget().used();
             loop {
-                let attempt = &mut search.mending.attempt;
+                let attempt = &mut search.retry.attempt;
                 match self.eliminate(&mut skeletons, attempt, &measured)? {
                     Finding::Holds(factored) => {
                         return Ok(search
-                            .effort
+                            .account
                             .is_worth_keeping(factored.bytes() / size_of::<T>())
                             .then_some(factored));
                     }
-                    Finding::Coarse(error, regular) => {
+                    Finding::Inaccurate { error, regular } => {
                         break attempt.tighten(if regular { error } else { f64::INFINITY });
                     }
                     Finding::Unstable(_) if attempt.recursion != Recursion::Pivoted => {
@@ -135,13 +147,13 @@ impl<'a, T: Scalar> GeneralPath<'a, T> {
         attempt: &Attempt,
         measured: &Measurement,
     ) -> Result<Finding<T>> {
-        let passes = if self.is_exposed() { 2 } else { 1 };
-        skeletons.recursion = attempt.recursion;
+        let passes = if self.magnifies_rounding() { 2 } else { 1 };
+        skeletons.scheme.recursion = attempt.recursion;
         match skeletons.invert(self.matrix.entries.job)? {
-            Ok(inverse) => {
+            Outcome::Done(inverse) => {
                 skeletons.lend_product(|product| self.assess(inverse, product, passes, attempt, measured))
             }
-            Err(singular) => Ok(Finding::Unstable(singular)),
+            Outcome::BrokeDown(singular) => Ok(Finding::Unstable(singular)),
         }
     }
 
@@ -158,7 +170,7 @@ impl<'a, T: Scalar> GeneralPath<'a, T> {
             Factored { error_estimate: gap, assurance, ..Factored::new(inverse, matrix, norm) };
         factored.refinement.passes = passes;
         // The factor itself truncates nothing.
-        attempt.assess(factored, gap.max(attempt.truncation), false, |factored| {
+        attempt.assess(factored, gap.max(attempt.truncation), RoundingRemedy::AnotherRecursion, &|factored| {
             self.judge(factored, scaled_norm)
         })
     }

@@ -3,17 +3,18 @@
 use std::sync::Arc;
 
 use dense::Scalar;
+use factor::check::least;
+use factor::{Assurance, Factored, Inverse, Product, WholeLu};
+use runtime::error::{Kind, Result, error};
 
 use super::compression::Search;
 use super::{GeneralPath, stalled};
-use crate::error::{Kind, Result, error};
-use crate::factor::check::least;
-use crate::factor::{Assurance, Factored, Inverse, Product, WholeLu};
-use crate::plan::attempt::{ACCEPTED, Attempt, Finding};
+use crate::attempt::{ACCEPTED, Attempt, Finding};
 
 /// The rows that dense LU is tried on, and the heaviest ones beside them. It has read them all, so only rounding is
 /// left to find.
-const ROWS: [usize; 2] = [48, 8];
+const CHECKED_ROWS: usize = 48;
+const HEAVIEST_ROWS: usize = 8;
 
 impl<T: Scalar> GeneralPath<'_, T> {
     /// The memory that happens to be free has no say, or the same input could give different bits.
@@ -27,7 +28,8 @@ impl<T: Scalar> GeneralPath<'_, T> {
         match self.plain_lu(search) {
             // Weights magnify the residuals of heavy rows, and so may make the matrix seem singular.
             Err(error)
-                if error.kind == Kind::Accuracy || (error.kind == Kind::Singular && self.is_exposed()) => {}
+                if error.kind == Kind::Accuracy
+                    || (error.kind == Kind::Singular && self.magnifies_rounding()) => {}
             outcome => return outcome,
         }
         search.take_one_leaf();
@@ -37,10 +39,13 @@ impl<T: Scalar> GeneralPath<'_, T> {
     fn plain_lu(&self, search: &mut Search) -> Result<Factored<T>> {
         self.budget().rewind(search.charged);
         search.attempts += 1;
-        let lu = Arc::new(WholeLu::new(&self.matrix, self.survey.scales.as_ref(), self.bearable()[1])?);
-        let heaviest =
-            least(lu.scales.iter().flat_map(|scales| scales.sides[0].iter().copied().zip(0..)), ROWS[1]);
-        let (rows, attempt) = (self.sampled_rows(ROWS[0], &heaviest, 0), Attempt::last(self.tolerance));
+        let lu = Arc::new(WholeLu::new(&self.matrix, self.survey.scales.as_ref(), self.tolerable_growth())?);
+        let heaviest = least(
+            lu.scales.iter().flat_map(|scales| scales.sides[0].iter().copied().zip(0..)),
+            HEAVIEST_ROWS,
+        );
+        let rows = self.sampled_rows(CHECKED_ROWS, &heaviest, 0);
+        let attempt = Attempt::last(self.tolerance);
         // The user's product has only been spot-checked.
         let rows = self.product.is_none().then_some(&rows);
         let mut measured = self.measure(&Product::Whole(lu.clone()), rows, self.tolerance)?;
@@ -54,7 +59,7 @@ impl<T: Scalar> GeneralPath<'_, T> {
         match self.assess(Inverse::Whole(lu.clone()), Product::Whole(lu), 1, &attempt, &measured)? {
             Finding::Holds(factored) => Ok(factored),
             Finding::Unstable(failure) => Err(failure),
-            Finding::Coarse(error, _) => Err(stalled("dense LU", error, self.tolerance)),
+            Finding::Inaccurate { error, .. } => Err(stalled("dense LU", error, self.tolerance)),
         }
     }
 }

@@ -3,164 +3,187 @@
 //! Work is counted in multiplications and in bytes. Both are turned into the time that they take on one typical
 //! core, so that they can be added. Only ratios of such times matter, and no clock is read.
 
-use std::ops::{Add, Mul};
+use std::ops::Add;
 
 use dense::Scalar;
+use skeleton::Form;
 
-use crate::skeleton::Form;
+use crate::sizes::{Sizes, kept_by_inverse};
 
-/// The seconds of one real multiplication and addition in a matrix product, for each byte of a number.
-const MULTIPLICATION: f64 = 9e-12;
-/// The seconds to read a byte from memory.
-const BYTE: f64 = 1e-10;
-/// The seconds to copy a number from one list of points to another.
-const MOVE: f64 = 1.2e-9;
-/// The seconds that a box takes however small it is: to be factored, and in a pass.
-const BOX: [f64; 2] = [1.5e-5, 6e-7];
-/// The seconds of a real FFT product for each unknown and each doubling of their number.
-const FFT: f64 = 2.2e-9;
-/// The multiplications of HSS arithmetic for each row and each square of the rank: to merge two scattering
-/// matrices, and to find `Z`.
-const HSS: [f64; 2] = [150.0, 800.0];
+/// One real multiplication and addition in a matrix product, in double precision.
+const MULTIPLICATION_SECONDS: f64 = 7.2e-11;
+/// Reading a byte from memory.
+const BYTE_SECONDS: f64 = 1e-10;
+/// Copying a number from one list of points to another.
+const MOVE_SECONDS: f64 = 1.2e-9;
+/// What a box takes however small it is.
+const BOX_FACTOR_SECONDS: f64 = 1.5e-5;
+const BOX_PASS_SECONDS: f64 = 6e-7;
+/// A real FFT product, for each unknown and each doubling of their number.
+const FFT_SECONDS: f64 = 2.2e-9;
+/// The multiplications of HSS arithmetic, for each row and each square of the rank.
+const HSS_MERGE_MULTIPLICATIONS: f64 = 150.0;
+const HSS_RESOLVENT_MULTIPLICATIONS: f64 = 800.0;
+/// The numbers in a row of an HSS matrix, for each unit of its rank.
+const HSS_ROW_NUMBERS: f64 = 8.0;
+/// The multiplications to invert a small matrix, for the cube of its order. Those of products would be three times
+/// as fast.
+const INVERSE_MULTIPLICATIONS: f64 = 4.0;
+/// How often a number is copied: one that the factor keeps while it is made, and a box's input in a pass.
+const MOVES: f64 = 8.0;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Precision {
+    Single,
+    Double,
+}
 
 /// A kind of number.
 #[derive(Clone, Copy, PartialEq)]
 pub struct Number {
-    pub bytes: f64,
-    complex: bool,
+    pub precision: Precision,
+    /// One if it is real, and two if complex.
+    parts: f64,
 }
 
 impl Number {
-    pub fn of<T: Scalar>() -> Self {
-        Self { bytes: size_of::<T>() as f64, complex: T::IS_COMPLEX }
+    pub fn of<T: Scalar>(precision: Precision) -> Self {
+        Self { precision, parts: if T::IS_COMPLEX { 2.0 } else { 1.0 } }
     }
 
-    pub fn is_single(self) -> bool {
-        self.bytes < if self.complex { 16.0 } else { 8.0 }
+    /// The size of each part, over that of a double.
+    fn width(self) -> f64 {
+        match self.precision {
+            Precision::Single => 0.5,
+            Precision::Double => 1.0,
+        }
+    }
+
+    pub fn bytes(self) -> f64 {
+        self.parts * self.width() * size_of::<f64>() as f64
     }
 
     pub fn seconds(self, multiplications: f64) -> f64 {
-        multiplications * MULTIPLICATION * self.bytes * if self.complex { 2.0 } else { 1.0 }
+        multiplications * self.parts * self.parts * self.width() * MULTIPLICATION_SECONDS
     }
 
     /// One exact product.
     pub fn fft_seconds(self, unknowns: f64) -> f64 {
-        FFT * unknowns * unknowns.max(2.0).log2() * self.bytes / 8.0
+        FFT_SECONDS * unknowns * unknowns.max(2.0).log2() * self.parts
     }
-}
-
-/// The sizes of a merge.
-#[derive(Clone, Copy)]
-pub struct Sizes {
-    /// In the skeletons of both halves.
-    pub inputs: f64,
-    pub interface: f64,
-    pub outputs: f64,
-    /// Of `T`, of `Z W` and of the blocks in an HSS matrix.
-    pub rank: f64,
 }
 
 /// The work on some boxes.
 #[derive(Clone, Copy, Default)]
 pub struct Work {
-    /// The boxes that are factored, and those in a pass.
-    pub boxes: [f64; 2],
-    /// The multiplications to factor them.
-    pub factor: f64,
+    /// The boxes that are factored. The others share the factor of one of those.
+    factored_boxes: f64,
+    factor_multiplications: f64,
     /// The numbers that they keep.
     pub kept: f64,
-    /// The multiplications in a pass, for each column.
-    pub pass: f64,
-    /// The numbers that a pass copies, for each column.
-    pub moved: f64,
+    /// The boxes in a pass.
+    boxes: f64,
+    /// For each column in a pass.
+    pass_multiplications: f64,
+    pass_moves: f64,
 }
 
 impl Work {
-    pub fn leaf(points: f64, outputs: f64) -> Self {
-        let interpolation = outputs * (points - outputs);
+    fn of_box(factor_multiplications: f64, kept: f64, pass_multiplications: f64, pass_moves: f64) -> Self {
         Self {
-            boxes: [1.0; 2],
-            // Small inverses run at a third of the speed of products.
-            factor: 4.0 * points.powi(3) + interpolation * (points + outputs),
-            kept: points * points / 2.0,
-            pass: 2.0 * (points * points + interpolation),
-            moved: 12.0 * points,
+            factored_boxes: 1.0,
+            factor_multiplications,
+            kept,
+            boxes: 1.0,
+            pass_multiplications,
+            pass_moves,
         }
     }
 
+    pub fn leaf(points: f64, outputs: f64) -> Self {
+        let interpolation = outputs * (points - outputs);
+        let factor = INVERSE_MULTIPLICATIONS * points.powi(3) + interpolation * (points + outputs);
+        // A leaf solves on the way up and on the way down, and also reads and writes the vectors.
+        let pass = 2.0 * (points * points + interpolation);
+        Self::of_box(factor, kept_by_inverse(points), pass, 1.5 * MOVES * points)
+    }
+
     /// A merge with dense `Z`, or with `Z` as an HSS matrix if that costs less.
-    pub fn merge(form: Form, Sizes { inputs, interface, outputs, rank }: Sizes) -> Self {
-        let (dropped, rank) = ((inputs - outputs).max(0.0), rank.min(interface));
-        let [to_interface, outward] = match form {
-            Form::Dense => [interface * (inputs - interface) / 2.0, outputs * dropped],
-            _ => [rank * inputs / 2.0, rank * (outputs + dropped)],
+    pub fn merge(form: Form, sizes: Sizes) -> Self {
+        let Sizes { inputs, interface, outputs, .. } = sizes;
+        let rank = sizes.rank.min(interface);
+        let dropped = (inputs - outputs).max(0.0);
+        // The numbers in `P` and in `R`.
+        let interpolations = match form {
+            Form::Dense => interface * (inputs - interface) / 2.0 + outputs * dropped,
+            _ => rank * inputs / 2.0 + rank * (outputs + dropped),
         };
-        let (resolving, resolvent) = match form == Form::Compressed && Self::compresses(interface, rank) {
-            true => (HSS[1] * interface * rank * rank, 8.0 * interface * rank),
-            false => (interface.powi(3), interface * interface),
+        // The numbers in `Z`, and the multiplications to find it.
+        let (resolvent, resolving) = if form == Form::Compressed && Self::compresses(interface, rank) {
+            (HSS_ROW_NUMBERS * interface * rank, HSS_RESOLVENT_MULTIPLICATIONS * interface * rank * rank)
+        } else {
+            (sizes.dense_resolvent(), interface.powi(3))
         };
-        let (factor, kept, pass) = match form {
-            Form::Dense => (
-                (to_interface + outward) * (inputs + outputs) / 2.0
-                    + inputs * interface * (interface + inputs / 2.0) / 2.0,
-                inputs * interface / 2.0,
-                inputs * interface + resolvent,
-            ),
+        let scattering = match form {
+            Form::Dense => {
+                let projections = interpolations * (inputs + outputs) / 2.0;
+                let feedback = inputs * interface * (interface + inputs / 2.0) / 2.0;
+                projections + feedback
+            }
+            Form::Compressed => HSS_MERGE_MULTIPLICATIONS * inputs * rank * rank,
             _ => {
-                // The search for `Z W` takes about two samples for each that it keeps.
-                let transfer =
-                    3.0 * rank * (inputs * interface + interface * interface + 3.0 * rank * interface);
-                let scattering = match form {
-                    Form::Compressed => HSS[0] * inputs * rank * rank,
-                    _ => transfer + rank * (inputs * inputs / 2.0 + 2.0 * outputs * outputs),
-                };
-                (scattering, rank * (interface + outputs), 2.0 * rank * (interface + outputs))
+                // The search for `Z W` takes two samples for each column that it keeps, and then one product more.
+                let sample = interface * (inputs + interface + 3.0 * rank);
+                let projection = rank * (inputs * inputs / 2.0 + 2.0 * outputs * outputs);
+                3.0 * rank * sample + projection
             }
         };
-        Self {
-            boxes: [1.0; 2],
-            factor: factor + resolving,
-            kept: kept + resolvent / 2.0,
-            pass: pass + resolvent + 2.0 * (to_interface + outward),
-            moved: 8.0 * inputs,
-        }
+        // The dense form never forms `Z W`, and so applies `Z` again on the way down.
+        let transfer = match form {
+            Form::Dense => inputs * interface + resolvent,
+            _ => 2.0 * rank * (interface + outputs),
+        };
+        let pass = transfer + resolvent + 2.0 * interpolations;
+        Self::of_box(scattering + resolving, sizes.kept(form, resolvent), pass, MOVES * inputs)
     }
 
     /// A merge of two halves with this many modes in all. What has the size of a skeleton is shared.
     pub fn modal(modes: f64, Sizes { inputs, interface, outputs, rank }: Sizes) -> Self {
-        let shared = inputs * (modes + rank)
-            + interface * (modes + interface.min(8.0 * rank) / 2.0)
-            + 2.0 * rank * outputs;
-        let factor = 3.0 * modes.powi(3);
-        Self {
-            boxes: [1.0; 2],
-            factor,
-            kept: modes * modes / 2.0,
-            pass: 2.0 * modes * modes + shared,
-            moved: 9.0 * inputs,
-        }
+        let bases = (inputs + interface) * modes;
+        let coupling = interface * interface.min(HSS_ROW_NUMBERS * rank) / 2.0;
+        let interpolations = rank * (inputs + 2.0 * outputs);
+        let pass = 2.0 * modes * modes + bases + coupling + interpolations;
+        // Two products make the core of each half, and one inverse the response.
+        Self::of_box(3.0 * modes.powi(3), kept_by_inverse(modes), pass, (MOVES + 1.0) * inputs)
     }
 
     /// Whether `Z` costs less as an HSS matrix.
     pub fn compresses(interface: f64, rank: f64) -> bool {
-        HSS[1] * rank * rank < interface * interface
+        HSS_RESOLVENT_MULTIPLICATIONS * rank * rank < interface * interface
     }
 
     /// The work on `boxes` such boxes, of which `factored` are unlike each other.
     pub fn repeated(self, factored: f64, boxes: f64) -> Self {
-        let Self { factor, kept, .. } = self * factored;
-        Self { boxes: [factored, boxes], factor, kept, ..self * boxes }
+        Self {
+            factored_boxes: factored * self.factored_boxes,
+            factor_multiplications: factored * self.factor_multiplications,
+            kept: factored * self.kept,
+            boxes: boxes * self.boxes,
+            pass_multiplications: boxes * self.pass_multiplications,
+            pass_moves: boxes * self.pass_moves,
+        }
     }
 
     pub fn factor_seconds(&self, number: Number) -> f64 {
-        // Each number that is kept has been written and copied a few times.
-        BOX[0] * self.boxes[0] + number.seconds(self.factor) + 8.0 * MOVE * self.kept
+        BOX_FACTOR_SECONDS * self.factored_boxes
+            + number.seconds(self.factor_multiplications)
+            + MOVES * MOVE_SECONDS * self.kept
     }
 
     /// One pass up and down, for this many columns together.
     pub fn pass_seconds(&self, number: Number, columns: f64) -> f64 {
-        let reading = BOX[1] * self.boxes[1] + 2.0 * BYTE * number.bytes * self.kept;
-        reading + columns * (number.seconds(self.pass) + MOVE * self.moved)
+        let reading = BOX_PASS_SECONDS * self.boxes + 2.0 * BYTE_SECONDS * number.bytes() * self.kept;
+        reading + columns * (number.seconds(self.pass_multiplications) + MOVE_SECONDS * self.pass_moves)
     }
 }
 
@@ -169,31 +192,22 @@ impl Add for Work {
 
     fn add(self, other: Self) -> Self {
         Self {
-            boxes: [0, 1].map(|i| self.boxes[i] + other.boxes[i]),
-            factor: self.factor + other.factor,
+            factored_boxes: self.factored_boxes + other.factored_boxes,
+            factor_multiplications: self.factor_multiplications + other.factor_multiplications,
             kept: self.kept + other.kept,
-            pass: self.pass + other.pass,
-            moved: self.moved + other.moved,
+            boxes: self.boxes + other.boxes,
+            pass_multiplications: self.pass_multiplications + other.pass_multiplications,
+            pass_moves: self.pass_moves + other.pass_moves,
         }
     }
 }
 
-impl Mul<f64> for Work {
-    type Output = Self;
-
-    fn mul(self, times: f64) -> Self {
-        let [factor, kept, pass, moved] =
-            [self.factor, self.kept, self.pass, self.moved].map(|count| count * times);
-        Self { boxes: self.boxes.map(|count| count * times), factor, kept, pass, moved }
-    }
-}
-
-/// The multiplications to choose a skeleton among `points`, by their Gram matrix if the threshold is `coarse`.
-pub fn pivoting(points: f64, coarse: bool) -> f64 {
-    points.powi(3) * if coarse { 2.5 } else { 10.0 }
-}
-
 /// The seconds to sample the kernel between `points` and their proxies.
 pub fn sampling_seconds(points: f64) -> f64 {
-    10.0 * MOVE * points * (4.0 * points + 3000.0)
+    /// The moves that it takes to look a sample up and to add it to a sketch.
+    const SAMPLE_MOVES: f64 = 10.0;
+    /// The proxies near each point, and those further out, whose number hardly grows with the box.
+    const NEAR_PROXIES: f64 = 4.0;
+    const FAR_PROXIES: f64 = 3000.0;
+    SAMPLE_MOVES * MOVE_SECONDS * points * (NEAR_PROXIES * points + FAR_PROXIES)
 }

@@ -1,30 +1,56 @@
 //! Which form each kind of box takes on a grid: the one that the cost model finds cheapest for its size.
 
-use super::cost::{self, Number, Sizes, Work};
-use crate::skeleton::Form;
-use crate::skeleton::grid::{ModeCount, Pilot, Policy, Weakness};
+use skeleton::Form;
+use skeleton::grid::{ModeCount, Policy, Weakness};
 
-/// A box with a longer skeleton is not tested for weak coupling: it would have shown in its halves.
-const WEAK_UP_TO: usize = 700;
-/// The largest share of modes in the skeleton of a leaf, where the modal form starts.
-const SHARE: f64 = 0.5;
+use super::cost::{Number, Precision, Work};
+use super::skeleton_model::SkeletonModel;
+
+/// The sizes, in points, from which the search for each crossover starts. Below, the simpler choice always wins.
+const LEAST_DENSE: f64 = 60.0;
+const LEAST_PIVOTED: f64 = 100.0;
+const LEAST_DENSE_INTERFACE: f64 = 200.0;
+const LEAST_LOW_RANK: f64 = 400.0;
+/// The columns that share the cost of reading a box, where forms are weighed.
+const BATCH_COLUMNS: f64 = 32.0;
+/// The share of the halves' points that is left to pivot among, once the interface is condensed.
+const CONDENSED_SHARE: f64 = 0.75;
+/// Without pivoting a skeleton keeps about a rank's worth of needless points. These are the multiplications that they
+/// cost, for each point and each square of the rank: once for the kind, in each of its boxes, and in the largest boxes.
+const NEEDLESS_PER_KIND: f64 = 300.0;
+const NEEDLESS_PER_BOX: f64 = 10.0;
+const NEEDLESS_IN_LARGEST: f64 = 30.0;
+/// The points that a strip may condense to beyond its expected rank.
+const SPARE_RANK: usize = 24;
+/// An HSS matrix is smaller than a dense one from this many rows for each unit of its rank.
+const HSS_SMALLER_ROWS: f64 = 5.0;
+/// It is faster to apply from this many.
+const HSS_FASTER_ROWS: f64 = 15.0;
+
+/// A box with more points in its skeleton is not tested for weak coupling: it would have shown in its halves.
+const LONGEST_TESTED: usize = 700;
+/// The largest share of modes in a skeleton: where the modal form starts in a leaf, and where the weak form starts.
+const MODAL_SHARE: f64 = 0.5;
+const WEAK_SHARE: f64 = 1.0 / 3.0;
 /// The work on modes is cubic, and that on skeletons is their square times the rank. So modes pay while their
 /// number, times the square of their share of the skeleton, is below this share of the rank.
-const MODES_PAY: f64 = 0.3;
+const MODES_PAY_BELOW: f64 = 0.3;
 /// Beyond this many modes for each unit of the rank, HSS matrices cost less whatever that share is.
-const MOST_MODES: f64 = 8.0;
-/// An HSS matrix is smaller than a dense one from this many rows for each unit of its rank.
-const HSS_SMALLER: f64 = 5.0;
-/// Thresholds rise in boxes of more than this many points, as this power of their number.
+const MOST_MODES_PER_RANK: f64 = 8.0;
+/// That rank is the one of a strip of this many points, or else the least below.
+const LONG_STRIP: f64 = 2000.0;
+const LEAST_RANK: f64 = 100.0;
+
+/// Thresholds rise in boxes of more than this many points, as the power below of their number.
 const GRADED_FROM: f64 = 256.0;
-const GRADING: f64 = 0.4;
+const GRADING_POWER: f64 = 0.4;
 
 /// By how much the threshold may be raised in a box of `area` points, up to `most`.
 ///
 /// A skeleton leaves its errors along the edge of its box, and a wave gathers those of every edge that it crosses.
 /// It crosses few edges of large boxes, whose skeletons cost the most.
 pub fn slack(area: usize, most: f64) -> f64 {
-    (area as f64 / GRADED_FROM).powf(GRADING).min(most).max(1.0)
+    (area as f64 / GRADED_FROM).powf(GRADING_POWER).min(most).max(1.0)
 }
 
 /// Where one form gives way to the next.
@@ -42,44 +68,6 @@ pub struct Crossover {
     pub modes: usize,
 }
 
-/// What a kernel's skeletons are expected to be like, at one threshold.
-#[derive(Clone, Copy, PartialEq)]
-pub struct Outlook {
-    /// The points of a skeleton for each point along the boundary.
-    pub layers: f64,
-    digits: f64,
-    oscillation: f64,
-}
-
-impl Outlook {
-    pub fn new(pilot: &Pilot, threshold: f64) -> Self {
-        // Larger boxes carry larger charges than the pilot, and have longer skeletons for their size.
-        Self {
-            layers: 1.1 * pilot.layers(threshold / 2.0),
-            digits: pilot.digits(threshold),
-            oscillation: pilot.oscillation,
-        }
-    }
-
-    /// The rank of a strip of skeleton points, as seen from a region that touches its ends. Each octave of
-    /// distances adds a point for each digit, and waves add two for each wavelength on either side.
-    pub fn rank(&self, points: f64) -> f64 {
-        let waves = 1.9 * self.oscillation * points / self.layers.max(0.5);
-        (self.digits * (points / 8.0).max(2.0).log2() * 1.2 + waves).min(points)
-    }
-
-    /// A merge halfway in shape between that of two squares and that of two oblongs.
-    fn typical(&self, inputs: f64) -> Sizes {
-        let interface = 0.28 * inputs;
-        Sizes { inputs, interface, outputs: inputs - interface, rank: self.rank(interface) }
-    }
-
-    /// Whether skeletons can be chosen from Gram matrices.
-    pub fn is_coarse(&self) -> bool {
-        self.digits < 7.0
-    }
-}
-
 /// Which forms a factor may use.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Repertoire {
@@ -92,74 +80,112 @@ pub enum Repertoire {
     Fixed(Crossover),
 }
 
-/// The answers to all questions of form.
-#[derive(Clone, Copy, PartialEq)]
-pub struct Forms {
-    pub crossover: Crossover,
-    pub outlook: Outlook,
+/// What the cost of each form depends on.
+pub struct Workload {
+    pub skeletons: SkeletonModel,
     pub number: Number,
-    /// The [`slack`] of the largest boxes.
-    pub most_slack: f64,
+    /// The unknowns in boxes that do not share their factor.
+    pub unlike_unknowns: f64,
+    /// The points in the longest skeleton.
+    pub longest_skeleton: f64,
+    /// The columns that will go through the factor, counted once for each pass.
+    pub column_passes: f64,
 }
 
 /// The largest size, in steps of a tenth, before `stays` first fails.
 fn last_size(from: f64, stays: impl Fn(f64) -> bool) -> usize {
-    let mut sizes = std::iter::successors(Some(from), |size| Some(1.1 * size)).take_while(|&size| size < 1e7);
-    sizes.find(|size| !stays(1.1 * size)).map_or(usize::MAX, |size| size as usize)
+    const STEP: f64 = 1.1;
+    const ENDLESS: f64 = 1e7;
+    let mut sizes =
+        std::iter::successors(Some(from), |size| Some(STEP * size)).take_while(|&size| size < ENDLESS);
+    sizes.find(|size| !stays(STEP * size)).map_or(usize::MAX, |size| size as usize)
 }
 
-impl Forms {
-    /// `unlike` is the number of unknowns in boxes that do not share their factor, `longest` the length of the
-    /// longest skeleton, and `passes` the number of columns that will go through the factor.
-    pub fn new(
-        repertoire: Repertoire,
-        outlook: Outlook,
-        number: Number,
-        [unlike, longest]: [f64; 2],
-        passes: f64,
-        most_slack: f64,
-    ) -> Self {
-        let seconds = |form: Form, inputs: f64| {
-            let work = Work::merge(form, outlook.typical(inputs));
-            work.factor_seconds(number) + passes * work.pass_seconds(number, 32.0) / 32.0
-        };
-        // The dense form also pivots among all points of both halves. That is done once for each kind of box, and
-        // the largest boxes are all of different kinds.
-        let pivoting = |inputs: f64, points: f64| {
-            let boxes = unlike * (6.0 * outlook.layers / inputs).powi(2);
-            number.seconds(cost::pivoting(points, outlook.is_coarse()))
-                / (1.0 + boxes.min(boxes * boxes / 16.0))
-        };
-        let dense = last_size(60.0, |inputs| {
-            seconds(Form::Dense, inputs) + pivoting(inputs, inputs)
-                <= seconds(Form::LowRank, inputs) + pivoting(inputs, 0.75 * inputs)
-        });
-        let low_rank =
-            last_size(400.0, |inputs| seconds(Form::LowRank, inputs) <= seconds(Form::Compressed, inputs));
-        // The points that pivoting would drop lengthen the merge of each box of the kind, and the skeletons above.
-        let pivoted = last_size(100.0, |points| {
-            let (boxes, rank) =
-                (unlike * (4.0 * outlook.layers / points).powi(2), outlook.rank(points / 3.0));
-            cost::pivoting(points, outlook.is_coarse())
-                <= ((300.0 + 10.0 * boxes) * points + 30.0 * longest * longest / points) * rank * rank
-        });
-        let interface = last_size(200.0, |points| !Work::compresses(points, outlook.rank(points)));
-        let modes = (MOST_MODES * Outlook { oscillation: 0.0, ..outlook }.rank(2000.0).max(100.0)) as usize;
-        let fastest = Crossover { dense, low_rank, pivoted, interface, modes };
-        let smaller = last_size(200.0, |points| points < HSS_SMALLER * outlook.rank(points)).min(interface);
-        let crossover = match repertoire {
+impl Workload {
+    pub fn crossover(&self, repertoire: Repertoire) -> Crossover {
+        let fastest = self.fastest();
+        match repertoire {
             Repertoire::All => fastest,
             Repertoire::Dense => {
                 Crossover { low_rank: usize::MAX, interface: usize::MAX, modes: 0, ..fastest }
             }
             Repertoire::Compressed => {
-                Crossover { low_rank: smaller.saturating_mul(2).min(low_rank), interface: smaller, ..fastest }
+                let interface = last_dense(&self.skeletons, HSS_SMALLER_ROWS).min(fastest.interface);
+                Crossover {
+                    low_rank: interface.saturating_mul(2).min(fastest.low_rank),
+                    interface,
+                    ..fastest
+                }
             }
             Repertoire::Fixed(crossover) => crossover,
-        };
-        Self { crossover, outlook, number, most_slack }
+        }
     }
 
+    fn fastest(&self) -> Crossover {
+        let skeletons = &self.skeletons;
+        let long_rank = skeletons.without_waves().rank(LONG_STRIP).max(LEAST_RANK);
+        Crossover {
+            dense: last_size(LEAST_DENSE, |inputs| {
+                let dense = self.merge_seconds(Form::Dense, inputs) + self.pivoting_seconds(inputs, inputs);
+                let low_rank = self.merge_seconds(Form::LowRank, inputs)
+                    + self.pivoting_seconds(inputs, CONDENSED_SHARE * inputs);
+                dense <= low_rank
+            }),
+            low_rank: last_size(LEAST_LOW_RANK, |inputs| {
+                self.merge_seconds(Form::LowRank, inputs) <= self.merge_seconds(Form::Compressed, inputs)
+            }),
+            pivoted: last_size(LEAST_PIVOTED, |points| skeletons.pivoting(points) <= self.needless(points)),
+            interface: last_size(LEAST_DENSE_INTERFACE, |points| {
+                !Work::compresses(points, skeletons.rank(points))
+            }),
+            modes: (MOST_MODES_PER_RANK * long_rank) as usize,
+        }
+    }
+
+    /// What one merge with that many `inputs` takes, with all its passes.
+    fn merge_seconds(&self, form: Form, inputs: f64) -> f64 {
+        let work = Work::merge(form, self.skeletons.typical_merge(inputs));
+        let each_column = work.pass_seconds(self.number, BATCH_COLUMNS) / BATCH_COLUMNS;
+        work.factor_seconds(self.number) + self.column_passes * each_column
+    }
+
+    /// That merge's share of the time to pivot among `points`, which is done once for its kind.
+    fn pivoting_seconds(&self, inputs: f64, points: f64) -> f64 {
+        /// Up to this many boxes of a size, those along the grid's edge are of kinds of their own.
+        const FEW_BOXES: f64 = 16.0;
+        // The box's own skeleton has two thirds of its inputs.
+        let boxes = self.unlike_unknowns / self.skeletons.area(inputs / 1.5);
+        let others_of_kind = boxes * (boxes / FEW_BOXES).min(1.0);
+        self.number.seconds(self.skeletons.pivoting(points)) / (1.0 + others_of_kind)
+    }
+
+    /// The multiplications that it costs not to shorten a skeleton of that many `points` by pivoting.
+    fn needless(&self, points: f64) -> f64 {
+        let boxes = self.unlike_unknowns / self.skeletons.area(points);
+        // The interface is about a third as long as the skeleton.
+        let rank = self.skeletons.rank(points / 3.0);
+        let in_kind = (NEEDLESS_PER_KIND + NEEDLESS_PER_BOX * boxes) * points;
+        let in_largest = NEEDLESS_IN_LARGEST * self.longest_skeleton.powi(2) / points;
+        (in_kind + in_largest) * rank * rank
+    }
+}
+
+/// The most points in an interface that has fewer than that many `rows_per_rank`.
+fn last_dense(skeletons: &SkeletonModel, rows_per_rank: f64) -> usize {
+    last_size(LEAST_DENSE_INTERFACE, |points| points < rows_per_rank * skeletons.rank(points))
+}
+
+/// The answers to all questions of form.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Forms {
+    pub crossover: Crossover,
+    pub skeletons: SkeletonModel,
+    pub number: Number,
+    /// The [`slack`] of the largest boxes.
+    pub most_slack: f64,
+}
+
+impl Forms {
     /// For the compressed matrix and the pivoted factor, which have no `S` and so no modes.
     pub fn for_products(self) -> Self {
         Self {
@@ -183,11 +209,11 @@ impl Policy for Forms {
     }
 
     fn condensed(&self, points: usize) -> usize {
-        self.outlook.rank(points as f64) as usize + 24
+        self.skeletons.rank(points as f64) as usize + SPARE_RANK
     }
 
     fn bounds_charges(&self) -> bool {
-        self.number.is_single()
+        self.number.precision == Precision::Single
     }
 
     fn pivots_among(&self, points: usize) -> bool {
@@ -198,24 +224,22 @@ impl Policy for Forms {
     fn dense_interface(&self, weak: bool) -> usize {
         match self.crossover.interface {
             points if !weak || points == usize::MAX => points,
-            points => {
-                points.min(last_size(200.0, |points| points < 3.0 * HSS_SMALLER * self.outlook.rank(points)))
-            }
+            points => points.min(last_dense(&self.skeletons, HSS_FASTER_ROWS)),
         }
     }
 
     fn mode_share(&self, points: usize) -> Option<f64> {
-        (points <= WEAK_UP_TO && self.crossover.modes > 0).then_some(SHARE)
+        (points <= LONGEST_TESTED && self.crossover.modes > 0).then_some(MODAL_SHARE)
     }
 
     fn weakness(&self, ModeCount { modes, points, largest, leaf }: ModeCount) -> Weakness {
-        let (share, rank) = (modes as f64 / points as f64, self.crossover.modes as f64 / MOST_MODES);
+        let share = modes as f64 / points as f64;
+        let rank = self.crossover.modes as f64 / MOST_MODES_PER_RANK;
+        let modes_pay = largest as f64 * share * share <= MODES_PAY_BELOW * rank;
         match leaf {
             _ if largest > self.crossover.modes => Weakness::None,
-            true if share <= SHARE && largest as f64 * share * share <= MODES_PAY * rank => {
-                Weakness::SharedBasis
-            }
-            false if 3 * modes <= points => Weakness::OwnBasis,
+            true if share <= MODAL_SHARE && modes_pay => Weakness::SharedBasis,
+            false if share <= WEAK_SHARE => Weakness::OwnBasis,
             _ => Weakness::None,
         }
     }

@@ -1,40 +1,68 @@
 //! Choosing the threshold, the precision and the leaves of a factor, for the least time in all.
 
 use dense::Scalar;
+use factor::MOST_PASSES;
+use factor::check::Contraction;
+use skeleton::grid::{ModeCount, Pilot, Policy, Weakness};
+use tree::{Boxes, Cuts, Grid};
 
-use super::cost::{self, Number, Sizes, Work};
-use super::crossover::{Forms, Outlook, Repertoire, slack};
-use crate::factor::MOST_PASSES;
-use crate::factor::check::Contraction;
-use crate::skeleton::grid::{ModeCount, Pilot, Policy, Weakness};
-use crate::tree::{BoxKind, Boxes, Cuts, Grid};
+use super::cost::{self, Number, Precision, Work};
+use super::crossover::{Forms, Repertoire, Workload, slack};
+use super::skeleton_model::SkeletonModel;
+use crate::attempt::Grade;
+use crate::sizes::Sizes;
 
-/// The most points in a leaf, for each size that is weighed. Boxes are halved, so sizes between change nothing.
-const LEAVES: [usize; 3] = [80, 40, 20];
+/// The most points in a leaf. A coarse factor may halve that twice, since sizes between change nothing.
+const LARGEST_LEAF: usize = 80;
 /// The share of the error that a pass leaves is never planned to be above this.
-const SLOWEST: f64 = 0.3;
+const SLOWEST_RATE: f64 = 0.3;
 /// Passes are counted as if each left this much more than is expected, since a resonance costs more than luck saves.
-const HEDGE: f64 = 1.5;
-/// The thresholds that are weighed lie this factor apart.
-const STEP: f64 = 1.6;
+const RATE_HEDGE: f64 = 1.5;
+/// The rates that are weighed lie this factor apart.
+const RATE_STEP: f64 = 1.6;
 /// A wide correction that is not folded makes the errors of skeletons alike, and this much worse.
-const UNFOLDED: f64 = 2.5;
+const UNFOLDED_HARM: f64 = 2.5;
 /// Rounding in the blocks acts like a threshold of this many rounding units of a column of `K`.
-const ROUNDING: f64 = 100.0;
+const ROUNDING_UNITS: f64 = 100.0;
 /// The right-hand sides that go through the passes together, if memory allows.
-const COLUMNS: usize = 16;
+const BATCH_COLUMNS: f64 = 16.0;
+/// The passes in the check of a direct factor.
+const DIRECT_CHECK_PASSES: f64 = 5.0;
+/// The forms change among boxes with about this share of the grid's points.
+const LARGE_BOX_SHARE: usize = 16;
+/// With more changes of sign than this across the grid, waves make too many modes for the modal form.
+const MOST_MODAL_SIGN_CHANGES: f64 = 4.0;
+
+/// Which matrix is factored.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Subject {
+    True,
+    /// Its [`Fold`](operator::Fold).
+    Folded,
+}
 
 /// All that is settled about a factor before its skeletons are found.
 #[derive(Clone, Copy, PartialEq)]
 pub struct Design {
     /// The error allowed in `K`.
     pub threshold: f64,
-    /// Whether the matrix is the [`Fold`](crate::operator::Fold) of the true one.
-    pub folded: bool,
-    /// Whether it needs more than one pass.
-    pub coarse: bool,
+    pub subject: Subject,
+    pub grade: Grade,
     pub cuts: Cuts,
     pub forms: Forms,
+}
+
+/// The free choices, from which a design follows.
+#[derive(Clone, Copy)]
+struct Candidate {
+    threshold: f64,
+    subject: Subject,
+    grade: Grade,
+    precision: Precision,
+    leaf: usize,
+    repertoire: Repertoire,
+    /// Those that are expected for each right-hand side.
+    passes: f64,
 }
 
 /// A design, and what it is expected to cost.
@@ -48,19 +76,19 @@ pub struct Forecast {
     pub check_seconds: f64,
     /// With all passes and the self-check.
     pub seconds: f64,
-    /// For each rank.
+    /// For each process.
     pub bytes: f64,
 }
 
 /// What is known of a problem before anything is factored.
 pub struct Model {
     pub grid: Grid,
-    pub ranks: usize,
+    pub processes: usize,
     pub pilot: Pilot,
     /// The same for the folded matrix.
     pub fold: Option<Pilot>,
     /// The share of the error that a pass leaves for the fold alone.
-    pub floor: f64,
+    pub fold_rate: f64,
     pub tolerance: f64,
     pub solves: usize,
     /// Whether all boxes of a kind have one factor.
@@ -81,77 +109,73 @@ pub struct Model {
 impl Model {
     /// The cheapest factor that needs one pass.
     pub fn direct<T: Scalar>(&self, threshold: f64, repertoire: Repertoire) -> Forecast {
-        self.forecast::<T>(threshold, [false; 2], LEAVES[0], repertoire, None)
+        self.forecast::<T>(Candidate {
+            threshold,
+            subject: Subject::True,
+            grade: Grade::Direct,
+            precision: Precision::Double,
+            leaf: LARGEST_LEAF,
+            repertoire,
+            passes: 1.0,
+        })
     }
 
     /// The factors that reach the tolerance in a few passes, from the coarsest on.
     pub fn coarse<T: Scalar>(&self) -> Vec<Forecast> {
-        let rates = std::iter::successors(Some(SLOWEST), |rate| Some(rate / STEP));
+        let rates = std::iter::successors(Some(SLOWEST_RATE), |rate| Some(rate / RATE_STEP));
         let mut forecasts = vec![];
-        for rate in rates.take_while(|&rate| rate > self.tolerance / STEP && self.sensitivity.is_normal()) {
-            let passes = (self.tolerance.ln() / (HEDGE * rate).ln()).max(1.0);
-            let folded = self.fold.is_some() && self.floor <= rate;
-            let threshold =
-                rate / self.sensitivity / if self.fold.is_some() && !folded { UNFOLDED } else { 1.0 };
-            let single = self.fits_single && threshold >= ROUNDING * T::Single::EPSILON * self.column_norm;
-            if passes < MOST_PASSES as f64 / 2.0 {
-                let forecast = |leaf| {
-                    self.forecast::<T>(threshold, [single, folded], leaf, Repertoire::Dense, Some(passes))
-                };
-                forecasts.extend(LEAVES.map(forecast));
+        for rate in
+            rates.take_while(|&rate| rate > self.tolerance / RATE_STEP && self.sensitivity.is_normal())
+        {
+            let passes = (self.tolerance.ln() / (RATE_HEDGE * rate).ln()).max(1.0);
+            if passes >= MOST_PASSES as f64 / 2.0 {
+                continue;
+            }
+            let (subject, harm) = match self.fold {
+                Some(_) if self.fold_rate <= rate => (Subject::Folded, 1.0),
+                Some(_) => (Subject::True, UNFOLDED_HARM),
+                None => (Subject::True, 1.0),
+            };
+            let threshold = rate / self.sensitivity / harm;
+            let rounding = ROUNDING_UNITS * T::Single::EPSILON * self.column_norm;
+            let precision =
+                if self.fits_single && threshold >= rounding { Precision::Single } else { Precision::Double };
+            for leaf in [LARGEST_LEAF, LARGEST_LEAF / 2, LARGEST_LEAF / 4] {
+                forecasts.push(self.forecast::<T>(Candidate {
+                    threshold,
+                    subject,
+                    grade: Grade::Coarse,
+                    precision,
+                    leaf,
+                    repertoire: Repertoire::Dense,
+                    passes,
+                }));
             }
         }
         forecasts
     }
 
-    /// `passes` are those of a coarse factor.
-    fn forecast<T: Scalar>(
-        &self,
-        threshold: f64,
-        [single, folded]: [bool; 2],
-        leaf: usize,
-        repertoire: Repertoire,
-        passes: Option<f64>,
-    ) -> Forecast {
-        let (unknowns, solves, double) = (self.grid.unknowns() as f64, self.solves as f64, Number::of::<T>());
-        let number = if single { Number::of::<T::Single>() } else { double };
-        let pilot = self.fold.as_ref().filter(|_| folded).unwrap_or(&self.pilot);
-        // A direct factor must hold the tolerance in rough fields too, which meet one edge at a time.
-        let most_slack = if passes.is_some() { self.gathering } else { 1.0 };
-        let outlook_in = |area: usize| Outlook::new(pilot, threshold * slack(area, most_slack));
-        // The forms change among the larger boxes.
-        let (outlook, unlike) =
-            (outlook_in(self.grid.unknowns() / 16), if self.constant { 0.0 } else { unknowns });
-        let longest = outlook.layers * (self.grid.size[0] + self.grid.size[1]) as f64;
-        let forms = Forms::new(
-            repertoire,
-            outlook,
-            number,
-            [unlike, longest],
-            solves * passes.unwrap_or(1.0),
-            most_slack,
-        );
-        let design = Design {
-            threshold,
-            folded,
-            coarse: passes.is_some(),
-            cuts: Cuts { leaf, skew: false, alike: self.constant, ranks: self.ranks },
-            forms,
-        };
-        let (work, skeleton_seconds) = self.work(&design, outlook_in, double);
-        let pass = |columns: f64| work.pass_seconds(number, columns) + columns * double.fft_seconds(unknowns);
-        let together = solves.min(COLUMNS as f64);
+    fn forecast<T: Scalar>(&self, candidate: Candidate) -> Forecast {
+        let design = self.design::<T>(candidate);
+        let number = design.forms.number;
+        let double = Number::of::<T>(Precision::Double);
+        let (work, skeleton_seconds) = self.work(&design, double);
         let ways = if self.symmetric { 1.0 } else { 2.0 };
-        let (factor_seconds, pass_seconds) =
-            (ways * (skeleton_seconds + work.factor_seconds(number)), pass(together) * solves / together);
+        let factor_seconds = ways * (skeleton_seconds + work.factor_seconds(number));
+
+        let fft_seconds = double.fft_seconds(self.grid.unknowns() as f64);
+        let pass = |columns: f64| work.pass_seconds(number, columns) + columns * fft_seconds;
+        let solves = self.solves as f64;
+        let together = solves.min(BATCH_COLUMNS);
+        let pass_seconds = pass(together) * solves / together;
         let check_seconds = pass(Contraction::<T>::PROBES as f64);
-        let refining = match passes {
-            // The check may stop halfway, at the price of two more passes.
-            Some(passes) => {
-                (passes + 1.0) * (pass_seconds + check_seconds)
-                    + (2.0 * pass_seconds - passes / 2.0 * check_seconds).min(0.0)
+        let refining = match candidate.grade {
+            Grade::Direct => pass_seconds + DIRECT_CHECK_PASSES * pass(1.0),
+            Grade::Coarse => {
+                // The check may stop halfway, at the price of two more passes.
+                let saved = (candidate.passes / 2.0 * check_seconds - 2.0 * pass_seconds).max(0.0);
+                (candidate.passes + 1.0) * (pass_seconds + check_seconds) - saved
             }
-            None => pass_seconds + 5.0 * pass(1.0),
         };
         Forecast {
             design,
@@ -159,58 +183,100 @@ impl Model {
             pass_seconds,
             check_seconds,
             seconds: factor_seconds + refining,
-            bytes: ways * work.kept * number.bytes / self.ranks as f64,
+            bytes: ways * work.kept * number.bytes() / self.processes as f64,
         }
     }
 
-    /// The work on all boxes, and the seconds to find their skeletons.
-    fn work(
-        &self,
-        &Design { threshold, cuts, forms, .. }: &Design,
-        outlook_in: impl Fn(usize) -> Outlook,
-        double: Number,
-    ) -> (Work, f64) {
-        let (boxes, modes) = (Boxes::new(&self.grid, cuts), self.modes(threshold, &forms));
-        let (mut skeletons, mut total, mut seconds) = (vec![], Work::default(), 0.0);
+    fn design<T: Scalar>(&self, candidate: Candidate) -> Design {
+        let Candidate { threshold, subject, grade, leaf, .. } = candidate;
+        let most_slack = match grade {
+            // It must hold the tolerance in rough fields too, which meet one edge at a time.
+            Grade::Direct => 1.0,
+            Grade::Coarse => self.gathering,
+        };
+        let large_box = self.grid.unknowns() / LARGE_BOX_SHARE;
+        let skeletons = SkeletonModel::new(self.pilot_of(subject), threshold * slack(large_box, most_slack));
+        let number = Number::of::<T>(candidate.precision);
+        let workload = Workload {
+            skeletons,
+            number,
+            unlike_unknowns: if self.constant { 0.0 } else { self.grid.unknowns() as f64 },
+            longest_skeleton: skeletons.layers * self.half_perimeter(),
+            column_passes: self.solves as f64 * candidate.passes,
+        };
+        Design {
+            threshold,
+            subject,
+            grade,
+            cuts: Cuts { leaf, skew: false, alike: self.constant, ranks: self.processes },
+            forms: Forms {
+                crossover: workload.crossover(candidate.repertoire),
+                skeletons,
+                number,
+                most_slack,
+            },
+        }
+    }
+
+    fn pilot_of(&self, subject: Subject) -> &Pilot {
+        self.fold.as_ref().filter(|_| subject == Subject::Folded).unwrap_or(&self.pilot)
+    }
+
+    /// The points along the open sides of the largest boxes.
+    fn half_perimeter(&self) -> f64 {
+        (self.grid.size[0] + self.grid.size[1]) as f64
+    }
+
+    /// The work on all boxes, and the seconds to find their skeletons, which is done in `double` precision.
+    fn work(&self, design: &Design, double: Number) -> (Work, f64) {
+        let forms = &design.forms;
+        let boxes = Boxes::new(&self.grid, design.cuts);
+        let mode_share = self.mode_share(design);
+        let mut lengths = vec![];
+        let mut total = Work::default();
+        let mut seconds = 0.0;
         for (kind, count) in boxes.kinds.iter().zip(boxes.counts()) {
-            let outlook = outlook_in(kind.area());
-            let halves = kind.split.as_ref().map(|split| (split, split.halves.map(|half| skeletons[half])));
-            let inputs = halves.map_or(kind.area() as f64, |(_, [first, second])| first + second);
-            let outputs = (outlook.layers * kind.boundary() as f64).min(inputs);
-            skeletons.push(outputs);
-            let work = match halves {
-                None => Work::leaf(inputs, outputs),
-                Some((split, _)) => {
-                    let interface = (2.0 * outlook.layers * kind.size[1 - split.axis] as f64).min(inputs);
-                    let sizes =
-                        Sizes { inputs, interface, outputs, rank: outlook.rank(interface).min(outputs) };
-                    for points in [outputs + sizes.rank, interface / 2.0, interface / 2.0] {
-                        let pivots = forms.pivots_among(points as usize);
-                        let pivoting = if pivots { cost::pivoting(points, outlook.is_coarse()) } else { 0.0 };
-                        seconds += double.seconds(pivoting + 10.0 * points * sizes.rank.powi(2))
-                            + cost::sampling_seconds(points);
-                    }
-                    match modes {
-                        Some(share) => Work::modal(share * inputs, sizes),
-                        None => Work::merge(forms.form(inputs as usize), sizes),
-                    }
-                }
+            let skeletons = SkeletonModel::new(
+                self.pilot_of(design.subject),
+                design.threshold * forms.slack(kind.area()),
+            );
+            let inputs = match &kind.split {
+                Some(split) => lengths[split.halves[0]] + lengths[split.halves[1]],
+                None => kind.area() as f64,
             };
-            total = total + work.repeated(if self.constant { 1.0 } else { count as f64 }, count as f64);
+            let outputs = (skeletons.layers * kind.boundary() as f64).min(inputs);
+            lengths.push(outputs);
+            let work = kind.split.as_ref().map_or(Work::leaf(inputs, outputs), |split| {
+                let interface = (2.0 * skeletons.layers * kind.size[1 - split.axis] as f64).min(inputs);
+                let rank = skeletons.rank(interface).min(outputs);
+                // A box has a skeleton against the outside, and each half one against the other.
+                for points in [outputs + rank, interface / 2.0, interface / 2.0] {
+                    let pivoting =
+                        if forms.pivots_among(points as usize) { skeletons.pivoting(points) } else { 0.0 };
+                    seconds += double.seconds(pivoting + skeletons.condensing(points, rank));
+                    seconds += cost::sampling_seconds(points);
+                }
+                let sizes = Sizes { inputs, interface, outputs, rank };
+                match mode_share {
+                    Some(share) => Work::modal(share * inputs, sizes),
+                    None => Work::merge(forms.form(inputs as usize), sizes),
+                }
+            });
+            let factored = if self.constant { 1 } else { count };
+            total = total + work.repeated(factored as f64, count as f64);
         }
         (total, seconds)
     }
 
-    /// The share of modes in a skeleton, if the boxes are expected to be modal. Waves make too many modes
-    /// for that, or too large a basis for them.
-    pub fn modes(&self, threshold: f64, forms: &Forms) -> Option<f64> {
-        let whole = BoxKind { size: self.grid.size, open: [[true; 2]; 2], height: 0, split: None };
-        let length = whole.boundary() as f64 / 2.0;
-        let [modes, points] =
-            [self.pilot.layers(2.0 * (threshold / self.strength).sqrt()), forms.outlook.layers]
-                .map(|layers| (layers * length) as usize);
-        let count = ModeCount { modes, points: points.max(1), largest: modes, leaf: false };
-        (self.pilot.oscillation * length < 4.0 && forms.weakness(count) != Weakness::None)
-            .then_some(modes as f64 / count.points as f64)
+    /// The share of modes in a skeleton, if the boxes are expected to be modal.
+    pub fn mode_share(&self, Design { threshold, forms, .. }: &Design) -> Option<f64> {
+        let length = self.half_perimeter();
+        let modes =
+            (self.pilot.layers(skeleton::grid::least_mode(*threshold, self.strength)) * length) as usize;
+        let points = ((forms.skeletons.layers * length) as usize).max(1);
+        let is_weak =
+            forms.weakness(ModeCount { modes, points, largest: modes, leaf: false }) != Weakness::None;
+        (is_weak && self.pilot.oscillation * length < MOST_MODAL_SIGN_CHANGES)
+            .then_some(modes as f64 / points as f64)
     }
 }

@@ -24,6 +24,7 @@ pub struct BalancedKernel<'a, T> {
 
 impl<'a, T: Scalar> BalancedKernel<'a, T> {
     /// Takes the survey's scales in as well. Also returns `a`, `b′` and `c′`, by place.
+    #[inline(never)]
     pub fn new(matrix: &TrueMatrix<'a, T>, survey: &'a Survey) -> (Self, Coefficients<T>) {
         let (matrix, order) = (matrix.scaled(survey.scales.as_ref()), &survey.clusters.order[..]);
         let (n, Coefficients { a, b, c }) = (order.len(), matrix.coefficients.reordered(order));

@@ -7,7 +7,7 @@ use dense::{Matrix, Random, Scalar, sub_mul};
 use runtime::error::Result;
 use tree::Cluster;
 
-use super::pool::Pool;
+use super::samples::Samples;
 use super::strata::{Cuts, Strata, Stratum};
 use super::surroundings::Surroundings;
 use super::{Builder, Site, Tally};
@@ -40,7 +40,7 @@ pub struct Fitting<'a, T> {
     sites: &'a [Site],
     random: Random,
     pub strata: Strata<'a>,
-    pub pool: Pool<T>,
+    pub samples: Samples<T>,
     pub tally: Tally,
 }
 
@@ -55,9 +55,10 @@ impl<'a, T: Scalar> Fitting<'a, T> {
     ) -> Result<Self> {
         let seed = cluster.number as u64;
         let strata = Strata::new(strata, surroundings, &builder.survey.bounds, cluster.number);
-        let (pool, random) = (Pool::new(sites.len(), seed), dense::random(seed));
+        let samples = Samples::new(sites.len(), seed);
+        let random = dense::random(seed);
         let mut fitting =
-            Self { builder, surroundings, cluster, sites, random, strata, pool, tally: Tally::default() };
+            Self { builder, surroundings, cluster, sites, random, strata, samples, tally: Tally::default() };
         fitting.sample_strata(None)?;
         for pinned in surroundings.pinned(cluster).chunks(fitting.call_width()) {
             fitting.sample(pinned)?;
@@ -65,17 +66,19 @@ impl<'a, T: Scalar> Fitting<'a, T> {
         Ok(fitting)
     }
 
-    /// Fits the samples so far, and then fresh ones until it holds on them. `coarse` cells count on a smooth kernel,
-    /// and give `None` if it is not.
-    pub fn refine(&mut self, coarse: bool) -> Result<Option<Interpolation<T>>> {
+    /// Fits the samples so far, and then fresh ones until it holds on them. `None` if the kernel
+    /// was `presumed_smooth`, and is not.
+    pub fn refine(&mut self, presumed_smooth: bool) -> Result<Option<Interpolation<T>>> {
         let (mut fit, mut misses, mut left) = (self.fit(), 0, 0.0f64);
         // A smooth kernel has shown most of its rank in the first samples.
         let most = (SMOOTH * fit.inputs as f64).min(GROWTH * fit.outputs() as f64 + 1.0);
-        if coarse && fit.outputs() as f64 > most {
+        if presumed_smooth && fit.outputs() as f64 > most {
             return Ok(None);
         }
-        let (threshold, usual) =
-            (self.builder.threshold, Cuts { from_error: f64::INFINITY, mark_kink: false, steep: !coarse });
+        let (threshold, usual) = (
+            self.builder.threshold,
+            Cuts { from_error: f64::INFINITY, mark_kink: false, steep: !presumed_smooth },
+        );
         self.reopen(usual);
         while !fit.dropped.is_empty() && self.strata.list.iter().any(|stratum| stratum.open) {
             left = left.max(self.sample_strata(Some(&fit))?);
@@ -85,7 +88,7 @@ impl<'a, T: Scalar> Fitting<'a, T> {
             }
             let largest = self.strata.largest_error();
             let allowed = if missed { MISSED * largest } else { f64::INFINITY };
-            if coarse
+            if presumed_smooth
                 && (fit.outputs() as f64 > most
                     || misses >= ROUGH_AFTER
                     || !self.strata.are_smooth_nearby(threshold, allowed))
@@ -94,7 +97,11 @@ impl<'a, T: Scalar> Fitting<'a, T> {
             }
             if missed {
                 let from_error = MISSED * largest.min(threshold);
-                self.strata.cut(Cuts { from_error, mark_kink: !coarse && misses >= KINK_AFTER, ..usual });
+                self.strata.cut(Cuts {
+                    from_error,
+                    mark_kink: !presumed_smooth && misses >= KINK_AFTER,
+                    ..usual
+                });
                 self.reopen(usual);
             } else {
                 self.strata.cut(usual);
@@ -104,8 +111,8 @@ impl<'a, T: Scalar> Fitting<'a, T> {
     }
 
     fn fit(&mut self) -> Interpolation<T> {
-        let fit = self.pool.fit(self.builder.threshold);
-        self.tally += Tally::of_fit(Pool::<T>::width(self.sites.len()), &fit);
+        let fit = self.samples.fit(self.builder.threshold);
+        self.tally += Tally::of_fit(Samples::<T>::width(self.sites.len()), &fit);
         fit
     }
 
@@ -160,7 +167,7 @@ impl<'a, T: Scalar> Fitting<'a, T> {
         )
     }
 
-    /// Adds the kernel between the box and `others` to the pool, and returns it: the sites by those, and beside that
+    /// Adds the kernel between the box and `others` to the samples, and returns it: the sites by those, and beside that
     /// the transpose's if it differs.
     fn sample(&mut self, others: &[Site]) -> Result<Matrix<T>> {
         let samples = match self.builder.kernel.both_ways(self.sites, others)? {
@@ -168,7 +175,7 @@ impl<'a, T: Scalar> Fitting<'a, T> {
             (incoming, Some(outgoing)) => Matrix::side_by_side(&[incoming.view(), outgoing.t()]),
         };
         self.tally.entries += samples.as_slice().len();
-        self.pool.add(&samples);
+        self.samples.add(&samples);
         Ok(samples)
     }
 

@@ -6,8 +6,8 @@
 mod balanced;
 mod fitting;
 mod outward;
-mod pool;
 mod proxy;
+mod samples;
 mod strata;
 mod surroundings;
 mod top;
@@ -29,7 +29,7 @@ use surroundings::Surroundings;
 /// Boxes that are built between two visits to the sink, which reports progress and counts memory.
 const GROUP: usize = 256;
 /// A level of this many boxes tries few samples, first on half as many, and goes on while they serve one in three.
-const HOPEFUL: usize = 16;
+const MANY_BOXES: usize = 16;
 /// The boxes that stand for their level in a trial.
 const TRIAL: usize = 3;
 
@@ -160,21 +160,22 @@ impl<T: Scalar> Builder<'_, T> {
             let sites = |(i, cluster): (usize, &Cluster)| self.inputs(cluster, halves(i));
             let surroundings = self.surroundings(level.iter().enumerate().flat_map(sites));
             let (mut skeletons, mut total) = (dense::room(level.len()), Tally::default());
-            let mut hope = level.len() >= HOPEFUL
+            let mut presumed_smooth = level.len() >= MANY_BOXES
                 && self.sampling.thoroughness == 0
                 && self.sampling.pinned.is_empty()
                 && !self.survey.has_edge;
             while skeletons.len() < level.len() {
-                let count = if skeletons.is_empty() && hope { HOPEFUL / 2 } else { GROUP };
+                let count = if skeletons.is_empty() && presumed_smooth { MANY_BOXES / 2 } else { GROUP };
                 let group = skeletons.len()..level.len().min(skeletons.len() + count);
-                let built =
-                    parallel::try_map(group, |i| self.build(&surroundings, &level[i], halves(i), hope));
+                let built = parallel::try_map(group, |i| {
+                    self.build(&surroundings, &level[i], halves(i), presumed_smooth)
+                });
                 for (skeleton, shape, block, tally) in built? {
                     skeletons.push(skeleton);
                     total += tally;
                     sink(shape, block)?;
                 }
-                hope &= 3 * total.smooth >= total.boxes;
+                presumed_smooth &= 3 * total.smooth >= total.boxes;
             }
             if std::mem::replace(&mut below, skeletons).is_empty() {
                 self.border_leaf(shift, sink)?;
@@ -204,10 +205,10 @@ impl<T: Scalar> Builder<'_, T> {
         surroundings: &Surroundings,
         cluster: &Cluster,
         halves: Option<[&Skeleton<T>; 2]>,
-        hope: bool,
+        presumed_smooth: bool,
     ) -> Result<Built<T>> {
         let (sites, seed) = (self.inputs(cluster, halves), cluster.number as u64);
-        let (mut interpolation, mut tally) = self.outward(surroundings, cluster, &sites, hope)?;
+        let (mut interpolation, mut tally) = self.outward(surroundings, cluster, &sites, presumed_smooth)?;
         tally += Tally::of_box(&interpolation);
         let (charges, interface, kernel) = match halves {
             Some(halves) => {

@@ -17,21 +17,22 @@ use crate::Interpolation;
 /// The ratio of a near cell's distance to its diameter.
 const FINENESS: f64 = 2.0;
 /// The same for a smooth kernel, and the share of the box's width that is then added to the distance.
-const COARSENESS: [f64; 2] = [0.7, 0.25];
+const SMOOTH_FINENESS: f64 = 0.7;
+const SMOOTH_MARGIN: f64 = 0.25;
 /// A box looks simpler from far away, so that ratio falls with the root of the distance, by up to this factor.
-const COARSENING: f64 = 16.0;
+const MOST_WIDENING: f64 = 16.0;
 
 impl<T: Scalar> Builder<'_, T> {
-    /// With `hope`, it first tries the few cells that a smooth kernel needs.
+    /// If the kernel is `presumed_smooth`, it first tries the few cells that such a one needs.
     pub(super) fn outward(
         &self,
         surroundings: &Surroundings,
         cluster: &Cluster,
         sites: &[Site],
-        hope: bool,
+        presumed_smooth: bool,
     ) -> Result<(Interpolation<T>, Tally)> {
         let mut wasted = Tally::default();
-        if hope {
+        if presumed_smooth {
             let mut fitting = self.first_samples(surroundings, cluster, sites, true)?;
             match fitting.refine(true)? {
                 Some(fit) => return Ok((fit, Tally { smooth: 1, ..fitting.tally })),
@@ -40,7 +41,7 @@ impl<T: Scalar> Builder<'_, T> {
         }
         let mut fitting = self.first_samples(surroundings, cluster, sites, false)?;
         fitting.tally += wasted;
-        Ok((fitting.refine(false)?.expect("only coarse cells are given up"), fitting.tally))
+        Ok((fitting.refine(false)?.expect("only the cells of a smooth kernel are given up"), fitting.tally))
     }
 
     fn first_samples<'a>(
@@ -48,9 +49,10 @@ impl<T: Scalar> Builder<'_, T> {
         surroundings: &'a Surroundings,
         cluster: &'a Cluster,
         sites: &'a [Site],
-        coarse: bool,
+        presumed_smooth: bool,
     ) -> Result<Fitting<'a, T>> {
-        let [fineness, margin] = if coarse { COARSENESS } else { [FINENESS, 0.0] };
+        let (fineness, margin) =
+            if presumed_smooth { (SMOOTH_FINENESS, SMOOTH_MARGIN) } else { (FINENESS, 0.0) };
         let (bounds, own) = (&self.survey.bounds, cluster.number);
         let width = bounds.diameter(own);
         let has_surface = width > 0.0 && self.survey.clusters.axes.len() <= PROXY_POINTS.len();
@@ -59,8 +61,8 @@ impl<T: Scalar> Builder<'_, T> {
             |cell: &Cluster| proxy.is_some() && bounds.distance(own, cell.number) > PROXY_REACH * width;
         let cells = surroundings.cells(cluster, |cell| {
             let (distance, diameter) = (bounds.distance(own, cell.number), bounds.diameter(cell.number));
-            let coarsening = (distance / width).sqrt().clamp(1.0, COARSENING);
-            let smooth = diameter == 0.0 || fineness * diameter < (distance + margin * width) * coarsening;
+            let widening = (distance / width).sqrt().clamp(1.0, MOST_WIDENING);
+            let smooth = diameter == 0.0 || fineness * diameter < (distance + margin * width) * widening;
             let small = self.sampling.thoroughness.saturating_mul(cell.range.len()) <= cluster.range.len();
             (smooth || is_covered(cell)) && small && distance > self.rough_distance(cell)
         });
@@ -72,7 +74,7 @@ impl<T: Scalar> Builder<'_, T> {
             // It gets the size of those samples. At that of the near ones it would only add rank.
             let covered = fitting.strata.list.iter().filter(|stratum| is_covered(&stratum.cell.cluster));
             let sizes: Vec<f64> = covered.map(|stratum| stratum.size).collect();
-            fitting.pool.add(&self.proxy_samples(proxy, cluster, sites, dense::norm(&sizes))?);
+            fitting.samples.add(&self.proxy_samples(proxy, cluster, sites, dense::norm(&sizes))?);
         }
         Ok(fitting)
     }

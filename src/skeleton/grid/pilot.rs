@@ -23,12 +23,9 @@ pub struct Pilot {
 stored_fields!(Pilot { decay, boundary, oscillation });
 
 impl Pilot {
-    /// The first rank measures for all, so that they plan alike even on unlike processors.
     #[inline(never)]
     pub fn new<T: Scalar>(grid: &Grid, table: &Table<T>) -> Self {
-        table
-            .team
-            .broadcast(table.consult(|lookup| (table.team.rank() == 0).then(|| Self::measure(grid, lookup))))
+        table.measure(|lookup| Self::measure(grid, lookup))
     }
 
     fn measure<T: Scalar>(grid: &Grid, table: &Lookup<T>) -> Self {

@@ -4,7 +4,7 @@
 //! and ever more thinly further out. The interpolation is then measured at fresh points, and the cells
 //! are cut finer until it holds there too. Nothing here assumes a Green's function.
 
-use dense::{Matrix, Random, Scalar, mul, parallel};
+use dense::{Matrix, Mix, Random, Scalar, mul, parallel};
 use operator::Lookup;
 use rand::RngExt;
 use runtime::error::Result;
@@ -21,8 +21,6 @@ const OVERSAMPLING: usize = 2;
 const BLUR: f64 = 0.1;
 /// Sites in one task: few enough for its sums to stay in the cache.
 const BAND: usize = 128;
-/// Rows of the sketch that each sample is added to.
-const SKETCH_SPREAD: usize = 4;
 
 /// A skeleton point. Its variables are scaled by `weight`, the size of the charge that it carries.
 #[derive(Clone, Copy)]
@@ -131,10 +129,10 @@ impl<'a, T: Scalar> Sampler<'a, T> {
         };
         loop {
             let cells = self.cells(sites, region, fineness);
-            let coarse: Vec<_> = cells.iter().copied().filter(|(cell, _)| cell.low != cell.high).collect();
-            if coarse.is_empty() || cells.len() >= OVERSAMPLING * guess {
+            let wide: Vec<_> = cells.iter().copied().filter(|(cell, _)| cell.low != cell.high).collect();
+            if wide.is_empty() || cells.len() >= OVERSAMPLING * guess {
                 let interpolation = self.fit(sites, &draw(&cells, period, &mut random), guess, &mut random);
-                let fresh = self.sketch(sites, &draw(&coarse, period, &mut random), 16, &mut random);
+                let fresh = self.sketch(sites, &draw(&wide, period, &mut random), 16, &mut random);
                 // Finer cells cannot mend rounding, so more of that is put up with as they shrink.
                 if interpolation
                     .misses(&fresh, self.threshold.max(fresh.noise() * fineness / FINENESS))
@@ -198,14 +196,7 @@ impl<'a, T: Scalar> Sampler<'a, T> {
                 Matrix::stack(&[outgoing.view(), self.block(sites, proxies).t()])
             };
         }
-        let mut mix = |i: usize| {
-            (
-                random.random_range(i * rows / SKETCH_SPREAD..(i + 1) * rows / SKETCH_SPREAD),
-                f64::random(random) / (SKETCH_SPREAD as f64).sqrt(),
-            )
-        };
-        let mixes: Vec<[(usize, f64); SKETCH_SPREAD]> =
-            (0..ways * proxies.len()).map(|_| std::array::from_fn(&mut mix)).collect();
+        let mixes: Vec<Mix> = (0..ways * proxies.len()).map(|_| Mix::draw(rows, random)).collect();
         // From the sites to the proxies is the way from the mirrored proxies to the mirrored sites.
         let sources: Vec<_> =
             [-1, 1][..ways].iter().map(|&sign| (sign, self.places(proxies, sign))).collect();
@@ -217,9 +208,7 @@ impl<'a, T: Scalar> Sampler<'a, T> {
                 let mut sums = Matrix::zeros(sites.len(), rows);
                 for (way, (sign, places)) in sources.iter().enumerate() {
                     self.table.columns(&self.places(sites, *sign), places, |j, values| {
-                        let mix =
-                            mixes[ways * j + way].map(|(row, factor)| (row, factor * proxies[j].weight));
-                        T::add_to_columns(sums.as_mut_slice(), &mix, values);
+                        mixes[ways * j + way].add(proxies[j].weight, values, &mut sums);
                     });
                 }
                 sums.scale_rows(&sites.iter().map(|site| site.weight).collect::<Vec<_>>());

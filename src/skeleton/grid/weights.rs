@@ -12,6 +12,11 @@ const SPARE_ROWS: usize = 24;
 /// Modes are counted up to about this many. Beyond, their share of the skeleton stays as it is.
 const COUNTED: usize = 40;
 
+/// The least weight of a mode that matters: its square, times the largest `|b c / a|`, is above the threshold.
+pub fn least_mode(threshold: f64, strength: f64) -> f64 {
+    2.0 * (threshold / strength).sqrt()
+}
+
 impl<T: Scalar> Builder<'_, T> {
     /// The weights of a box that is weakly coupled: by a test, or because a half is, whose skeleton has the
     /// share `inherited` of modes.
@@ -32,8 +37,7 @@ impl<T: Scalar> Builder<'_, T> {
         };
         let guess = (share * sites.len() as f64).ceil() as usize;
         let first = sketch(guess);
-        // A mode matters if the square of its weight, times the strength, is above the threshold.
-        let least = 2.0 * (self.sampler.threshold / self.strength).sqrt();
+        let least = least_mode(self.sampler.threshold, self.strength);
         let modes = match inherited {
             Some(_) if guess > COUNTED => guess,
             _ => PivotedQr::new(Matrix::copy_of(first.t()), least).pivots.len(),

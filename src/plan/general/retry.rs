@@ -1,39 +1,50 @@
 //! What the next attempt does about a compressed form that failed its check.
 
-use crate::factor::check::least;
-use crate::plan::attempt::{ACCEPTED, Attempt, Recursion};
-use crate::skeleton::general::Sampling;
-use crate::tree::Clusters;
+use factor::check::least;
+use skeleton::general::Sampling;
+use tree::Clusters;
+
+use crate::attempt::{ACCEPTED, Attempt, Recursion};
 
 /// The first truncation, as a share of the grid path's. The worst vector gathers the errors of many boxes.
-const SHARE: f64 = 0.3;
+const FIRST_SHARE: f64 = 0.3;
 /// The scattering recursion leaves about this times the square of the condition number.
 const SCATTERING_ERROR: f64 = 0.01 * f64::EPSILON;
 /// A solve halves a residual only if the truncation times the condition number is below about this.
-const CONTRACTING: f64 = 0.03;
+const CONTRACTING_PRODUCT: f64 = 0.03;
 /// Leaves beyond this condition number are singular in themselves, which says nothing of the whole matrix.
-const SINGULAR: f64 = 1e16;
+const SINGULAR_CONDITION: f64 = 1e16;
 /// From this one on, the worst leaf may be far worse than those that were tried.
-const TREACHEROUS: f64 = 1e7;
+const DOUBTFUL_CONDITION: f64 = 1e7;
 /// Leaves that keep at most this share of their points hardly grow with a finer truncation.
-const SMOOTH: f64 = 0.15;
+const SMOOTH_SHARE: f64 = 0.15;
 /// Finer truncations than this start to keep rounding errors.
-const FINE: f64 = 3e-15;
+const FINEST_USEFUL: f64 = 3e-15;
 /// A gap of this many truncations comes from entries that the sampling missed.
-const UNSAMPLED: f64 = 200.0;
+const UNSAMPLED_TRUNCATIONS: f64 = 200.0;
 /// Rounding alone may leave this gap.
-const ROUNDING: f64 = 1e-13;
+const ROUNDING_GAP: f64 = 1e-13;
 /// An unknown is pinned if its row or its column holds this share of the gap that is allowed.
-const OFFENDING: f64 = 0.25;
-/// The most unknowns that are pinned after the first miss. Each further miss multiplies it by the second.
-const PINNED: [usize; 2] = [512, 4];
+const OFFENDING_SHARE: f64 = 0.25;
+/// The most unknowns that are pinned after the first miss.
+const FIRST_PINNED: usize = 512;
+/// Each further miss multiplies that by this.
+const PINNED_GROWTH: usize = 4;
 /// A gap that the truncation explains has up to this many offenders pinned.
-const FEW: usize = 64;
+const FEW_OFFENDERS: usize = 64;
 /// The densest sampling of the far field, short of all of it.
-const THOROUGHEST: usize = 64;
+const MOST_THOROUGHNESS: usize = 64;
+
+/// When every box may sample all others, if pinning cannot serve.
+#[derive(Clone, Copy, PartialEq)]
+pub enum FullSampling {
+    AtOnce,
+    AtLast,
+    Never,
+}
 
 /// The settings of an attempt.
-pub struct Mending {
+pub struct Retry {
     pub attempt: Attempt,
     pub sampling: Sampling,
     /// The checks so far that found entries which the sampling had missed.
@@ -42,51 +53,48 @@ pub struct Mending {
     pub suspects: Vec<usize>,
 }
 
-impl Mending {
+impl Retry {
     /// For a matrix of about this condition number. Any will do if it is only compressed.
     pub fn first(tolerance: f64, condition: f64) -> Self {
         let is_stable = SCATTERING_ERROR * condition * condition <= tolerance;
         let mut attempt =
             Attempt::first(tolerance, if is_stable { Recursion::Scattering } else { Recursion::Pivoted });
-        attempt.truncation *= SHARE;
-        if condition < SINGULAR {
-            attempt.truncation = attempt.truncation.min((CONTRACTING / condition).max(FINE));
+        attempt.truncation *= FIRST_SHARE;
+        if condition < SINGULAR_CONDITION {
+            attempt.truncation = attempt.truncation.min((CONTRACTING_PRODUCT / condition).max(FINEST_USEFUL));
         }
         Self { attempt, sampling: Sampling::default(), misses: 0, suspects: vec![] }
     }
 
     /// Takes more digits at once where they are nearly free and may well be needed. The leaves keep `share_kept`.
-    pub fn provide(&mut self, condition: f64, share_kept: f64) {
-        if (TREACHEROUS..SINGULAR).contains(&condition) && share_kept <= SMOOTH {
-            self.attempt.truncation = self.attempt.truncation.min(FINE);
+    pub fn take_free_digits(&mut self, condition: f64, share_kept: f64) {
+        if (DOUBTFUL_CONDITION..SINGULAR_CONDITION).contains(&condition) && share_kept <= SMOOTH_SHARE {
+            self.attempt.truncation = self.attempt.truncation.min(FINEST_USEFUL);
         }
     }
 
     /// The relative gap that this attempt may leave. An ill-conditioned matrix has tightened the truncation, and
     /// needs its far entries as well.
     pub fn allowed(&self) -> f64 {
-        (ACCEPTED * self.attempt.tolerance).min((UNSAMPLED * self.attempt.truncation).max(ROUNDING))
+        (ACCEPTED * self.attempt.tolerance)
+            .min((UNSAMPLED_TRUNCATIONS * self.attempt.truncation).max(ROUNDING_GAP))
     }
 
-    /// Prepares the next attempt from a relative gap, and the same of each unknown's lines. `at_once` says that
-    /// every box may sample all others at once, if pinning cannot serve, and `eventually` that it may at last.
+    /// Prepares the next attempt from a relative gap, and the same of each unknown's lines.
     /// Returns false if nothing is left to try.
-    pub fn mend(
-        &mut self,
-        (gap, lines): (f64, &[f64]),
-        clusters: &Clusters,
-        [at_once, eventually]: [bool; 2],
-    ) -> bool {
-        let (bar, pinned) = (OFFENDING * self.allowed(), &self.sampling.pinned);
+    pub fn mend(&mut self, gap: f64, lines: &[f64], clusters: &Clusters, full: FullSampling) -> bool {
+        let bar = OFFENDING_SHARE * self.allowed();
+        let pinned = &self.sampling.pinned;
         let places = clusters.order[..clusters.border.start].iter().zip(0..);
         let offending = places.filter(|&(&i, place)| lines[i] > bar && pinned.binary_search(&place).is_err());
-        let most = PINNED[0].saturating_mul(PINNED[1].saturating_pow(self.misses));
+        let most = FIRST_PINNED.saturating_mul(PINNED_GROWTH.saturating_pow(self.misses));
         let offenders = least(offending.map(|(&i, place)| (-lines[i], place)), most.saturating_add(1));
-        let (is_local, thoroughness) = ((1..=most).contains(&offenders.len()), self.sampling.thoroughness);
+        let is_local = (1..=most).contains(&offenders.len());
+        let thoroughness = self.sampling.thoroughness;
 
-        let truncated = gap <= (UNSAMPLED * self.attempt.truncation).max(ROUNDING);
+        let truncated = gap <= (UNSAMPLED_TRUNCATIONS * self.attempt.truncation).max(ROUNDING_GAP);
         if truncated || thoroughness == usize::MAX {
-            if offenders.len() <= FEW {
+            if offenders.len() <= FEW_OFFENDERS {
                 self.pin(offenders);
             }
             let had_room = !self.attempt.is_finest();
@@ -94,12 +102,12 @@ impl Mending {
             return had_room;
         }
         // One dense row that was missed shows in every column, so a first miss is answered by pinning alone.
-        let is_spread = !is_local && (self.misses > 0 || offenders.is_empty() || at_once);
-        if is_spread || most > clusters.order.len() * PINNED[1] {
-            self.sampling.thoroughness = match thoroughness {
-                _ if at_once => usize::MAX,
-                THOROUGHEST if eventually => usize::MAX,
-                THOROUGHEST => return false,
+        let is_spread =
+            !is_local && (self.misses > 0 || offenders.is_empty() || full == FullSampling::AtOnce);
+        if is_spread || most > clusters.order.len() * PINNED_GROWTH {
+            self.sampling.thoroughness = match (full, thoroughness) {
+                (FullSampling::AtOnce, _) | (FullSampling::AtLast, MOST_THOROUGHNESS) => usize::MAX,
+                (FullSampling::Never, MOST_THOROUGHNESS) => return false,
                 _ => (4 * thoroughness).max(1),
             };
         }
@@ -111,10 +119,11 @@ impl Mending {
     /// What misleads the sampling at one point, such as a pole of the map, does so beside it too. So the leaves of the
     /// worst offenders are pinned with them, and the next check reads their siblings.
     fn pin_around(&mut self, mut places: Vec<usize>, clusters: &Clusters) {
-        const LEAVES: usize = 6;
-        let (level, mut leaves) = (clusters.level(clusters.depth), vec![]);
+        const PINNED_LEAVES: usize = 6;
+        let level = clusters.level(clusters.depth);
+        let mut leaves = vec![];
         for leaf in places.iter().map(|&place| level.partition_point(|leaf| leaf.range.end <= place)) {
-            if leaves.len() < LEAVES && !leaves.contains(&leaf) {
+            if leaves.len() < PINNED_LEAVES && !leaves.contains(&leaf) {
                 leaves.push(leaf);
             }
         }

@@ -12,24 +12,28 @@ use super::shapes::{OUTWARD, PIECES};
 const FINISHING: f64 = 0.25;
 
 /// One sort of thing that is made for each of some numbers.
-pub struct Deliveries {
+pub struct Deliveries<'a> {
+    team: &'a Team,
     /// The rank that makes each, if any does.
     makers: Vec<Option<usize>>,
     wanted_by: Vec<Vec<usize>>,
 }
 
-pub struct Schedule {
+pub struct Schedule<'a> {
+    /// The kinds that this rank has.
+    own: &'a [usize],
     /// By kind, and then by piece. They go to the rank that finishes the kind.
-    pub pieces: Deliveries,
+    pub pieces: Deliveries<'a>,
     /// By kind. They go to all that work on a parent.
-    pub skeletons: Deliveries,
+    pub skeletons: Deliveries<'a>,
     /// The shapes and blocks, by kind. They go to the ranks that have such a box.
-    pub shapes: Deliveries,
+    pub shapes: Deliveries<'a>,
 }
 
-impl Schedule {
+impl<'a> Schedule<'a> {
     /// A kind is finished by a rank that has it. Any other may find a piece, unless the shapes are `known`.
-    pub fn new(Partition { boxes, users, shares }: &Partition, known: bool) -> Self {
+    pub fn new(team: &'a Team, Partition { boxes, users, shares }: &'a Partition, known: bool) -> Self {
+        let known = team.space().any(known);
         let (mut finishers, mut finders) = (vec![], vec![None; PIECES * boxes.kinds.len()]);
         let everyone: Vec<usize> = (0..shares.len()).collect();
         let mut loads = vec![0.0; shares.len()];
@@ -64,10 +68,16 @@ impl Schedule {
             (0..finders.len()).map(|piece| finishers[piece / PIECES].into_iter().collect()).collect();
         let outward = finders.chunks(PIECES).map(|finders| finders[OUTWARD]).collect();
         Self {
-            pieces: Deliveries { makers: finders, wanted_by: collectors },
-            skeletons: Deliveries { makers: outward, wanted_by: heirs },
-            shapes: Deliveries { makers: finishers, wanted_by: users.clone() },
+            own: &shares[team.rank()].kinds,
+            pieces: Deliveries { team, makers: finders, wanted_by: collectors },
+            skeletons: Deliveries { team, makers: outward, wanted_by: heirs },
+            shapes: Deliveries { team, makers: finishers, wanted_by: users.clone() },
         }
+    }
+
+    /// Where a kind stands among those that this rank has.
+    pub fn place(&self, kind: usize) -> usize {
+        self.own.partition_point(|&other| other < kind)
     }
 }
 
@@ -84,18 +94,14 @@ fn assign(loads: &mut [f64], ranks: &[usize], work: f64) -> Option<usize> {
     Some(rank)
 }
 
-impl Deliveries {
-    pub fn is_ours(&self, team: &Team, number: usize) -> bool {
-        self.makers[number] == Some(team.rank())
+impl Deliveries<'_> {
+    pub fn is_ours(&self, number: usize) -> bool {
+        self.makers[number] == Some(self.team.rank())
     }
 
     /// Sends what this rank has `made` for some `numbers` to the ranks that want it, and fills in what it wants itself.
-    pub fn hand_out<M: Stored>(
-        &self,
-        team: &Team,
-        numbers: Range<usize>,
-        made: Vec<Option<M>>,
-    ) -> Vec<Option<M>> {
+    pub fn hand_out<M: Stored>(&self, numbers: Range<usize>, made: Vec<Option<M>>) -> Vec<Option<M>> {
+        let team = self.team;
         let wants = |rank: usize, number: usize| self.wanted_by[number].contains(&rank);
         let peers = |number: usize| team.others().into_iter().filter(|&rank| wants(rank, number)).collect();
         let sends =

@@ -11,12 +11,13 @@ use std::time::Duration;
 use dense::{Matrix, Scalar};
 use runtime::error::error;
 
-use super::Table;
+use crate::Table;
 
 /// The most entries in one query. Its answer then stays in the cache.
 const ENTRIES: usize = 1 << 18;
-/// The pause between rounds grows from the first to the second while nothing is asked.
-const PAUSES: [Duration; 2] = [Duration::from_micros(250), Duration::from_millis(2)];
+/// The pause between rounds doubles while nothing is asked.
+const SHORTEST_PAUSE: Duration = Duration::from_micros(250);
+const LONGEST_PAUSE: Duration = Duration::from_millis(2);
 
 #[derive(Clone)]
 pub struct Lookup<'a, T> {
@@ -44,11 +45,13 @@ impl<T: Scalar> Table<T> {
     /// Lets `work` look values up on any of its threads. It may neither call back nor reach the other ranks in any
     /// other way. This returns when all ranks are done, and have dropped every copy of the lookup.
     pub fn consult<'a, R>(&'a self, work: impl FnOnce(&Lookup<'a, T>) -> R) -> R {
-        if self.team.size() == 1 || self.formula.is_some() {
+        if self.slab.is_whole() || self.slab.formula.is_some() {
             return work(&Lookup { table: self, queries: None });
         }
         let (sender, queries) = channel();
-        self.team.run_beside(|| self.serve(queries), || work(&Lookup { table: self, queries: Some(sender) }))
+        self.slab
+            .team
+            .run_beside(|| self.serve(queries), || work(&Lookup { table: self, queries: Some(sender) }))
     }
 
     #[inline(never)]
@@ -56,7 +59,9 @@ impl<T: Scalar> Table<T> {
         const IDLE: u8 = 0;
         const ASKING: u8 = 1;
         const DONE: u8 = 2;
-        let (team, others, mut pause) = (&self.team, self.team.others(), PAUSES[0]);
+        let team = &self.slab.team;
+        let others = team.others();
+        let mut pause = SHORTEST_PAUSE;
         loop {
             let (state, query) = match queries.recv_timeout(pause) {
                 Ok(query) => (ASKING, Some(query)),
@@ -67,11 +72,11 @@ impl<T: Scalar> Table<T> {
             if states.iter().all(|&state| state == DONE) {
                 return;
             }
-            pause = (2 * pause).min(PAUSES[1]);
+            pause = (2 * pause).min(LONGEST_PAUSE);
             if !states.contains(&ASKING) {
                 continue;
             }
-            pause = PAUSES[0];
+            pause = SHORTEST_PAUSE;
             let askers: Vec<usize> = others.iter().copied().filter(|&rank| states[rank] == ASKING).collect();
             let asked = query.iter().flat_map(|query| others.iter().map(|&rank| (rank, &query.places[..])));
             let wanted = team.trade_slices(&asked.collect::<Vec<_>>(), &askers);
@@ -84,8 +89,8 @@ impl<T: Scalar> Table<T> {
 
     /// The entries of a query that this rank holds.
     fn answer(&self, places: &[isize]) -> Vec<T> {
-        let ((rows, cols), start) =
-            (places[1..].split_at(places[0] as usize), self.slab(self.team.rank()).start);
+        let (rows, cols) = places[1..].split_at(places[0] as usize);
+        let start = self.slab.range().start;
         let (held, mut values) = (self.values.as_slice(), dense::room(rows.len() * cols.len()));
         for col in cols {
             values.extend(rows.iter().filter_map(|row| held.get(self.index(row - col).wrapping_sub(start))));
@@ -108,7 +113,7 @@ impl<T: Scalar> Lookup<'_, T> {
 
     /// Shows each column of that block in turn, with its number.
     pub fn columns(&self, rows: &[isize], cols: &[isize], mut visit: impl FnMut(usize, &[T])) {
-        match (&self.formula, self.queries.as_ref().filter(|_| !rows.is_empty())) {
+        match (&self.slab.formula, self.queries.as_ref().filter(|_| !rows.is_empty())) {
             (Some(formula), _) => {
                 let [targets, sources] = [rows, cols].map(|places| {
                     dense::collect(places.iter().map(|&place| Table::<T>::offset(self.size, place)))
@@ -134,8 +139,9 @@ impl<T: Scalar> Lookup<'_, T> {
         mut visit: impl FnMut(usize, &[T]),
     ) {
         let (held, mut column) = (self.values.as_slice(), dense::zeros(rows.len()));
-        let (rank, width) = (self.team.rank(), ENTRIES.div_ceil(rows.len()));
-        let (start, count) = (self.slab(rank).start, Table::<T>::count(self.size, self.symmetric));
+        let rank = self.slab.team.rank();
+        let start = self.slab.range().start;
+        let width = ENTRIES.div_ceil(rows.len());
         let mut asked = cols.chunks(width).map(|cols| ask(queries, rows, cols)).peekable();
         for (part, cols) in cols.chunks(width).enumerate() {
             // The next answer is on its way while this one is used.
@@ -151,8 +157,8 @@ impl<T: Scalar> Lookup<'_, T> {
                 for (value, index) in column.iter_mut().zip(rows.iter().map(|row| self.index(row - col))) {
                     *value = *held.get(index.wrapping_sub(start)).unwrap_or_else(|| {
                         if !slab.contains(&index) {
-                            let owner = self.team.owner(count, index);
-                            (slab, stream) = (self.slab(owner), owner - usize::from(owner > rank));
+                            let owner = self.slab.team.owner(self.slab.count, index);
+                            (slab, stream) = (self.slab.of_rank(owner), owner - usize::from(owner > rank));
                         }
                         streams[stream].next().expect("its owner has sent the entry")
                     });

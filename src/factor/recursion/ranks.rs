@@ -1,15 +1,16 @@
-//! The top of a tree that is divided among ranks, where remainders, charges and fields travel in messages.
+//! The *crown*: the top of a tree that is divided among ranks, where remainders, charges and fields travel in messages.
 //! [`Partition`](tree::Partition) says who has what.
 
-use dense::{LogDet, Scalar};
+use dense::{Entry, LogDet, MatMut, Reborrow, Scalar};
 use runtime::Job;
 use runtime::error::Result;
 use skeleton::{Block, Shape};
 use stream::Stored;
-use team::Team;
+use team::{Space, Team};
 use tree::{Round, Window};
 
 use super::climb::{Directions, singular};
+use super::{Frame, Hierarchy};
 use crate::forms::{Eliminated, Kept, Remainder, Step};
 
 /// One rank's place in the tree.
@@ -22,11 +23,12 @@ pub struct Crown {
     pub windows: Vec<Window>,
     /// From the root down.
     pub rounds: Vec<Round>,
+    /// Where the box lies that this rank merges. A factor that was loaded has no need of it.
+    pub merged: Option<Window>,
 }
 
 /// The box of the crown that a rank is to merge.
 pub struct CrownBox<T: Scalar> {
-    pub window: Window,
     pub shape: Shape<T>,
     pub block: Block<T>,
     pub directions: Directions,
@@ -58,8 +60,9 @@ impl Crown {
     ) -> Option<Box<Merge<T, R::Node>>> {
         let mut merged = None;
         let mut merge = |halves: [R; 2]| -> Result<R> {
-            let CrownBox { window, shape, mut block, directions } =
+            let CrownBox { shape, mut block, directions } =
                 own.take().expect("the rank has a box in its round");
+            let window = self.merged.unwrap_or_default();
             block.draw_probes(&shape);
             job.budget.expect(directions.merge_bytes, "merging two boxes")?;
             let thresholds = directions.thresholds;
@@ -110,9 +113,58 @@ impl Crown {
         given
     }
 
+    /// Lets `sweep` work on the columns `x` where they lie over this rank's subtree.
+    pub(super) fn on_subtree<V: Entry>(&self, x: MatMut<V>, sweep: &dyn Fn(MatMut<V>)) {
+        let Self { team, windows, .. } = self;
+        let bands = team.bands(self.grid);
+        if *windows == bands {
+            return sweep(x);
+        }
+        let mut own = team.dealt(x.rb(), &bands, windows);
+        sweep(own.view_mut());
+        team.deal(own.view(), windows, &bands, x);
+    }
+
     /// The number in the whole grid of an unknown of this rank's subtree.
     pub fn unknown(&self, own: usize) -> usize {
         let Window { corner: [x, y], size: [nx, _] } = self.windows[self.team.rank()];
         x + own % nx + self.grid[0] * (y + own / nx)
+    }
+}
+
+impl<T: Scalar> Frame<T> {
+    /// Where the entries of its vectors lie.
+    pub fn space(&self) -> Space {
+        self.team().space()
+    }
+
+    /// Runs `work`, whose failure is then the same on all ranks.
+    pub(super) fn together<R>(&self, work: impl FnOnce() -> Result<R>) -> Result<R> {
+        self.team().together(work)
+    }
+
+    fn team(&self) -> &Team {
+        self.crown.as_ref().map_or(Team::alone(), |crown| &crown.team)
+    }
+}
+
+impl<T: Scalar, N> Hierarchy<T, N> {
+    /// Takes what the root hands up through the crown, if there is one, and returns what comes back down. `up` and
+    /// `down` are the passes in this rank's box there, and `top` makes what the highest box is given.
+    pub(super) fn across<U: Stored, D: Stored, S>(
+        &self,
+        handed: Option<U>,
+        up: impl Fn(&Merge<T, N>, [U; 2]) -> (U, S),
+        top: impl FnOnce(U) -> D,
+        down: impl Fn(&Merge<T, N>, S, D) -> [D; 2],
+    ) -> Option<D> {
+        let Some(crown) = &self.frame.crown else { return handed.map(top) };
+        let (merge, mut saved) = (|| self.merge.as_ref().expect("the rank has a box in its round"), None);
+        let highest = crown.ascend(handed, |halves| {
+            let (handed, trace) = up(merge(), halves);
+            saved = Some(trace);
+            handed
+        });
+        crown.descend(highest.map(top), |given| down(merge(), saved.take().expect("it has gone up"), given))
     }
 }

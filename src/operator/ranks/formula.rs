@@ -6,7 +6,7 @@ use dense::{Matrix, Scalar};
 use runtime::error::Result;
 use tree::Grid;
 
-use super::{Green, Source, Stencil};
+use crate::{Green, Source, Stencil};
 
 #[derive(Clone)]
 pub struct Formula<T> {
@@ -35,7 +35,7 @@ impl<T: Scalar> Formula<T> {
     }
 
     /// The same with a correction on the diagonal alone.
-    pub fn narrow(&self) -> Self {
+    pub fn without_correction(&self) -> Self {
         Self { is_wide: false, ..self.clone() }
     }
 

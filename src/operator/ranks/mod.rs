@@ -1,0 +1,79 @@
+//! How the matrix is divided among ranks. With one rank, each part is the whole and nothing travels.
+
+mod dealing;
+mod formula;
+mod lookup;
+mod transposition;
+
+use std::ops::Range;
+
+use dense::Scalar;
+use runtime::error::Result;
+use stream::Stored;
+use team::{Space, Team};
+use tree::Grid;
+
+pub use lookup::Lookup;
+pub(crate) use transposition::Transposition;
+
+use crate::{Green, Table};
+use formula::Formula;
+
+/// The even share of a table's values that this rank holds.
+#[derive(Clone)]
+pub struct Slab<T> {
+    team: Team,
+    /// The values in the whole table.
+    count: usize,
+    /// What stands in for the other ranks' values, if the kernel is built in.
+    formula: Option<Formula<T>>,
+}
+
+impl<T: Scalar> Slab<T> {
+    pub fn new(team: &Team, count: usize) -> Self {
+        Self { team: team.clone(), count, formula: None }
+    }
+
+    /// The indices of its values.
+    pub fn range(&self) -> Range<usize> {
+        self.of_rank(self.team.rank())
+    }
+
+    fn of_rank(&self, rank: usize) -> Range<usize> {
+        self.team.share(self.count, rank)
+    }
+
+    pub fn is_whole(&self) -> bool {
+        self.team.size() == 1
+    }
+
+    pub fn team(&self) -> &Team {
+        &self.team
+    }
+
+    pub fn space(&self) -> Space {
+        self.team.space()
+    }
+
+    /// The same for a table whose correction is on the diagonal alone.
+    pub(crate) fn without_correction(&self) -> Self {
+        Self { formula: self.formula.as_ref().map(Formula::without_correction), ..self.clone() }
+    }
+}
+
+impl<T: Scalar> Table<T> {
+    /// Tells it of the built-in kernel that it came from, if any.
+    #[inline(never)]
+    pub fn knowing(mut self, green: Option<Green>, grid: &Grid) -> Result<Self> {
+        let green = green.filter(|_| !self.slab.is_whole());
+        self.slab.formula = green.map(|green| Formula::new(green, grid, self.values.nrows())).transpose()?;
+        Ok(self)
+    }
+
+    /// Something that is found from the table and that a plan rests on. The first rank finds it for all, so that they
+    /// plan alike even on unlike processors.
+    pub fn measure<M: Stored>(&self, measure: impl FnOnce(&Lookup<T>) -> M) -> M {
+        let team = &self.slab.team;
+        team.broadcast(self.consult(|lookup| (team.rank() == 0).then(|| measure(lookup))))
+    }
+}
