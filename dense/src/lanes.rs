@@ -33,6 +33,7 @@ unsafe impl<T: Copy + 'static> Pod for Lanes<T> {}
 
 impl<T: Scalar> Lanes<T> {
     /// One column, whose lanes are the columns of `x` times their `factors`.
+    #[inline(never)]
     pub fn pack(x: MatRef<T>, factors: &[f64]) -> Matrix<Self> {
         let mut lanes = Matrix::zeros(x.nrows(), 1);
         by_stretches(lanes.as_mut_slice(), x, split_values, &|lanes: &mut [Self], x| {
@@ -50,6 +51,7 @@ impl<T: Scalar> Lanes<T> {
     }
 
     /// Adds each lane, times its factor, to its column of `x`.
+    #[inline(never)]
     pub fn add_to(lanes: &mut Matrix<Self>, x: MatMut<T>, factors: &[f64]) {
         by_stretches(lanes.as_mut_slice(), x, MatMut::split_at_row_mut, &|lanes: &mut [Self], x| {
             for (j, (x, &factor)) in columns(x).zip(factors).enumerate() {
@@ -122,6 +124,7 @@ impl<T: Scalar> Entry for Lanes<T> {
         }
     }
 
+    #[inline(never)]
     fn multiply_packed<A: Scalar>(y: MatMut<Self>, packed: &Matrix<A>, x: MatRef<Self>) {
         /// Columns of the triangle that are taken together.
         const PANEL: usize = 4 * ROWS;
@@ -155,7 +158,7 @@ struct Block<'a> {
 }
 
 fn in_single<A: Scalar>(a: MatRef<'_, A>) -> Block<'_> {
-    assert!(A::EPSILON > f64::EPSILON, "lanes take blocks in single precision");
+    assert!(A::IS_SINGLE, "lanes take blocks in single precision");
     let parts = (size_of::<A>() / size_of::<f32>()) as isize;
     // SAFETY: each entry starts with a float.
     let real = unsafe {

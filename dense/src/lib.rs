@@ -43,25 +43,9 @@ pub use scalar::{Complex, Complex32, Scalar, dot, norm};
 pub use sketch::Mix;
 pub use square::Square;
 pub use thread::prepare_thread;
-pub use vectors::{lengths, multiply_entries, multiply_entries_backwards, zip_entries};
-
-instances!(for T in [f64, Complex, f32, Complex32] {
-    product::gemm::<T, T>,
-    add_square_mul::<T>,
-    <T as Entry>::multiply_packed::<T>,
-    Lu::<T>::of_tall,
-    Lu::<T>::solve,
-    PivotedQr::<T>::with_thresholds,
-    PivotedQr::<T>::combine_like_q,
-    Matrix::<T>::stack,
-    Matrix::<T>::side_by_side,
-    Matrix::<T>::paste,
-    Matrix::<T>::symmetrize,
-    lengths::<T>,
-});
-instances!(for T in [f64, Complex] {
-    Interpolative::<T>::new
-});
+pub use vectors::{
+    add_scaled_entries, lengths, multiply_entries, multiply_entries_backwards, scale_entries, zip_entries,
+};
 
 /// The seeded generator behind every random choice.
 pub type Random = rand::rngs::Xoshiro256PlusPlus;

@@ -8,7 +8,7 @@ use crate::update::Update;
 use crate::{Entry, Matrix, Scalar, join};
 
 #[inline(never)]
-pub(crate) fn gemm<A: Scalar, T: Entry>(c: MatMut<T>, a: MatRef<A>, b: MatRef<T>, update: Update) {
+fn gemm<A: Scalar, T: Entry>(c: MatMut<T>, a: MatRef<A>, b: MatRef<T>, update: Update) {
     let (m, n, k) = (c.nrows(), c.ncols(), a.ncols());
     // A product with few columns waits for memory, and takes as long as one with eight.
     let work = m * (n * T::COUNT).max(8) * k;
@@ -27,7 +27,7 @@ pub(crate) fn gemm<A: Scalar, T: Entry>(c: MatMut<T>, a: MatRef<A>, b: MatRef<T>
 }
 
 #[inline(never)]
-fn product<A: Scalar, T: Entry>(a: MatRef<A>, b: MatRef<T>, conjugate_left: bool) -> Matrix<T> {
+pub(crate) fn product<A: Scalar, T: Entry>(a: MatRef<A>, b: MatRef<T>, conjugate_left: bool) -> Matrix<T> {
     let mut c = Matrix::zeros(a.nrows(), b.ncols());
     gemm(c.view_mut(), a, b, Update { conjugate_left, ..Update::REPLACE });
     c

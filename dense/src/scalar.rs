@@ -42,6 +42,7 @@ pub trait Scalar:
     const IS_COMPLEX: bool;
     /// The distance from one to the next number.
     const EPSILON: f64;
+    const IS_SINGLE: bool = Self::EPSILON > f64::EPSILON;
     const ZERO: Self;
     const ONE: Self;
 

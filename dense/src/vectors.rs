@@ -2,7 +2,7 @@
 
 use faer::{MatMut, MatRef};
 
-use crate::{Scalar, column, columns, join, norm};
+use crate::{Entry, Scalar, column, columns, join, norm};
 
 /// Entries in one task.
 const STRETCH: usize = 1 << 15;
@@ -58,4 +58,16 @@ pub fn multiply_entries<T: Scalar>(y: &mut [T], x: &[T]) {
 /// The same, with `x` read from its end.
 pub fn multiply_entries_backwards<T: Scalar>(y: &mut [T], x: &[T]) {
     T::multiply_entries(y, x, true);
+}
+
+/// Multiplies each entry of `y` by that of `factors`, which may have another precision.
+#[inline(never)]
+pub fn scale_entries<A: Scalar, V: Entry>(y: &mut [V], factors: &[A]) {
+    y.iter_mut().zip(factors).for_each(|(value, &factor)| *value = value.scaled(factor));
+}
+
+/// Adds each entry of `x`, times that of `factors`, to that of `y`.
+#[inline(never)]
+pub fn add_scaled_entries<A: Scalar, V: Entry>(y: &mut [V], factors: &[A], x: &[V]) {
+    y.iter_mut().zip(factors).zip(x).for_each(|((y, &factor), x)| *y += x.scaled(factor));
 }

@@ -18,10 +18,6 @@ pub use factored::{Compressed, Factored, MOST_PASSES, PROMISED, Product, Refinem
 pub use inverse::Inverse;
 pub use whole::WholeLu;
 
-dense::instances!(for T in [f64, dense::Complex, f32, dense::Complex32] {
-    recursion::Elimination::<T>::scattering,
-    recursion::classify::<T>,
-});
 dense::instances!(for T in [f64, dense::Complex] {
     <Compressed<T> as Operator<T>>::multiply,
     Factored::<T>::holds,
@@ -40,5 +36,4 @@ dense::instances!(for T in [f64, dense::Complex] {
     check::judge::<T>,
     check::measure::<T>,
     check::norm::<T>,
-    recursion::Elimination::<T>::pivoted,
 });

@@ -14,6 +14,13 @@ pub static LAST_ERROR: ThreadText = ThreadText::new();
 
 /// Runs the body of a C function, and turns whatever goes wrong into a status and a message.
 pub fn guard(call: impl FnOnce() -> Result<()>) -> i32 {
+    let mut call = Some(call);
+    guard_any(&mut || call.take().map_or(Ok(()), |call| call()))
+}
+
+/// This part is compiled once, and not for every C function.
+#[inline(never)]
+fn guard_any(call: &mut dyn FnMut() -> Result<()>) -> i32 {
     static SILENCE: Once = Once::new();
     host::enter(|| {
         SILENCE.call_once(|| {

@@ -192,15 +192,13 @@ impl<T: Scalar> Branch<T> {
     }
 }
 
-dense::instances!(for T in [f64, dense::Complex, f32, dense::Complex32] {
+dense::instances!(for T in [f64, dense::Complex] {
     Coupled::<T>::solve_diagonal,
     Hss::<T>::add,
     Hss::<T>::restrict,
-    Hss::<T>::to_dense,
     LowRank::<T>::seen_through,
     LowRank::<T>::truncated,
     Resolvent::of::<T>,
-    dense_resolvent::<T>,
     range_of::<T>,
     resolve::<T>,
 });

@@ -1,9 +1,9 @@
 //! Sending the climb on its way over the skeletons of an attempt, with the thresholds for each kind of box.
 
+use climb::{CrownBox, Directions, Elimination, Route};
 use dense::Scalar;
 use factor::Inverse;
 use factor::forms::Thresholds;
-use factor::recursion::{CrownBox, Directions, Elimination, Route};
 use runtime::Job;
 use runtime::error::{Error, Kind, Result};
 use skeleton::{Block, Interface, Shape, along_strip};

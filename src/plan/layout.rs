@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
+use climb::{Class, classify};
 use dense::{Matrix, Scalar};
-use factor::recursion::{Class, Crown, Frame, classify};
+use factor::recursion::{Crown, Frame};
 use factor::{Compressed, Product};
 use hss1d::Hss;
 use operator::{Coefficients, Scales};

@@ -136,3 +136,13 @@ dense::instances!(for T in [f64, dense::Complex] {
     grid::Pilot::new::<T>,
     grid::skeletonize::<T>,
 });
+
+// The passes spend much of their time in these.
+dense::instances!(for T in [f64, dense::Complex] {
+    Interpolation::<T::Single>::restrict::<T>,
+    Interpolation::<T::Single>::restrict::<T::Single>,
+    Interpolation::<T::Single>::restrict::<dense::Lanes<T>>,
+    Interpolation::<T::Single>::add_extension::<T>,
+    Interpolation::<T::Single>::add_extension::<T::Single>,
+    Interpolation::<T::Single>::add_extension::<dense::Lanes<T>>,
+});

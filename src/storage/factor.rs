@@ -123,7 +123,7 @@ fn put_frame<T: Scalar>(writer: &mut Writer, frame: &Frame<T>) {
     if let Some(crown) = &frame.crown {
         writer.put(&crown.windows).put(&crown.rounds);
     }
-    if frame.order.is_some() || frame.crown.is_some() || T::EPSILON > f64::EPSILON {
+    if frame.order.is_some() || frame.crown.is_some() || T::IS_SINGLE {
         writer.put(&*frame.coefficients);
     }
     writer.put(&frame.shapes.len());

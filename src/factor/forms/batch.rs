@@ -92,7 +92,7 @@ impl<T: Scalar> Leaves<'_, T> {
             let rows = coefficient.0[corner..].chunks(self.stride).take(points / self.row);
             rows.for_each(|row| factors.extend_from_slice(&row[..self.row]));
             for column in values.chunks_mut(points) {
-                column.iter_mut().zip(&factors).for_each(|(value, &factor)| *value = value.scaled(factor));
+                dense::scale_entries(column, &factors);
             }
         }
     }

@@ -114,11 +114,7 @@ impl<T: Scalar> Leaf<T> {
         for (leaf, columns) in &batch.runs {
             let Self::Scaled { diagonal, .. } = leaf else { continue };
             for j in columns.clone() {
-                x.col_mut(j)
-                    .iter_mut()
-                    .zip(f.col(j))
-                    .zip(diagonal)
-                    .for_each(|((x, f), &entry)| *x += f.scaled(entry));
+                dense::add_scaled_entries(x.col_mut(j), diagonal, f.col(j));
             }
         }
         x

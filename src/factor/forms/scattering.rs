@@ -47,6 +47,7 @@ impl<T: Scalar> Remainder<T> for Scattering<T> {
         let (low_rank, weakened) = (|node| Node::LowRank(Box::new(node)), |full| Self::weakened(step, full));
         let halves = match halves {
             [Self::Full(first), Self::Full(second)] => [first, second],
+            _ if T::IS_SINGLE => unreachable!("a coarse factor has no modes"),
             halves => {
                 let merged = LowRankMerge::of_weak(step, interface, halves.map(Self::into_low_rank))?;
                 return Some(merged.map(low_rank, |weak| Self::thinned(step, &weak.basis, &weak.core)));
@@ -59,6 +60,7 @@ impl<T: Scalar> Remainder<T> for Scattering<T> {
             Form::Dense | Form::LowRank => {
                 LowRankMerge::of_dense(step, interface, halves.map(Hss::into_dense))?.map(low_rank, weakened)
             }
+            _ if T::IS_SINGLE => unreachable!("a coarse factor has dense blocks"),
             Form::Top => {
                 let [first, second] = halves.map(Hss::into_dense);
                 let (resolvent, det) = resolve(
@@ -95,7 +97,9 @@ impl<T: Scalar> Scattering<T> {
 
     /// `S` in low rank, if the box has few modes.
     fn weakened(step: &Step<T>, scattering: Hss<T>) -> Self {
-        let Some(weights) = step.block.weights.as_ref().filter(|weights| weights.few) else {
+        let (Some(weights), false) =
+            (step.block.weights.as_ref().filter(|weights| weights.few), T::IS_SINGLE)
+        else {
             return Self::Full(scattering);
         };
         let dense = scattering.into_dense();

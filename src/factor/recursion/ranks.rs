@@ -2,16 +2,14 @@
 //! [`Partition`](tree::Partition) says who has what.
 
 use dense::{Entry, LogDet, MatMut, Reborrow, Scalar};
-use runtime::Job;
 use runtime::error::Result;
-use skeleton::{Block, Shape};
+use skeleton::Shape;
 use stream::Stored;
 use team::{Space, Team};
 use tree::{Round, Window};
 
-use super::climb::{Directions, singular};
 use super::{Frame, Hierarchy};
-use crate::forms::{Eliminated, Kept, Remainder, Step};
+use crate::forms::Kept;
 
 /// One rank's place in the tree.
 #[derive(Clone)]
@@ -27,14 +25,7 @@ pub struct Crown {
     pub merged: Option<Window>,
 }
 
-/// The box of the crown that a rank is to merge.
-pub struct CrownBox<T: Scalar> {
-    pub shape: Shape<T>,
-    pub block: Block<T>,
-    pub directions: Directions,
-}
-
-/// The same once it is merged.
+/// The box of the crown that a rank has merged.
 pub struct Merge<T: Scalar, N> {
     pub area: usize,
     pub shape: Shape<T>,
@@ -49,38 +40,10 @@ impl<T: Scalar, N: Kept> Merge<T, N> {
 }
 
 impl Crown {
-    /// Factors the crown, from the `remainder` of this rank's subtree. Returns this rank's box there.
-    pub(super) fn eliminate<T: Scalar, R: Remainder<T>>(
-        &self,
-        job: &Job,
-        remainder: Option<R>,
-        mut own: Option<CrownBox<T>>,
-        symmetric: bool,
-        packed: bool,
-    ) -> Option<Box<Merge<T, R::Node>>> {
-        let mut merged = None;
-        let mut merge = |halves: [R; 2]| -> Result<R> {
-            let CrownBox { shape, mut block, directions } =
-                own.take().expect("the rank has a box in its round");
-            let window = self.merged.unwrap_or_default();
-            block.draw_probes(&shape);
-            job.budget.expect(directions.merge_bytes, "merging two boxes")?;
-            let thresholds = directions.thresholds;
-            let step = Step { outward: &shape.interpolation, block: &block, thresholds, symmetric, packed };
-            let Eliminated { node, det, remainder } = (shape.interface.as_ref())
-                .and_then(|interface| R::merge(&step, interface, halves))
-                .ok_or_else(|| singular(window.area(), window.corner[0] + self.grid[0] * window.corner[1]))?;
-            job.budget.charge(node.bytes(), "the factor")?;
-            merged = Some(Box::new(Merge { area: window.area(), shape, node, det }));
-            Ok(remainder)
-        };
-        self.ascend(remainder, |halves| merge(halves).unwrap_or_else(|error| error.unwind()));
-        merged
-    }
-
     /// Carries what this rank's subtree hands up towards the root. `merge` is called if this rank has a box of the
     /// crown. Returns what the root hands up, on the rank that has it.
-    pub fn ascend<M: Stored>(&self, mut held: Option<M>, mut merge: impl FnMut([M; 2]) -> M) -> Option<M> {
+    #[inline(never)]
+    pub fn ascend<M: Stored>(&self, mut held: Option<M>, merge: &mut dyn FnMut([M; 2]) -> M) -> Option<M> {
         let rank = self.team.rank();
         for round in self.rounds.iter().rev() {
             let sent =
@@ -98,7 +61,8 @@ impl Crown {
     }
 
     /// The way back, from what the root is `given`. Returns what this rank's subtree is given.
-    pub fn descend<M: Stored>(&self, mut given: Option<M>, mut split: impl FnMut(M) -> [M; 2]) -> Option<M> {
+    #[inline(never)]
+    pub fn descend<M: Stored>(&self, mut given: Option<M>, split: &mut dyn FnMut(M) -> [M; 2]) -> Option<M> {
         let rank = self.team.rank();
         for round in &self.rounds {
             let parts = round.halves.into_iter().flat_map(|halves| {
@@ -114,6 +78,7 @@ impl Crown {
     }
 
     /// Lets `sweep` work on the columns `x` where they lie over this rank's subtree.
+    #[inline(never)]
     pub(super) fn on_subtree<V: Entry>(&self, x: MatMut<V>, sweep: &dyn Fn(MatMut<V>)) {
         let Self { team, windows, .. } = self;
         let bands = team.bands(self.grid);
@@ -139,7 +104,7 @@ impl<T: Scalar> Frame<T> {
     }
 
     /// Runs `work`, whose failure is then the same on all ranks.
-    pub(super) fn together<R>(&self, work: impl FnOnce() -> Result<R>) -> Result<R> {
+    pub fn together<R>(&self, work: impl FnOnce() -> Result<R>) -> Result<R> {
         self.team().together(work)
     }
 
@@ -160,11 +125,13 @@ impl<T: Scalar, N> Hierarchy<T, N> {
     ) -> Option<D> {
         let Some(crown) = &self.frame.crown else { return handed.map(top) };
         let (merge, mut saved) = (|| self.merge.as_ref().expect("the rank has a box in its round"), None);
-        let highest = crown.ascend(handed, |halves| {
+        let highest = crown.ascend(handed, &mut |halves| {
             let (handed, trace) = up(merge(), halves);
             saved = Some(trace);
             handed
         });
-        crown.descend(highest.map(top), |given| down(merge(), saved.take().expect("it has gone up"), given))
+        crown.descend(highest.map(top), &mut |given| {
+            down(merge(), saved.take().expect("it has gone up"), given)
+        })
     }
 }

@@ -1,14 +1,24 @@
-//! Factoring all boxes, in either recursion.
+//! Factoring all boxes: sorting them into classes, and the climb from the leaves to the root, in either recursion.
+
+mod classes;
+mod modal;
+mod ranks;
+mod waiting;
+mod walk;
 
 use dense::Scalar;
+use factor::forms::{Node, Reduced, Remainder, Stage};
+use factor::recursion::Hierarchy;
 use runtime::Job;
 use runtime::error::Result;
 use skeleton::Block;
 
-use super::climb::Climb;
-use super::modal::Families;
-use super::{CrownBox, Hierarchy, Route};
-use crate::forms::{Node, Reduced, Remainder, Stage};
+pub use classes::{Class, classify};
+pub use ranks::CrownBox;
+pub use walk::{Directions, Route};
+
+use modal::Families;
+use walk::Climb;
 
 pub struct Elimination<'a, T: Scalar> {
     pub job: &'a Job<'a>,
@@ -24,7 +34,8 @@ impl<T: Scalar> Elimination<'_, T> {
         // The general path goes on to use the blocks as its compressed matrix.
         let is_on_grid = self.route.frame.order.is_none();
         self.run(|climb| {
-            let families = Families::climb(climb)?;
+            // Only a coarse factor has single precision, and that has no modes.
+            let families = if T::IS_SINGLE { Families::none() } else { Families::climb(climb)? };
             if is_on_grid {
                 climb.hand_over_blocks();
             }
@@ -50,9 +61,17 @@ impl<T: Scalar> Elimination<'_, T> {
             let mut hierarchy = climb.finish();
             if let Some(crown) = &frame.crown {
                 job.budget.release(blocks.drain(..).map(|block| block.bytes()).sum());
-                hierarchy.merge = crown.eliminate(job, remainder, crown_box, symmetric, packed);
+                hierarchy.merge = ranks::eliminate(crown, job, remainder, crown_box, symmetric, packed);
             }
             Ok(hierarchy)
         })
     }
 }
+
+dense::instances!(for T in [f64, dense::Complex] {
+    Elimination::<T>::pivoted,
+    Elimination::<T>::scattering,
+    Elimination::<T::Single>::scattering,
+    classify::<T>,
+    classify::<T::Single>,
+});

@@ -4,10 +4,9 @@ use std::collections::HashMap;
 use std::hash::{DefaultHasher, Hasher};
 
 use dense::Scalar;
+use factor::recursion::Link;
 use operator::Coefficients;
 use tree::Boxes;
-
-use super::Link;
 
 /// A class of boxes that have the same factor.
 pub struct Class {

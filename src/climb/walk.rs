@@ -7,6 +7,8 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use std::time::Instant;
 
 use dense::{LogDet, Scalar, join, parallel};
+use factor::forms::{Eliminated, Kept, Remainder, Step, Thresholds};
+use factor::recursion::{Frame, Hierarchy};
 use runtime::Job;
 use runtime::error::{Error, Result, error};
 use skeleton::Block;
@@ -14,8 +16,6 @@ use tree::BoxKind;
 
 use super::classes::{Class, leaf_coefficients};
 use super::waiting::Waiting;
-use super::{Frame, Hierarchy};
-use crate::forms::{Eliminated, Kept, Remainder, Step, Thresholds};
 
 /// What the plan lays down for one kind of box.
 #[derive(Clone, Copy)]

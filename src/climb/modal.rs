@@ -4,13 +4,13 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use dense::{MatRef, Matrix, Scalar, add_square_mul, mul, parallel};
+use factor::forms::modal::{JointBasis, Modes, Responses};
+use factor::forms::{Leaf, ModalMerge, Node, Scattering};
 use hss1d::LowRank;
 use runtime::error::Result;
 use tree::BoxKind;
 
-use super::climb::Climb;
-use crate::forms::modal::{JointBasis, Modes, Responses};
-use crate::forms::{Leaf, ModalMerge, Node, Scattering};
+use super::walk::Climb;
 
 /// How the boxes of one kind are seen from outside. In each, `S = O X Oᵀ` with the same `O`. For a leaf, `O` is
 /// `R` and `X` is `c A⁻¹ b`.
@@ -28,8 +28,13 @@ pub struct Families<T: Scalar> {
 }
 
 impl<T: Scalar> Families<T> {
+    pub fn none() -> Self {
+        Self { families: vec![], modal: vec![] }
+    }
+
     pub fn climb(climb: &mut Climb<T, Node<T>>) -> Result<Self> {
-        let (mut this, frame) = (Self { families: vec![], modal: vec![] }, climb.frame);
+        let mut this = Self::none();
+        let frame = climb.frame;
         if climb.blocks.iter().all(|block| block.weights.is_none()) {
             return Ok(this);
         }
