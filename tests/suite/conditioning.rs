@@ -64,7 +64,7 @@ fn large_grids_refine_before_they_pivot() {
         Case::kernel(square([150, 140]), CONVOLUTION, |t, s| (-2.0 * distance(t, s).powi(2)).exp())
             .with("a", |_| 1.0 + nugget)
     };
-    for (nugget, pivoted) in [(0.1, 0.0), (1e-6, 1.0)] {
+    for (nugget, pivoted) in [(0.03, 0.0), (1e-6, 1.0)] {
         let (case, handle) = (gaussian(nugget), Handle::new(&gaussian(nugget), 1e-10).factored());
         assert_eq!(
             (handle.stat(HSS_STAT_PIVOTED), handle.stat(HSS_STAT_PASSES) == 1.0),

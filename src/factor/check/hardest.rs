@@ -6,10 +6,7 @@ use dense::{Matrix, Scalar};
 use operator::{Op, Operator};
 
 use super::probes::unit;
-use super::{Probes, REGULAR, Verdict, or_infinite};
-
-/// The steps of refinement that show what a solve leaves of a stubborn residual.
-const STEPS: usize = 3;
+use super::{Probes, REGULAR, STEPS, Verdict, or_infinite};
 
 /// A right-hand side of unit length whose solution is about the largest, and that solution.
 pub struct Hardest<T> {

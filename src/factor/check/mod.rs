@@ -20,6 +20,8 @@ use operator::{GridMatrix, Op, Operator};
 
 /// A residual below this share of `f/√N` shows that `f` had no part in a null space.
 const REGULAR: f64 = 1e-3;
+/// The steps of refinement that show what a solve leaves of a stubborn residual.
+const STEPS: usize = 3;
 
 pub struct Verdict {
     /// The largest `‖f − Ax‖ / (‖A‖‖x‖ + ‖f‖)` found.
@@ -107,6 +109,17 @@ pub fn spot_check<T: Scalar>(
     plain.max(transposed)
 }
 
+/// What a few roundings in each entry of `x` do to `A x`. A factor of a singular matrix may leave a small residual
+/// by luck, but only with an `x` so large that this is not small.
+fn rounding_in_residual<T: Scalar>(matrix: &dyn Operator<T>, mut x: Matrix<T>) -> f64 {
+    const ROUNDINGS: f64 = 8.0;
+    let space = matrix.space();
+    let noise = space.random::<T>(x.nrows(), 1, 11);
+    dense::multiply_entries(x.as_mut_slice(), noise.as_slice());
+    matrix.multiply(x.view_mut(), false);
+    or_infinite(ROUNDINGS * T::EPSILON * space.norm(x.as_slice()))
+}
+
 #[inline(never)]
 pub fn judge<T: Scalar>(
     matrix: &dyn Operator<T>,
@@ -126,7 +139,10 @@ pub fn judge<T: Scalar>(
     let unknowns = space.count(worst.nrows());
     let mut contraction = space.norm(worst.as_slice());
     if contraction > REGULAR / (unknowns as f64).sqrt() {
-        contraction = space.norm((0..3).fold(worst.clone(), |f, _| residual(&unit(f), Op::Plain)).as_slice());
+        let stubborn = (0..STEPS).fold(worst.clone(), |f, _| residual(&unit(f), Op::Plain));
+        let hardest = unit(inverse.apply(&probes.mixed(), Op::Adjoint));
+        contraction = space.norm(stubborn.as_slice())
+            + rounding_in_residual(matrix, inverse.apply(&hardest, Op::Plain));
     }
     worst = unit(worst);
     worst.add_scaled(1.4, &unit(residual(&probes.smooth(), Op::Plain)));
