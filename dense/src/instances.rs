@@ -15,7 +15,9 @@ macro_rules! instances {
             fn mention<$T: $crate::Scalar>() {
                 $(std::hint::black_box($function as *const ());)+
             }
-            #[used]
+            // No other crate calls into a build for unit tests.
+            #[cfg_attr(not(test), used)]
+            #[cfg_attr(test, allow(dead_code))]
             static INSTANCES: &[fn()] = &[$(mention::<$scalar>),+];
         };
     };
