@@ -149,7 +149,8 @@ fn packed_products<T: Scalar>() {
 
 fn lanes<T: Scalar>() {
     let random = &mut random(4);
-    let through_lanes = |x: &Matrix<T>, rows: usize, product: &dyn Fn(MatMut<Lanes<T>>, MatRef<Lanes<T>>)| {
+    type Product<'a, V> = &'a dyn Fn(MatMut<V>, MatRef<V>);
+    let through_lanes = |x: &Matrix<T>, rows: usize, product: Product<Lanes<T>>| {
         let mut lanes = Matrix::zeros(rows, 1);
         product(lanes.view_mut(), Lanes::pack(x.view(), &vec![0.5; x.ncols()]).view());
         let mut y = Matrix::zeros(rows, x.ncols());

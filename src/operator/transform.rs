@@ -16,6 +16,9 @@ const BAND: usize = 16;
 /// The numbers in a cache line.
 const LINE: usize = 4;
 
+/// Is given the number of a row, its part of `x`, and its values.
+type StoreRow<'a, T> = &'a (dyn Fn(usize, &mut [T], &mut [T]) + Sync);
+
 enum RowTransform {
     Real(RealPlan),
     Complex(ComplexPlan),
@@ -116,14 +119,8 @@ impl<T: Scalar> Transform<T> {
         });
     }
 
-    /// Transforms back the rows that `x` has room for. `store` is given the number of each, its part of `x`, and its
-    /// values.
-    pub fn rows_back(
-        &self,
-        strips: &[Complex],
-        x: &mut [T],
-        store: &(dyn Fn(usize, &mut [T], &mut [T]) + Sync),
-    ) {
+    /// Transforms back the rows that `x` has room for.
+    pub fn rows_back(&self, strips: &[Complex], x: &mut [T], store: StoreRow<T>) {
         let (nx, count) = (self.size[0], x.len() / self.size[0]);
         parallel::in_runs(x.chunks_mut(nx * BAND), |bands| {
             let mut buffers = self.row_buffers();
