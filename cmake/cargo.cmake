@@ -20,9 +20,10 @@ elseif(CMAKE_MATCH_1 VERSION_LESS oldest_rust)
 endif()
 
 # Cargo tracks its own dependencies, so it runs on every build.
-set(archive "${HSSSOLVE_CARGO_TARGET_DIR}/release/libhsssolve.a")
+set(archive "${PROJECT_BINARY_DIR}/from_cargo.a")
 add_custom_target(hsssolve_cargo
-  COMMAND "${HSSSOLVE_CARGO}" build --release --target-dir "${HSSSOLVE_CARGO_TARGET_DIR}"
+  COMMAND "${CMAKE_COMMAND}" "-DCARGO=${HSSSOLVE_CARGO}" "-DTARGET_DIR=${HSSSOLVE_CARGO_TARGET_DIR}" "-DLINK=${archive}"
+    -P "${CMAKE_CURRENT_LIST_DIR}/run-cargo.cmake"
   WORKING_DIRECTORY "${PROJECT_SOURCE_DIR}"
   BYPRODUCTS "${archive}"
   USES_TERMINAL VERBATIM)
