@@ -47,6 +47,8 @@ module hsssolve
   integer(c_int32_t), parameter :: HSS_STAT_OWN_UNKNOWNS = 12
   integer(c_int32_t), parameter :: HSS_STAT_MESSAGES_SENT = 13
   integer(c_int32_t), parameter :: HSS_STAT_BYTES_SENT = 14
+  integer(c_int32_t), parameter :: HSS_STAT_GRID_NX = 15
+  integer(c_int32_t), parameter :: HSS_STAT_GRID_NY = 16
   integer(c_int32_t), parameter :: HSS_CHECK_AUTO = 0
   integer(c_int32_t), parameter :: HSS_CHECK_SAMPLED = 1
   integer(c_int32_t), parameter :: HSS_CHECK_FULL = 2
@@ -182,6 +184,17 @@ module hsssolve
       integer(c_int32_t) :: hss_set_progress
     end function
 
+    function hss_set_progress_all(s, &
+        progress, &
+        user_data) bind(C, name="hss_set_progress_all")
+      import
+      implicit none
+      type(c_ptr), value :: s
+      type(c_funptr), value :: progress
+      type(c_ptr), value :: user_data
+      integer(c_int32_t) :: hss_set_progress_all
+    end function
+
     function hss_evaluate(s, &
         m, &
         targets, &
@@ -299,6 +312,19 @@ module hsssolve
       character(kind=c_char), intent(in) :: path(*)
       type(c_ptr), intent(out) :: solver
       integer(c_int32_t) :: c_hss_load
+    end function
+
+    function c_hss_load_with_progress(path, &
+        progress, &
+        user_data, &
+        solver) bind(C, name="hss_load_with_progress")
+      import
+      implicit none
+      character(kind=c_char), intent(in) :: path(*)
+      type(c_funptr), value :: progress
+      type(c_ptr), value :: user_data
+      type(c_ptr), intent(out) :: solver
+      integer(c_int32_t) :: c_hss_load_with_progress
     end function
 
     function hss_set_product(s, &
@@ -604,6 +630,21 @@ contains
       type(c_ptr), intent(out) :: solver
       integer(c_int32_t) :: status
       status = c_hss_load(trim(path) // c_null_char, &
+        solver)
+  end function
+
+  function hss_load_with_progress(path, &
+        progress, &
+        user_data, &
+        solver) result(status)
+      character(*), intent(in) :: path
+      type(c_funptr), value :: progress
+      type(c_ptr), value :: user_data
+      type(c_ptr), intent(out) :: solver
+      integer(c_int32_t) :: status
+      status = c_hss_load_with_progress(trim(path) // c_null_char, &
+        progress, &
+        user_data, &
         solver)
   end function
 

@@ -50,6 +50,7 @@
  * - On x86-64 Linux, a C++ exception from a callback is destroyed, and the call ends with
  *   `HSS_ERR_CALLBACK`. Elsewhere it ends the process. No callback may leave by `longjmp` or
  *   `pthread_exit`.
+ * - After `hss_set_progress_all`, every call that it follows can also fail with `HSS_ERR_CANCELLED`.
  */
 
 #ifndef HSSSOLVE_H
@@ -156,6 +157,10 @@
 #define HSS_STAT_MESSAGES_SENT 13
 /** The bytes in those messages. */
 #define HSS_STAT_BYTES_SENT 14
+/** `nx` of the grid, or 0 if the tree is no grid. */
+#define HSS_STAT_GRID_NX 15
+/** `ny` of the whole grid, or 0 if the tree is no grid. */
+#define HSS_STAT_GRID_NY 16
 
 /* --- Checks of the general path, for `hss_set_check`. --- */
 /** The default: full with a product, up to 12,000 unknowns, or if a sample saves little. Else sampled. */
@@ -386,6 +391,19 @@ hss_status hss_set_progress(struct hss_solver *s,
                             void *user_data);
 
 /**
+ * As `hss_set_progress`, whose place it takes, but the callback follows every call that computes. Those are also
+ * short field calls, solves, products, `hss_evaluate_on_grid`, `hss_estimate_memory`, `hss_save`, and
+ * `hss_log_determinant` if it has to factor. Solves and products count the columns that are done, and can be
+ * cancelled within one. Cancelling any of these keeps the factor, and stops no other call.
+ *
+ * Has only the common failures.
+ * Needs `s` alone.
+ */
+hss_status hss_set_progress_all(struct hss_solver *s,
+                                hss_progress_fn progress,
+                                void *user_data);
+
+/**
  * The field of densities at targets off the unknowns: `u[t]` is the sum over j of
  * `K(target_t, p_j) c[j] x[j]`, where unknown j lies at `p_j`. `targets` is dim by `m`, `x` is N by `nrhs`,
  * and `u` is `m` by `nrhs`. Each column is within `10 tol` of the exact sum, relative to its norm, unless
@@ -498,6 +516,17 @@ hss_status hss_save(const struct hss_solver *s,
  */
 hss_status hss_load(const char *path,
                     struct hss_solver **solver);
+
+/**
+ * As `hss_load`, followed by the callback `progress`, which may be NULL. The new solver does not keep it.
+ *
+ * Fails as `hss_load` does, or with `HSS_ERR_CANCELLED`.
+ * May run concurrently.
+ */
+hss_status hss_load_with_progress(const char *path,
+                                  hss_progress_fn progress,
+                                  void *user_data,
+                                  struct hss_solver **solver);
 
 /**
  * Sets your own `product` with the whole of `A`, which must be exact to the tolerance. On the general path
@@ -728,7 +757,7 @@ hss_status hss_apply_inverse(const struct hss_solver *s,
  * came with the factor. Without any of these, the first call compresses.
  *
  * Fails with `HSS_ERR_STATE` if no matrix is set. A first call without a factor can fail as `hss_compress`
- * does, but cannot be cancelled.
+ * does.
  * May run concurrently.
  */
 hss_status hss_apply(const struct hss_solver *s,
@@ -747,7 +776,8 @@ hss_status hss_apply(const struct hss_solver *s,
  * bound is that of `hss_apply_inverse`, and `*residual` gets an upper estimate. `residual` may be NULL.
  *
  * Fails with `HSS_ERR_STATE` if there is no factor, as its callbacks do, or with `HSS_ERR_ACCURACY` if a
- * column stalls above the bound. Then `x` has the best iterates, and `*residual` is set.
+ * column stalls above the bound. Then `x` has the best iterates, and `*residual` is set. If rounding is what
+ * stops it, as near a resonance, `hss_last_error` names a tolerance that would pass.
  * May run concurrently.
  */
 hss_status hss_solve(const struct hss_solver *s,

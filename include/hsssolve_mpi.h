@@ -3,8 +3,8 @@
  *
  * The functions of hsssolve.h serve a solver that comes from here, with these differences.
  * - Every rank makes the same calls in the same order, one at a time, from a thread that may call MPI.
- *   MPI_THREAD_FUNNELED is enough. Only `hss_get_stat`, `hss_report` and `hss_set_progress` may be called by
- *   some ranks alone.
+ *   MPI_THREAD_FUNNELED is enough. Only `hss_get_stat`, `hss_report`, `hss_set_progress` and
+ *   `hss_set_progress_all` may be called by some ranks alone.
  * - Arrays over the unknowns hold the rank's own `nx * rows` values. Where those are none, they are not read.
  * - Targets, angles and the columns over them are the same on all ranks, and all get the whole result.
  * - All other arguments are the same on all ranks, except for pointers, leading dimensions, the threads and
@@ -12,9 +12,11 @@
  * - If any rank fails, all get the same status and the same cause. Arguments that differ give
  *   `HSS_ERR_ARGUMENT`. A rank that passes a NULL tree or solver cannot reach the others.
  * - The memory limit, `hss_estimate_memory`, `hss_report` and `HSS_STAT_FACTOR_BYTES` are the rank's own.
- * - `hss_save` writes a file for each rank beside `path`, and a short index at `path`.
- * - The general path, `hss_compress`, `hss_set_product` and a preconditioner from another tree give
- *   `HSS_ERR_UNSUPPORTED`.
+ * - `hss_save` writes a file for each rank, and a short index at `path`. They lie beside each other, where
+ *   any symbolic link leads.
+ * - A preconditioner may be loaded or come from another tree, if its communicator has the same ranks in the
+ *   same order. Any other gives `HSS_ERR_UNSUPPORTED`, as do the general path, `hss_compress` and
+ *   `hss_set_product`.
  */
 
 #ifndef HSSSOLVE_MPI_H
@@ -41,7 +43,7 @@ hss_status hss_tree_create_grid_mpi(MPI_Comm comm, int64_t nx, int64_t ny, doubl
 
 /**
  * As `hss_load`, on as many ranks as called `hss_save` with that `path`. Each owns the rows that it had then,
- * which `HSS_STAT_FIRST_UNKNOWN` and `HSS_STAT_OWN_UNKNOWNS` tell.
+ * which `HSS_STAT_FIRST_UNKNOWN` and `HSS_STAT_OWN_UNKNOWNS` tell. It reports no progress.
  *
  * Fails with `HSS_ERR_IO` if a part is missing, and with `HSS_ERR_FORMAT` if one is damaged or belongs to another
  * save, or if the number of ranks differs. It takes the same communicators as `hss_tree_create_grid_mpi`.

@@ -3,9 +3,8 @@
 //! Either can happen in any product, so they unwind with a [`Halt`] instead of making every formula
 //! return a `Result`. The unwinding skips the panic hook, and so prints nothing.
 
-use std::cell::OnceCell;
+use std::cell::Cell;
 use std::panic::resume_unwind;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use bytemuck::Zeroable;
@@ -19,20 +18,48 @@ pub enum Halt {
     Stopped,
 }
 
+/// The flag of the call that a thread is working for, or null.
+#[derive(Clone, Copy)]
+pub(crate) struct Stop(*const AtomicBool);
+
+// SAFETY: it stands for a shared reference to an atomic.
+unsafe impl Sync for Stop {}
+
 thread_local! {
-    static STOP: OnceCell<Arc<AtomicBool>> = const { OnceCell::new() };
+    static STOP: Cell<Stop> = const { Cell::new(Stop(std::ptr::null())) };
 }
 
-/// Makes every later [`checkpoint`] on this thread look at `stop`.
-pub fn watch(stop: Arc<AtomicBool>) {
-    STOP.with(|cell| {
-        cell.get_or_init(|| stop);
-    });
+impl Stop {
+    pub fn current() -> Self {
+        STOP.get()
+    }
+
+    /// Makes it this thread's flag while `work` runs. A thread that waits for one call may take a task of another.
+    ///
+    /// # Safety
+    /// The flag must outlive `work`.
+    pub unsafe fn during(&self, work: &mut dyn FnMut()) {
+        struct Restore(Stop);
+        impl Drop for Restore {
+            fn drop(&mut self) {
+                STOP.set(self.0);
+            }
+        }
+        let _outer = Restore(STOP.replace(*self));
+        work();
+    }
 }
 
-/// Unwinds with [`Halt::Stopped`] if this thread's flag is raised.
+/// Runs `work`, and makes every [`checkpoint`] in it look at `stop`, on whichever thread it is reached.
+pub fn watch(stop: &AtomicBool, work: &mut dyn FnMut()) {
+    // SAFETY: the flag stays borrowed.
+    unsafe { Stop(stop).during(work) }
+}
+
+/// Unwinds with [`Halt::Stopped`] if the flag of this call is raised.
 pub fn checkpoint() {
-    if STOP.with(|cell| cell.get().is_some_and(|stop| stop.load(Ordering::Relaxed))) {
+    // SAFETY: a thread has a flag only while that is alive.
+    if unsafe { STOP.get().0.as_ref() }.is_some_and(|stop| stop.load(Ordering::Relaxed)) {
         resume_unwind(Box::new(Halt::Stopped));
     }
 }

@@ -9,6 +9,7 @@ use std::sync::{Mutex, PoisonError};
 
 use rayon::iter::ParallelIterator;
 
+use crate::halt::Stop;
 use crate::{checkpoint, collect};
 
 /// Multiplications below which a task is not worth handing to another thread.
@@ -37,7 +38,9 @@ fn both(work: usize, a: &mut (dyn FnMut() + Send), b: &mut (dyn FnMut() + Send))
         b();
     } else {
         checkpoint();
-        rayon::join(a, b);
+        let stop = Stop::current();
+        // SAFETY: this thread's flag outlives the wait for both tasks.
+        rayon::join(|| unsafe { stop.during(a) }, || unsafe { stop.during(b) });
     }
 }
 
@@ -87,9 +90,12 @@ pub fn in_runs<I: Send>(
 }
 
 fn each_run(count: usize, task: &(dyn Fn(Range<usize>) + Sync)) {
+    let stop = Stop::current();
+    // SAFETY: this thread's flag outlives the wait for all runs.
+    let watched = |run: Range<usize>| unsafe { stop.during(&mut || task(run.clone())) };
     match threads() {
         1 => task(0..count),
-        _ => rayon::iter::split(0..count, halves).for_each(task),
+        _ => rayon::iter::split(0..count, halves).for_each(watched),
     }
 }
 

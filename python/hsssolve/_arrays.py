@@ -11,16 +11,21 @@ from ._errors import ArgumentError
 Array = NDArray[Any]
 Shape = tuple[int, ...]
 
-# A batch has at least this many values, so that a trip through Python costs a thousandth of its time or less.
-_BATCH_VALUES = 2**20
-
 
 def typed(name: str, given: ArrayLike, dtype: DTypeLike) -> Array:
-    """Converts numbers, but never drops an imaginary part."""
+    """Converts numbers, but never drops an imaginary part or a mask."""
+    if _is_masked(given):
+        raise ArgumentError(f"{name} has masked values: say what they stand for, with `filled`")
     array = np.asarray(given)
     if not np.can_cast(array.dtype, dtype, "same_kind"):
         raise TypeError(f"{name} is {array.dtype}, which does not convert to {np.dtype(dtype)}")
     return array.astype(dtype, copy=False)
+
+
+def _is_masked(given: object) -> bool:
+    if isinstance(given, list | tuple):
+        return any(_is_masked(item) for item in given if not isinstance(item, int | float | complex))
+    return isinstance(given, np.ma.MaskedArray) and bool(given.mask.any())
 
 
 def packed(array: Array) -> Array:
@@ -49,7 +54,6 @@ class Columns:
         seen = data.reshape(self.count, *shape)
         return data, np.moveaxis(seen, 0, -1) if self.several else seen.reshape(shape)
 
-    def batches(self, multiple: int) -> list[slice]:
-        """The vectors in batches whose size is a multiple of that number. There is always at least one batch."""
-        width = multiple * math.ceil(_BATCH_VALUES / (multiple * self.length))
-        return [slice(start, start + width) for start in range(0, max(self.count, 1), width)]
+    def arguments(self, room: Array) -> list[Any]:
+        """The count, and then these vectors and the room for their results, each with its leading dimension."""
+        return [self.count, self.data, self.length, room, room.shape[1]]

@@ -1,6 +1,10 @@
 """An exception for each status of the C interface."""
 
+import errno
+import re
+
 import numpy as np
+from numpy.typing import NDArray
 
 
 class Error(Exception):
@@ -28,7 +32,12 @@ class SingularError(Error, np.linalg.LinAlgError):
 
 
 class AccuracyError(Error, ArithmeticError):
-    """The tolerance could not be reached."""
+    """The tolerance could not be reached. If a solve got that far, this has the best that it found."""
+
+    x: NDArray[np.inexact] | None = None
+    """The best iterate, in the shape of the solution."""
+    residual: float | None = None
+    """Its largest relative residual."""
 
 
 class OutOfMemoryError(Error, MemoryError):
@@ -36,11 +45,20 @@ class OutOfMemoryError(Error, MemoryError):
 
 
 class CancelledError(Error):
-    """The progress function asked to stop."""
+    """The progress function returned a true value, which asks to stop."""
 
 
 class FileError(Error, OSError):
-    """A file could not be read or written."""
+    """A file could not be read or written. `errno` has the system's number for the cause."""
+
+    def __init__(self, cause: str = "") -> None:
+        super().__init__(cause)
+        numbers = re.findall(r"\(os error (\d+)\)$", cause)
+        self.errno = int(numbers[0]) if numbers else errno.EIO
+        self.strerror = cause
+
+    def __str__(self) -> str:
+        return str(self.strerror)
 
 
 class FormatError(Error, ValueError):

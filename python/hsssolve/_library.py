@@ -61,6 +61,8 @@ def _convert(name: str, ctype: Any, given: Any) -> Any:
     if ctype is ctypes.c_double:
         return float(given)
     if ctype in (ctypes.c_int32, ctypes.c_int64):
+        if isinstance(given, float | np.floating) and float(given).is_integer():
+            given = int(given)
         # ctypes would cut off the high bits without a word.
         if ctype(number := operator.index(given)).value != number:
             raise ArgumentError(f"{name} is {number}, which is out of range")

@@ -1,20 +1,31 @@
-"""A call while it runs: how exceptions and signals get past the C library, and who may use a handle meanwhile."""
+"""A call while it runs: how exceptions and signals get past the C library."""
 
 import ctypes
 import signal
 import threading
-import weakref
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from functools import partial
 from types import FrameType
 from typing import Any
 
-from ._errors import StateError
-from ._library import CALLBACK_TYPES, call, library
+from ._library import CALLBACK_TYPES, call
 from ._progress import Watcher
 
 _SIGNALS = signal.valid_signals()
+_sigaction = ctypes.PyDLL(None).sigaction
+# Room for the `struct sigaction` of any platform.
+_Action = ctypes.c_uint64 * 32
+
+
+def _set_handler(number: int, handler: Callable[..., object]) -> None:
+    """Sets a signal's Python handler alone. `signal.signal` also resets its action in C, which has flags such as
+    SA_RESTART and may belong to `faulthandler` or another library, so that is put back."""
+    action = _Action()
+    _sigaction(number, None, action)
+    try:
+        signal.signal(number, handler)
+    finally:
+        _sigaction(number, action, None)
 
 
 class _Thread(threading.local):
@@ -43,7 +54,7 @@ class Call:
             if threading.current_thread() is threading.main_thread():
                 handlers = {number: old for number in _SIGNALS if callable(old := signal.getsignal(number))}
             for number, old in handlers.items():
-                signal.signal(number, partial(self._on_signal, old))
+                _set_handler(number, partial(self._on_signal, old))
             call(function, *arguments)
         except Exception as failure:
             if self._exception is None:
@@ -53,7 +64,7 @@ class Call:
             for number, old in handlers.items():
                 # A callback may have set a handler of its own.
                 if getattr(signal.getsignal(number), "func", None) == self._on_signal:
-                    signal.signal(number, old)
+                    _set_handler(number, old)
         if self._exception is not None:
             try:
                 raise self._exception
@@ -66,7 +77,9 @@ class Call:
         try:
             try:
                 self._catching = True
-                return 1 if self._exception is not None or work(*arguments) else 0
+                if self._exception is None:
+                    work(*arguments)
+                return 0 if self._exception is None else 1
             finally:
                 self._catching = False
         except BaseException as exception:
@@ -84,7 +97,7 @@ class Call:
 
 
 def callback(kind: str, work: Callable[..., object]) -> Any:
-    """The C callback of that kind. `work` gets its arguments but `user_data`, and returns true to fail."""
+    """The C callback of that kind. `work` gets its arguments but `user_data`, and raises an exception to fail."""
 
     def entry(*arguments: Any) -> int:
         running = _thread.running
@@ -93,37 +106,10 @@ def callback(kind: str, work: Callable[..., object]) -> Any:
     return CALLBACK_TYPES[kind](entry)
 
 
-def _report(fraction: float) -> object:
-    watcher = _thread.running and _thread.running.watcher
-    return callable(watcher) and watcher(fraction)
+def _report(fraction: float) -> None:
+    if _thread.running and _thread.running.watcher:
+        _thread.running.watcher(fraction)
 
 
-# Every solver has it, because it is also what lets Ctrl-C in.
+# Every handle has it, because it is also what lets Ctrl-C in.
 PROGRESS_CALLBACK = callback("progress", _report)
-
-
-class Handle:
-    """A C solver. Without the GIL nothing else keeps one thread from changing or freeing it under another."""
-
-    def __init__(self, pointer: ctypes.c_void_p) -> None:
-        self._pointer = pointer
-        self._lock = threading.RLock()
-        self._users: list[bool] = []
-        self.free = weakref.finalize(self, library.hss_solver_free, pointer)
-        # A daemon thread may still be computing at exit.
-        self.free.atexit = False
-
-    @contextmanager
-    def borrow(self, alone: bool = False) -> Iterator[ctypes.c_void_p]:
-        """Waiting instead of raising would never end if the other user is a call further up this thread's stack."""
-        with self._lock:
-            if not self.free.alive:
-                raise StateError("the solver is closed")
-            if any(self._users) or (alone and self._users):
-                raise StateError("the solver is in use: a call that changes it must have it alone")
-            self._users.append(alone)
-        try:
-            yield self._pointer
-        finally:
-            with self._lock:
-                self._users.remove(alone)

@@ -1,8 +1,10 @@
 """The solver. Each method is one function of the C interface, whose header has the full contract."""
 
 import ctypes
+import math
 import os
-from collections.abc import Callable, Sequence
+import sys
+from collections.abc import Callable
 from contextlib import nullcontext
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self, get_args, overload
 
@@ -11,10 +13,11 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from ._arrays import Array, Columns, Shape, packed, typed
 from ._callbacks import OPS, Op, compiled, wrap
-from ._errors import ArgumentError, CancelledError, Error
+from ._errors import AccuracyError, ArgumentError
+from ._handle import Handle
 from ._library import CONSTANTS, call, library, option
-from ._progress import Progress, watching
-from ._running import PROGRESS_CALLBACK, Call, Handle
+from ._progress import Progress
+from ._running import PROGRESS_CALLBACK
 from ._trees import Tree
 
 if TYPE_CHECKING:
@@ -28,8 +31,6 @@ Function = Callable[..., Any]
 Coefficient = ArrayLike | None
 Path = str | bytes | os.PathLike[str] | os.PathLike[bytes]
 
-# The library takes up to this many vectors through a factor together, so smaller batches would be slower.
-_GROUP = 32
 _STATS = tuple(name.removeprefix("STAT_").lower() for name in CONSTANTS if name.startswith("STAT_"))
 
 
@@ -45,8 +46,8 @@ class Solver:
     """The matrix `diag(a) + diag(b) K diag(c)` on a grid or on points, its settings and its factor.
 
     A vector has shape `(n,)`, or the grid's shape. Several lie along one more axis, the last. `op` chooses the
-    matrix ("N"), its transpose ("T") or its adjoint ("H"). `progress` is True for a bar, or a function that is told
-    the fraction done and returns true to cancel.
+    matrix ("N"), its transpose ("T") or its adjoint ("H"). `progress` is True for a bar, or a tqdm bar, or a function
+    that is told the fraction done and returns true to cancel.
     """
 
     def __init__(self, tree: Tree, dtype: DTypeLike = float) -> None:
@@ -54,39 +55,38 @@ class Solver:
             raise TypeError(f"tree must be a Grid or Points, not {type(tree).__name__}")
         if np.dtype(dtype) not in (np.float64, np.complex128):
             raise TypeError(f"dtype is {np.dtype(dtype)}, but must be float64 or complex128")
-        pointer = ctypes.c_void_p()
         scalar = CONSTANTS["COMPLEX" if np.dtype(dtype).kind == "c" else "REAL"]
-        call("hss_solver_create", tree._handle, scalar, ctypes.byref(pointer))
-        self._take(pointer)
-        self._shapes.append(tree.shape)
+        self._create("hss_solver_create", tree._handle, scalar)
+        self._transposed_shape = tree.shape
 
     @classmethod
-    def load(cls, path: Path) -> Self:
-        """A solver from a saved factor. Its vectors have shape `(n,)`."""
-        self, pointer = cls.__new__(cls), ctypes.c_void_p()
-        call("hss_load", _encoded(path), ctypes.byref(pointer))
-        self._take(pointer)
+    def load(cls, path: Path, *, progress: Progress = False) -> Self:
+        """A solver from a saved factor."""
+        self = cls.__new__(cls)
+        self._create("hss_load_with_progress", _encoded(path), PROGRESS_CALLBACK, None, progress=progress)
+        self._transposed_shape = (self.unknowns,)
         return self
 
-    def _take(self, pointer: ctypes.c_void_p) -> None:
-        self._handle = Handle(pointer)
-        self._change("hss_set_progress", PROGRESS_CALLBACK, None)
+    def _create(self, function: str, *arguments: Any, progress: Progress = False) -> None:
+        self._handle = Handle("solver", library.hss_solver_free)
+        self._handle.create(function, *arguments, progress=progress)
+        self._handle.change("hss_set_progress_all", PROGRESS_CALLBACK, None)
         self._dtype: np.dtype[Any] = np.dtype(complex if self.stat("scalar") == CONSTANTS["COMPLEX"] else float)
         self._shapes: list[Shape] = [(int(self.stat("unknowns")),)]
+        if nx := int(self.stat("grid_nx")):
+            self._shapes.append((int(self.stat("grid_ny")), nx))
         self._dim = int(self.stat("dimension"))
         # What the C solver points to, by the kind of callback.
         self._kept: dict[str, object] = {}
 
-    def save(self, path: Path) -> None:
-        """Saves the factor. If that fails, a file that was there stays whole."""
-        self._read("hss_save", _encoded(path))
+    def save(self, path: Path, *, progress: Progress = False) -> None:
+        """Saves the factor. If that fails or is cancelled, a file that was there stays whole."""
+        self._handle.read("hss_save", _encoded(path), progress=progress)
 
     def close(self) -> None:
         """Frees the memory and the threads now, and not when the solver is collected."""
-        if self._handle.free.alive:
-            with self._handle.borrow(alone=True):
-                self._handle.free()
-                self._kept.clear()
+        self._handle.close()
+        self._kept.clear()
 
     def __enter__(self) -> Self:
         return self
@@ -109,7 +109,7 @@ class Solver:
 
     def set_green_kernel(self, family: Family, k: complex = 0, *, order: int) -> None:
         """Sets a built-in Green's function, with its weights and the corrected trapezoidal rule of that order."""
-        self._change("hss_set_green_kernel", option("family", family, get_args(Family)), k.real, k.imag, order)
+        self._handle.change("hss_set_green_kernel", option("family", family, get_args(Family)), k.real, k.imag, order)
 
     def set_kernel(
         self,
@@ -147,61 +147,65 @@ class Solver:
     def set_stencil(self, weights: ArrayLike | None) -> None:
         """Adds `weights[r + dy, r + dx]` to your kernel where the target is `(dx, dy)` cells from the source."""
         if weights is None:
-            return self._change("hss_set_stencil", 0, None)
+            return self._handle.change("hss_set_stencil", 0, None)
         array = typed("weights", weights, self.dtype)
         if array.ndim != 2 or array.shape[0] != array.shape[1] or len(array) % 2 == 0:
             raise ArgumentError(f"weights has shape {array.shape}, but must be square, with an odd side")
-        self._change("hss_set_stencil", len(array) // 2, packed(array))
+        self._handle.change("hss_set_stencil", len(array) // 2, packed(array))
 
     def set_coefficients(self, a: Coefficient = None, b: Coefficient = None, c: Coefficient = None) -> None:
         """Each is a vector or one number. One that is left out is 1."""
-        self._change("hss_set_coefficients", *self._coefficients(a=a, b=b, c=c))
+        self._handle.change("hss_set_coefficients", *self._coefficients(a=a, b=b, c=c))
 
     # Settings.
 
     def set_tolerance(self, tolerance: float) -> None:
         """From 1e-13 to 1e-1. The default is 1e-10."""
-        self._change("hss_set_tolerance", tolerance)
+        self._handle.change("hss_set_tolerance", tolerance)
 
     def set_method(self, method: Method) -> None:
         """Sets the method of the grid path."""
-        self._change("hss_set_method", option("method", method, get_args(Method), "METHOD_"))
+        self._handle.change("hss_set_method", option("method", method, get_args(Method), "METHOD_"))
 
     def set_check(self, check: Check) -> None:
         """Sets how much of the matrix the general path checks its results against."""
-        self._change("hss_set_check", option("check", check, get_args(Check), "CHECK_"))
+        self._handle.change("hss_set_check", option("check", check, get_args(Check), "CHECK_"))
 
     def set_expected_solves(self, count: int) -> None:
         """Says how many right-hand sides the next factor will serve. 0 stands for a few dozen."""
-        self._change("hss_set_expected_solves", count)
+        self._handle.change("hss_set_expected_solves", count)
 
     def set_krylov(self, method: Krylov, restart: int = 0) -> None:
         """Sets the method of `solve_preconditioned`. A `restart` of 0 stands for 100."""
-        self._change("hss_set_krylov", option("method", method, get_args(Krylov)), restart)
+        self._handle.change("hss_set_krylov", option("method", method, get_args(Krylov)), restart)
 
     def set_threads(self, threads: int) -> None:
         """0 stands for `OMP_NUM_THREADS`, or else all cores."""
-        self._change("hss_set_threads", threads)
+        self._handle.change("hss_set_threads", threads)
 
-    def set_memory_limit(self, bytes: int) -> None:
+    def set_memory_limit(self, bytes: float) -> None:
         """0 stands for what the machine has free."""
-        self._change("hss_set_memory_limit", bytes)
+        if isinstance(bytes, float | np.floating):
+            if not bytes >= 0:
+                raise ArgumentError(f"bytes is {bytes}, but must be 0 or more")
+            bytes = math.ceil(min(float(bytes), sys.maxsize))
+        self._handle.change("hss_set_memory_limit", bytes)
 
     # Factors and products.
 
     def factor(self, *, progress: Progress = False) -> None:
         """Factors the matrix, and checks the factor against it."""
-        self._change("hss_factor", progress=progress)
+        self._handle.change("hss_factor", progress=progress)
 
     def refactor(
         self, a: Coefficient = None, b: Coefficient = None, c: Coefficient = None, *, progress: Progress = False
     ) -> None:
         """`set_coefficients` and `factor` in one. It keeps all that does not depend on the coefficients."""
-        self._change("hss_refactor", *self._coefficients(a=a, b=b, c=c), progress=progress)
+        self._handle.change("hss_refactor", *self._coefficients(a=a, b=b, c=c), progress=progress)
 
     def compress(self, *, progress: Progress = False) -> None:
         """Builds the HSS form of the matrix, for `apply`."""
-        self._change("hss_compress", progress=progress)
+        self._handle.change("hss_compress", progress=progress)
 
     @overload
     def solve(
@@ -214,10 +218,12 @@ class Solver:
     def solve(
         self, f: ArrayLike, *, op: Op = "N", return_residual: bool = False, progress: Progress = False
     ) -> Array | tuple[Array, float]:
-        """Solves to the tolerance. The residual is relative, and the largest over the columns."""
-        residual = ctypes.c_double()
-        x = self._map("hss_solve", [_op(op)], self._vectors("f", f), progress, largest=[residual])
-        return (x, residual.value) if return_residual else x
+        """Solves to the tolerance. The residual is relative, and the largest over the columns.
+
+        If that is out of reach, the `AccuracyError` has the best iterate as its `x`.
+        """
+        x, residual = self._solve("hss_solve", [_op(op)], f, [], progress)
+        return (x, residual) if return_residual else x
 
     def solve_preconditioned(
         self,
@@ -231,11 +237,11 @@ class Solver:
         """Solves by a Krylov method, with another solver's factor or none. This solver needs no factor."""
         if not isinstance(preconditioner, Solver | None):
             raise TypeError(f"the preconditioner must be a Solver, not {type(preconditioner).__name__}")
-        given, steps, residual = self._vectors("f", f), ctypes.c_int32(), ctypes.c_double()
+        steps = ctypes.c_int32()
         with preconditioner._handle.borrow() if preconditioner else nullcontext() as other:
-            before, after = [other, _op(op)], [max_iterations]
-            x = self._map("hss_solve_preconditioned", before, given, progress, after, [steps, residual], group=1)
-        return Convergence(x, residual.value, steps.value)
+            after = [max_iterations, ctypes.byref(steps)]
+            x, residual = self._solve("hss_solve_preconditioned", [other, _op(op)], f, after, progress)
+        return Convergence(x, residual, steps.value)
 
     def apply(self, x: ArrayLike, *, op: Op = "N", progress: Progress = False) -> Array:
         """The product with the matrix. It needs no factor."""
@@ -263,10 +269,10 @@ class Solver:
         return self._sum("hss_evaluate", points, self._vectors("x", x), shape, progress)
 
     def evaluate_transpose(self, targets: ArrayLike, u: ArrayLike, *, progress: Progress = False) -> Array:
-        """The transpose of `evaluate`. On a grid the result has the grid's shape."""
+        """The transpose of `evaluate`. On a grid the result has the grid's shape, but a loaded solver's is flat."""
         points, shape = self._targets(targets)
         strengths = Columns("u", u, self.dtype, [shape])
-        return self._sum("hss_evaluate_transpose", points, strengths, self._shapes[-1], progress)
+        return self._sum("hss_evaluate_transpose", points, strengths, self._transposed_shape, progress)
 
     def evaluate_on_grid(self, x: ArrayLike, *, progress: Progress = False) -> Array:
         """The field at every grid point by FFT, with the diagonal and the corrections of the quadrature."""
@@ -284,22 +290,22 @@ class Solver:
 
     # Facts about the solver.
 
-    def log_determinant(self) -> tuple[float, float]:
+    def log_determinant(self, *, progress: Progress = False) -> tuple[float, float]:
         """The logarithm of the determinant's modulus, and its argument in radians."""
         log_abs, phase = ctypes.c_double(), ctypes.c_double()
-        self._read("hss_log_determinant", ctypes.byref(log_abs), ctypes.byref(phase))
+        self._handle.read("hss_log_determinant", ctypes.byref(log_abs), ctypes.byref(phase), progress=progress)
         return log_abs.value, phase.value
 
-    def estimate_memory(self) -> int:
+    def estimate_memory(self, *, progress: Progress = False) -> int:
         """The most bytes that `factor` is expected to hold. It finds the skeletons, but factors nothing."""
         peak = ctypes.c_int64()
-        self._read("hss_estimate_memory", ctypes.byref(peak))
+        self._handle.read("hss_estimate_memory", ctypes.byref(peak), progress=progress)
         return peak.value
 
     def stat(self, name: str) -> float:
         """A statistic by its name in the header: "factor_bytes" is `HSS_STAT_FACTOR_BYTES`."""
         value = ctypes.c_double()
-        self._read("hss_get_stat", option("name", name, _STATS, "STAT_"), ctypes.byref(value))
+        self._handle.read("hss_get_stat", option("name", name, _STATS, "STAT_"), ctypes.byref(value))
         return value.value
 
     def report(self) -> str:
@@ -309,49 +315,32 @@ class Solver:
 
     # The way to the C functions.
 
-    def _read(self, function: str, *arguments: Any, progress: Progress = False) -> None:
-        with self._handle.borrow() as pointer, watching(progress) as watcher:
-            Call(watcher).run(function, pointer, *arguments)
-
-    def _change(self, function: str, *arguments: Any, progress: Progress = False) -> None:
-        with self._handle.borrow(alone=True) as pointer, watching(progress) as watcher:
-            Call(watcher).run(function, pointer, *arguments)
-
-    def _map(
-        self,
-        function: str,
-        before: list[Any],
-        given: Columns,
-        progress: Progress,
-        after: Sequence[Any] = (),
-        largest: Sequence[Any] = (),
-        group: int = _GROUP,
-    ) -> Array:
-        """Calls a function from vectors to like vectors. Such functions report no progress, so it goes batch by batch,
-        and Ctrl-C gets in between. The ctypes numbers in `largest` are outputs, and get their maximum over the batches.
-        """
-        (room, result), batches = given.room(given.shape), given.batches(group)
-        with self._handle.borrow() as pointer, watching(progress) as watcher:
-            for done, batch in enumerate(batches, 1):
-                vectors = [len(room[batch]), given.data[batch], given.length, room[batch], given.length]
-                earlier = [output.value for output in largest]
-                try:
-                    Call().run(function, pointer, *before, *vectors, *after, *map(ctypes.byref, largest))
-                except Error as error:
-                    if batch.start:
-                        error.add_note(f"This was in a batch whose column 0 is your vector {batch.start}.")
-                    raise
-                for output, value in zip(largest, earlier):
-                    output.value = max(output.value, value)
-                if watcher(done / len(batches)):
-                    raise CancelledError("the progress callback cancelled the call")
+    def _map(self, function: str, before: list[Any], given: Columns, progress: Progress) -> Array:
+        """Calls a function from vectors to like vectors."""
+        room, result = given.room(given.shape)
+        self._handle.read(function, *before, *given.arguments(room), progress=progress)
         return result
+
+    def _solve(
+        self, function: str, before: list[Any], f: ArrayLike, after: list[Any], progress: Progress
+    ) -> tuple[Array, float]:
+        """Calls a function that solves, and gives the residual in its last argument."""
+        given = self._vectors("f", f)
+        room, x = given.room(given.shape)
+        residual = ctypes.c_double(math.nan)
+        arguments = [*before, *given.arguments(room), *after, ctypes.byref(residual)]
+        try:
+            self._handle.read(function, *arguments, progress=progress)
+        except AccuracyError as error:
+            if not math.isnan(residual.value):
+                error.x, error.residual = x, residual.value
+            raise
+        return x, residual.value
 
     def _sum(self, function: str, places: Array, given: Columns, shape: Shape, progress: Progress) -> Array:
         """Calls a function of targets or angles, whose results have that shape. The vectors share its set-up."""
         room, result = given.room(shape)
-        vectors = [given.count, given.data, given.length, room, room.shape[1]]
-        self._read(function, len(places), places, *vectors, progress=progress)
+        self._handle.read(function, len(places), places, *given.arguments(room), progress=progress)
         return result
 
     def _set_callback(

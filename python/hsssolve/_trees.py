@@ -13,7 +13,7 @@ from ._library import call, library
 
 
 class Tree:
-    """What a `Grid` and `Points` share."""
+    """What a `Grid` and `Points` share. A copy or a pickle makes its C tree anew."""
 
     shape: Shape
     """The shape of an array with a value for each unknown."""
@@ -21,12 +21,18 @@ class Tree:
     """The number of coordinates of a point."""
 
     def _create(self, function: str, *arguments: Any) -> None:
+        self._recipe = (function, arguments)
         self._handle = ctypes.c_void_p()
         call(function, *arguments, ctypes.byref(self._handle))
         weakref.finalize(self, library.hss_tree_free, self._handle).atexit = False
 
-    def __reduce__(self) -> Any:
-        raise TypeError("a tree cannot be copied or pickled")
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_handle"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        function, arguments = self._recipe
+        self._create(function, *(packed(part) if isinstance(part, np.ndarray) else part for part in arguments))
 
 
 class Grid(Tree):
@@ -56,4 +62,4 @@ class Points(Tree):
         if array.ndim not in (1, 2):
             raise ArgumentError(f"points has shape {array.shape}, but must have (n, dim) or (n,)")
         self.shape, self.dim = array.shape[:1], array.shape[1] if array.ndim == 2 else 1
-        self._create("hss_tree_create_points", len(array), self.dim, packed(array))
+        self._create("hss_tree_create_points", len(array), self.dim, array.copy())

@@ -2,10 +2,9 @@
 
 import copy
 import ctypes
-import os
-import signal
+import errno
+import pickle
 import subprocess
-import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -17,6 +16,7 @@ from hsssolve import ArgumentError, Solver, StateError
 from problem import GRID, MATRIX, NX, NY, POINTS, N, assert_close, kernel, on_grid
 
 ONES = np.ones(N)
+MASKED = np.ma.masked_equal(np.arange(N), 7)
 
 
 @pytest.mark.parametrize(
@@ -27,6 +27,12 @@ ONES = np.ones(N)
         (lambda s: s.solve(1j * ONES), TypeError, "f is complex128"),
         (lambda s: s.solve(ONES.astype(str)), TypeError, "does not convert"),
         (lambda s: s.solve(np.nan * ONES), hsssolve.NotFiniteError, "row 0"),
+        (lambda s: s.solve(MASKED), ArgumentError, "f has masked values"),
+        (lambda s: s.solve([[row] for row in MASKED]), ArgumentError, "f has masked values"),
+        (lambda s: s.matrix.matvec(MASKED), ArgumentError, "x has masked values"),
+        (lambda s: s.refactor(b=np.ma.masked), ArgumentError, "b has masked values"),
+        (lambda s: hsssolve.Points([MASKED, MASKED]), ArgumentError, "points has masked values"),
+        (lambda s: s.set_memory_limit(np.nan), ArgumentError, "bytes is nan"),
         (lambda s: s.solve(ONES, op="C"), ValueError, "op is 'C'"),
         (lambda s: s.set_coefficients(b=np.ones((N, 1))), ArgumentError, "b has shape"),
         (lambda s: s.refactor(c=1j), TypeError, "c is complex128"),
@@ -62,10 +68,10 @@ def test_failed_factors() -> None:
     solver = on_grid()
     with pytest.raises(np.linalg.LinAlgError):
         solver.refactor(a=0, b=0)
-    solver.set_memory_limit(1000)
+    solver.set_memory_limit(1000.5)
     with pytest.raises(MemoryError):
         solver.refactor()
-    solver.set_memory_limit(0)
+    solver.set_memory_limit(np.inf)
     for result, error in [(np.ones(1), ArgumentError), (1j, TypeError), (None, TypeError)]:
         solver.set_kernel(lambda targets, sources: result)
         with pytest.raises(error, match="the result of the kernel"):
@@ -91,63 +97,35 @@ def test_an_exception_comes_back_as_itself(kind: type[BaseException]) -> None:
     assert_close(MATRIX @ solver.solve(ONES), ONES)
 
 
-def test_progress(capsys: pytest.CaptureFixture[str]) -> None:
-    solver, fractions = on_grid(), []
-    solver.factor(progress=fractions.append)
-    assert fractions == sorted(fractions) and fractions[-1] == 1
-    assert capsys.readouterr().err == ""
-    solver.compress(progress=True)
-    assert capsys.readouterr().err.endswith("#] 100%\n")
-    with pytest.raises(hsssolve.CancelledError):
-        solver.factor(progress=lambda fraction: True)
-
-
-def test_ctrl_c_cancels_while_no_python_runs() -> None:
-    """The signal comes from another thread, which also shows that the GIL is free."""
-    solver = Solver(hsssolve.Grid(500, 500, spacing=0.002), complex)
-    solver.set_green_kernel("helmholtz", 200, order=4)
-    solver.set_coefficients(b=np.random.default_rng(0).random(solver.unknowns) * 200**2)
-    started, handler = threading.Event(), signal.signal(signal.SIGINT, signal.default_int_handler)
-    threading.Thread(target=lambda: started.wait() and os.kill(os.getpid(), signal.SIGINT), daemon=True).start()
-    with pytest.raises(KeyboardInterrupt):
-        solver.factor(progress=lambda fraction: started.set())
-    assert "no factor" in solver.report()
-    assert signal.signal(signal.SIGINT, handler) is signal.default_int_handler
-
-
-def test_many_vectors_go_in_batches_that_ctrl_c_gets_between() -> None:
-    solver, fractions = on_grid(), []
-    solver.set_tolerance(1e-6)
-    solver.factor()
-    f = np.random.default_rng(0).random((N, 6000))
-    f[:, 100:] = 0
-    f[:, 4000] = 1
-    x, residual = solver.solve(f, return_residual=True, progress=fractions.append)
-    assert_close(MATRIX @ x, f, 1e-6)
-    assert fractions == [1 / 3, 2 / 3, 1] and 0 < residual <= 1e-6
-
-    def interrupt(fraction: float) -> None:
-        fractions.append(fraction)
-        signal.raise_signal(signal.SIGINT)
-
-    fractions.clear()
-    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
-    with pytest.raises(KeyboardInterrupt):
-        solver.apply_inverse(f, progress=interrupt)
-    signal.signal(signal.SIGINT, handler)
-    assert fractions == [1 / 3]
-    with pytest.raises(hsssolve.CancelledError):
-        solver.apply(f, progress=lambda fraction: True)
-    f[7, 2700] = np.nan
-    with pytest.raises(hsssolve.NotFiniteError, match=r"(?s)row 7 of column 12 .*your vector 2688"):
-        solver.apply(f)
-
-
-def test_a_long_field_call_can_be_cancelled() -> None:
+def test_a_failed_solve_has_its_best_iterate() -> None:
+    """The constant vector has the eigenvalue 1e-6, so rounding alone leaves more than the tolerance."""
     solver = Solver(GRID)
-    solver.set_green_kernel("laplace", order=4)
-    with pytest.raises(hsssolve.CancelledError):
-        solver.evaluate(np.random.default_rng(0).random((30_000, 2)) + 5, ONES, progress=lambda fraction: fraction > 0)
+    solver.set_kernel(lambda targets, sources: np.ones((len(targets), len(sources))), translation_invariant=True)
+    solver.refactor(a=1e-6 + 1 - N)
+    f = 2 + np.sin(np.arange(N)).reshape(NY, NX)
+    for solve in [solver.solve, solver.solve_preconditioned]:
+        with pytest.raises(hsssolve.AccuracyError, match="rounding") as caught:
+            solve(f)
+        error = pickle.loads(pickle.dumps(caught.value))
+        assert 1e-10 < error.residual < 1e-6
+        assert_close(solver.apply(error.x), f, 1e-6)
+
+
+def test_a_file_error_has_its_number(tmp_path: Path) -> None:
+    solver = on_grid()
+    solver.factor()
+    (tmp_path / "kept").touch(0o444)
+    for call, name, number in [
+        (Solver.load, "none", errno.ENOENT),
+        (Solver.load, ".", errno.EISDIR),
+        (solver.save, "none/factor", errno.ENOENT),
+        (solver.save, "kept/factor", errno.ENOTDIR),
+        (solver.save, "kept", errno.EACCES),
+        (solver.save, ".", errno.EISDIR),
+    ]:
+        with pytest.raises(hsssolve.FileError, match="^could not") as caught:
+            call(tmp_path / name)
+        assert caught.value.errno == pickle.loads(pickle.dumps(caught.value)).errno == number
 
 
 def test_threads_share_a_solver_but_do_not_change_it_under_a_call() -> None:

@@ -1,5 +1,7 @@
 """Each call against the true matrix."""
 
+import copy
+import pickle
 import re
 from pathlib import Path
 
@@ -38,7 +40,8 @@ def test_settings_and_facts() -> None:
     solver = on_grid()
     solver.set_method("dense_block")
     solver.set_threads(2)
-    solver.set_expected_solves(3)
+    solver.set_expected_solves(1e3)
+    solver.set_memory_limit(4e9)
     solver.set_tolerance(1e-12)
     assert solver.estimate_memory() > 0
     solver.refactor(a=3)
@@ -123,7 +126,12 @@ def test_fields(tmp_path: Path) -> None:
     solver.save(tmp_path / "a factor")
     with hsssolve.Solver.load(tmp_path / "a factor") as loaded:
         assert np.array_equal(loaded.solve(F), solver.solve(F))
-        assert_close(loaded.evaluate(targets, x.ravel()), u)
+        assert np.array_equal(loaded.solve(x), solver.solve(x))
+        assert_close(loaded.evaluate(targets, x), u)
+        assert_close(loaded.evaluate_transpose(targets, u), (u @ green).ravel())
+        with pytest.raises(hsssolve.ArgumentError, match="b has shape"):
+            loaded.refactor(b=x.T)
+        loaded.refactor(b=x)
 
 
 def test_a_factor_preconditions() -> None:
@@ -142,8 +150,37 @@ def test_a_factor_preconditions() -> None:
     assert_close(solver.matrix.H @ F, MATRIX.T @ F)
 
 
+@pytest.mark.parametrize("batch", [(), (1,), (3,), (N,), (2, 3), (0,)])
+def test_both_of_scipys_protocols(batch: tuple[int, ...]) -> None:
+    """SciPy before 1.18 refuses batches, so they go to the methods that its later releases call."""
+    operator = on_grid().matrix
+    x = np.random.default_rng(0).random((*batch, N, 2)) * (1 + 2j)
+    assert_close(operator._matvec(x[..., 0]), x[..., 0] @ MATRIX.T)
+    assert_close(operator._rmatvec(x[..., 0]), x[..., 0] @ MATRIX)
+    assert_close(operator._matmat(x), MATRIX @ x)
+    assert_close(operator._rmatmat(x), MATRIX.T @ x)
+    assert_close(operator._matvec(F[:, :1]), MATRIX @ F[:, :1])
+
+
+def test_a_masked_array_with_nothing_masked() -> None:
+    assert_close(on_grid().apply(np.ma.masked_invalid(F)), MATRIX @ F)
+
+
+def test_trees_can_be_copied_and_pickled() -> None:
+    points = POINTS.copy()
+    trees = [GRID, hsssolve.Points(points)]
+    points[:] = 0
+    for tree in trees:
+        for twin in [copy.copy(tree), copy.deepcopy(tree), pickle.loads(pickle.dumps(tree))]:
+            assert (type(twin), twin.shape, twin.dim) == (type(tree), tree.shape, 2)
+            solver = hsssolve.Solver(twin)
+            solver.set_kernel(kernel)
+            assert_close(solver.evaluate([[5, 5]], F), kernel(np.array([[5, 5]]), POINTS) @ F)
+
+
 def test_the_package_uses_every_c_function() -> None:
     folder = Path(hsssolve.__file__).parent
     declared = set(re.findall(r"^\w[\w *]*\b(hss_\w+)\(", (folder / "hsssolve.h").read_text(), re.MULTILINE))
     used = {name for file in folder.glob("*.py") for name in re.findall(r"hss_\w+", file.read_text())}
-    assert declared - used == {f"hss_set_{kind}" for kind in ["kernel", "entries", "proxy", "product"]}
+    named_by_kind = {f"hss_set_{kind}" for kind in ["kernel", "entries", "proxy", "product"]}
+    assert declared - used == named_by_kind | {"hss_load", "hss_set_progress"}

@@ -11,6 +11,7 @@ use super::guard::{guard, present};
 use super::{hss_solver, hss_status, with_ranks, with_solver};
 use crate::error::{Result, ensure};
 use crate::operator::{BlockFn, Callback, Flags, ProxyFn, Source};
+use crate::solver::{Followed, Watcher};
 
 /// A kernel. It fills the m-by-n scalars `out` with `K(target, source)`, for the dim-by-m `targets` and the
 /// dim-by-n `sources`.
@@ -169,10 +170,35 @@ pub unsafe extern "C" fn hss_set_progress(
     user_data: *mut c_void,
 ) -> hss_status {
     with_solver!(s, {
-        s.progress = progress.map(|progress| {
-            let progress = Foreign::new("progress", progress, user_data);
-            Box::new(move |fraction| unsafe { progress.call((fraction,)) != 0 }) as _
-        });
+        s.progress = unsafe { watcher(progress, user_data, Followed::Long) };
         Ok(())
     })
+}
+
+/// As `hss_set_progress`, whose place it takes, but the callback follows every call that computes. Those are also
+/// short field calls, solves, products, `hss_evaluate_on_grid`, `hss_estimate_memory`, `hss_save`, and
+/// `hss_log_determinant` if it has to factor. Solves and products count the columns that are done, and can be
+/// cancelled within one. Cancelling any of these keeps the factor, and stops no other call.
+///
+/// Has only the common failures.
+/// Needs `s` alone.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hss_set_progress_all(
+    s: Option<&mut hss_solver>,
+    progress: hss_progress_fn,
+    user_data: *mut c_void,
+) -> hss_status {
+    with_solver!(s, {
+        s.progress = unsafe { watcher(progress, user_data, Followed::All) };
+        Ok(())
+    })
+}
+
+pub(super) unsafe fn watcher(
+    progress: hss_progress_fn,
+    user_data: *mut c_void,
+    follows: Followed,
+) -> Option<Watcher> {
+    let progress = Foreign::new("progress", progress?, user_data);
+    Some(Watcher { callback: Box::new(move |fraction| unsafe { progress.call((fraction,)) != 0 }), follows })
 }

@@ -106,6 +106,10 @@ pub const HSS_STAT_OWN_UNKNOWNS: i32 = 12;
 pub const HSS_STAT_MESSAGES_SENT: i32 = 13;
 /// The bytes in those messages.
 pub const HSS_STAT_BYTES_SENT: i32 = 14;
+/// `nx` of the grid, or 0 if the tree is no grid.
+pub const HSS_STAT_GRID_NX: i32 = 15;
+/// `ny` of the whole grid, or 0 if the tree is no grid.
+pub const HSS_STAT_GRID_NY: i32 = 16;
 
 /// Checks of the general path, for `hss_set_check`.
 ///

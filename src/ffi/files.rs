@@ -1,15 +1,15 @@
 //! The C functions that save and load.
 
-use std::ffi::{CStr, OsStr, c_char};
+use std::ffi::{CStr, OsStr, c_char, c_void};
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
+use super::callbacks::{hss_progress_fn, watcher};
 use super::guard::{guard, present};
 use super::{create, hss_solver, hss_status, with_ranks};
 use crate::error::Result;
-use crate::solver::Solver;
-use crate::storage::{self, Header, Role};
-use crate::stream::Reader;
+use crate::runtime::Progress;
+use crate::solver::{self, Followed};
 use crate::team::Team;
 
 /// # Safety
@@ -44,15 +44,30 @@ pub unsafe extern "C" fn hss_save(s: Option<&hss_solver>, path: *const c_char) -
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hss_load(path: *const c_char, solver: Option<&mut *mut hss_solver>) -> hss_status {
     // SAFETY: promised by the user.
+    unsafe { hss_load_with_progress(path, None, std::ptr::null_mut(), solver) }
+}
+
+/// As `hss_load`, followed by the callback `progress`, which may be NULL. The new solver does not keep it.
+///
+/// Fails as `hss_load` does, or with `HSS_ERR_CANCELLED`.
+/// May run concurrently.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hss_load_with_progress(
+    path: *const c_char,
+    progress: hss_progress_fn,
+    user_data: *mut c_void,
+    solver: Option<&mut *mut hss_solver>,
+) -> hss_status {
     create("solver", solver, || {
-        loaded(storage::open(unsafe { file_path(path) }?, Role::Whole)?, Team::alone())
+        // SAFETY: promised by the user.
+        let (path, watcher) = unsafe { (file_path(path)?, watcher(progress, user_data, Followed::All)) };
+        load(path, Team::alone(), watcher.as_ref().map(|watcher| &*watcher.callback as Progress))
     })
 }
 
-pub(super) fn loaded((header, reader): (Header, Reader), team: &Team) -> Result<hss_solver> {
-    Ok(if header.complex {
-        hss_solver::Complex(Solver::load(reader, team)?)
-    } else {
-        hss_solver::Real(Solver::load(reader, team)?)
+pub(super) fn load(path: &Path, team: &Team, progress: Option<Progress>) -> Result<hss_solver> {
+    solver::open(path, team, progress, |saved| match saved.is_complex {
+        false => saved.solver().map(hss_solver::Real),
+        true => saved.solver().map(hss_solver::Complex),
     })
 }

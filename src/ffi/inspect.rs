@@ -11,6 +11,7 @@ use super::{hss_last_error, hss_solver, hss_status, with_ranks, with_solver};
 use crate::error::{Result, error};
 use crate::factor::Inverse;
 use crate::solver::Solver;
+use crate::tree::Geometry;
 
 /// The determinant of `A`: `*log_abs` gets the natural logarithm of its modulus, and `*phase` its argument,
 /// from -pi to pi. It is that of a factor at the tolerance, and is not checked. If the solver holds a coarse
@@ -54,6 +55,7 @@ pub extern "C" fn hss_estimate_memory(s: Option<&hss_solver>, bytes: Option<&mut
 #[unsafe(no_mangle)]
 pub extern "C" fn hss_get_stat(s: Option<&hss_solver>, stat: i32, value: Option<&mut f64>) -> hss_status {
     fn read<T: Scalar>(s: &Solver<T>, stat: i32) -> Result<f64> {
+        let [nx, ny] = if let Geometry::Grid(grid) = &*s.geometry { grid.size } else { [0, 0] };
         Ok(match stat {
             HSS_STAT_FACTOR_BYTES => s.factored()?.bytes() as f64,
             HSS_STAT_ERROR_ESTIMATE => s.factored()?.error_estimate,
@@ -68,6 +70,8 @@ pub extern "C" fn hss_get_stat(s: Option<&hss_solver>, stat: i32, value: Option<
             HSS_STAT_COMPRESSED_BYTES => s.compressed()?.bytes() as f64,
             HSS_STAT_UNKNOWNS => s.geometry.unknowns() as f64,
             HSS_STAT_DIMENSION => s.geometry.dim() as f64,
+            HSS_STAT_GRID_NX => nx as f64,
+            HSS_STAT_GRID_NY => ny as f64,
             HSS_STAT_FIRST_UNKNOWN => s.rows.unknowns().start as f64,
             HSS_STAT_OWN_UNKNOWNS => s.unknowns() as f64,
             HSS_STAT_MESSAGES_SENT => s.team().traffic()[0] as f64,

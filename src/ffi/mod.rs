@@ -47,6 +47,7 @@
 //! - On x86-64 Linux, a C++ exception from a callback is destroyed, and the call ends with
 //!   `HSS_ERR_CALLBACK`. Elsewhere it ends the process. No callback may leave by `longjmp` or
 //!   `pthread_exit`.
+//! - After `hss_set_progress_all`, every call that it follows can also fail with `HSS_ERR_CANCELLED`.
 #![allow(non_camel_case_types, clippy::missing_safety_doc)]
 
 mod callbacks;
@@ -62,6 +63,7 @@ mod ranks;
 mod settings;
 mod solve;
 mod text;
+mod together;
 
 use std::ffi::c_char;
 use std::sync::Arc;
@@ -71,6 +73,7 @@ use crate::solver::{Rows, Solver};
 use crate::team::Team;
 use crate::tree::{Geometry, Grid, Points};
 use guard::{choice, count, guard, present, slice};
+use together::{create_together, with_ranks};
 pub use {callbacks::*, fields::*, files::*, general::*, inspect::*, settings::*, solve::*};
 
 /// `HSS_OK`, or one of `HSS_ERR_*`.
@@ -101,43 +104,11 @@ macro_rules! with_solver {
         })
     };
 }
-
-/// The same for a call that all ranks make, with the same values of the arguments that are named.
-macro_rules! with_ranks {
-    ($s:ident, $function:ident($($argument:ident),*), $body:expr) => {
-        $crate::ffi::with_solver!($s, {
-            let team = $s.team().clone();
-            team.settle(|| {
-                team.agree(|| {
-                    let arguments: &[String] = &[$(format!("{} = {:?}", stringify!($argument), $argument)),*];
-                    format!("{}({})", stringify!($function), arguments.join(", "))
-                });
-                $body
-            })
-        })
-    };
-}
-use {with_ranks, with_solver};
+use with_solver;
 
 /// Gives the user a new handle, or NULL on failure.
 fn create<H>(name: &str, handle: Option<&mut *mut H>, make: impl FnOnce() -> Result<H>) -> hss_status {
     create_together(name, handle, || Ok(Team::default()), |_| make())
-}
-
-/// The same on all ranks of the team that `join` finds. Either all get their handle, or none.
-fn create_together<H>(
-    name: &str,
-    mut handle: Option<&mut *mut H>,
-    join: impl FnOnce() -> Result<Team>,
-    make: impl FnOnce(&Team) -> Result<H>,
-) -> hss_status {
-    guard(|| {
-        handle.iter_mut().for_each(|handle| **handle = std::ptr::null_mut());
-        let team = join()?;
-        let (handle, made) = team.settle(|| Ok((present(name, handle)?, make(&team)?)))?;
-        *handle = Box::into_raw(Box::new(made));
-        Ok(())
-    })
 }
 
 fn free<H>(handle: Option<Box<H>>) {

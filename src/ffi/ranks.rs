@@ -3,13 +3,12 @@
 use std::ffi::{CStr, c_char, c_void};
 use std::sync::Arc;
 
-use super::files::{file_path, loaded};
+use super::files::{file_path, load};
 use super::foreign::Foreign;
 use super::guard::{choice, count, guard, present};
 use super::{create_together, hss_solver, hss_status, hss_tree, with_solver};
 use crate::error::{Error, Kind, Result, ensure};
 use crate::solver::Rows;
-use crate::storage;
 use crate::team::{Piece, Team, Transport};
 use crate::tree::{Geometry, Grid};
 
@@ -99,7 +98,7 @@ pub unsafe extern "C" fn hss_load_over(
     solver: Option<&mut *mut hss_solver>,
 ) -> hss_status {
     // SAFETY: promised by the user.
-    let make = |team: &Team| loaded(storage::open_part(team, unsafe { file_path(path) }?)?, team);
+    let make = |team: &Team| load(unsafe { file_path(path) }?, team, None);
     // SAFETY: promised by the user.
     create_together("solver", solver, || unsafe { join(transport) }, make)
 }

@@ -93,7 +93,7 @@ pub unsafe extern "C" fn hss_apply_inverse(
 /// came with the factor. Without any of these, the first call compresses.
 ///
 /// Fails with `HSS_ERR_STATE` if no matrix is set. A first call without a factor can fail as `hss_compress`
-/// does, but cannot be cancelled.
+/// does.
 /// May run concurrently.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hss_apply(
@@ -121,7 +121,8 @@ pub unsafe extern "C" fn hss_apply(
 /// bound is that of `hss_apply_inverse`, and `*residual` gets an upper estimate. `residual` may be NULL.
 ///
 /// Fails with `HSS_ERR_STATE` if there is no factor, as its callbacks do, or with `HSS_ERR_ACCURACY` if a
-/// column stalls above the bound. Then `x` has the best iterates, and `*residual` is set.
+/// column stalls above the bound. Then `x` has the best iterates, and `*residual` is set. If rounding is what
+/// stops it, as near a resonance, `hss_last_error` names a tolerance that would pass.
 /// May run concurrently.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hss_solve(
@@ -172,11 +173,6 @@ pub unsafe extern "C" fn hss_solve_preconditioned(
         let other: &Solver<T> = other
             .downcast_ref()
             .ok_or_else(|| error!(Argument, "the preconditioner has another scalar type"))?;
-        ensure!(
-            s.team().is_same(other.team()),
-            Unsupported,
-            "over MPI, the preconditioner must be made from the same tree as s"
-        );
         let [ours, theirs] = [s, other].map(|solver| solver.geometry.unknowns());
         ensure!(ours == theirs, Argument, "the preconditioner has {theirs} unknowns, but s has {ours}");
         if let (Geometry::Grid(ours), Geometry::Grid(theirs)) = (&*s.geometry, &*other.geometry) {
@@ -186,7 +182,9 @@ pub unsafe extern "C" fn hss_solve_preconditioned(
     }
     let has_preconditioner = preconditioner.is_some();
     with_ranks!(s, hss_solve_preconditioned(op, nrhs, max_iterations, has_preconditioner), {
-        let inverse = preconditioner.map(|other| same(s, other)?.factored()).transpose()?;
+        let other = preconditioner.map(|other| same(s, other)).transpose()?;
+        let _guest = other.map(|other| s.team().host(other.team())).transpose()?;
+        let inverse = other.map(Solver::factored).transpose()?;
         let (op, most) = (choice("op", op, &OPS)?, count("max_iterations", max_iterations.into())?);
         s.prepare_iteration()?;
         let x = unsafe { vectors(s, nrhs, Array("f", f, ldf), Array("x", x, ldx)) }?;

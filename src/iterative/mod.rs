@@ -76,6 +76,7 @@ impl<T: Scalar> Iteration<'_, T> {
     }
 
     fn precondition(&self, x: &Matrix<T>) -> Matrix<T> {
+        dense::checkpoint();
         self.preconditioner.map_or_else(|| x.clone(), |inverse| inverse.apply(x, self.op))
     }
 }

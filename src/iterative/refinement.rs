@@ -4,9 +4,10 @@ use dense::{MatMut, Matrix, Reborrow, ReborrowMut, Scalar};
 
 use crate::operator::{Operator, take_data};
 
-/// Passes go on while each leaves at most this of the largest residual. Beyond, a Krylov method is faster. That
-/// takes the columns one by one, so the second share holds for more than a few.
-const SLOW: [f64; 2] = [0.35, 0.6];
+/// Passes go on while each leaves at most this share of the largest residual. Beyond, a Krylov method is faster.
+const SLOW_FOR_FEW: f64 = 0.35;
+/// The same for more than [`FEW`] columns. They share the passes, where a Krylov method takes them one by one.
+const SLOW_FOR_MANY: f64 = 0.6;
 const FEW: usize = 4;
 
 /// Replaces each right-hand side by its solution, until the relative residuals are within `tolerance` or fall too
@@ -20,6 +21,7 @@ pub fn refine<T: Scalar>(
     tolerance: f64,
 ) -> (Matrix<T>, Vec<f64>) {
     let (f, mut residual) = take_data(x.rb_mut());
+    let slow = if f.ncols() > FEW { SLOW_FOR_MANY } else { SLOW_FOR_FEW };
     // The first pass may well raise a residual: the error that it leaves is small beside `x`, not beside `f`.
     let (sizes, mut before) = (matrix.space().lengths(f.view()), f64::INFINITY);
     loop {
@@ -28,7 +30,7 @@ pub fn refine<T: Scalar>(
         let mut left = matrix.space().lengths(residual.view());
         left.iter_mut().zip(&sizes).for_each(|(left, size)| *left /= size.max(f64::MIN_POSITIVE));
         let worst = left.iter().copied().fold(0.0, f64::max);
-        if worst <= tolerance || worst >= SLOW[usize::from(f.ncols() > FEW)] * before {
+        if worst <= tolerance || worst >= slow * before {
             return (f, left);
         }
         before = worst;

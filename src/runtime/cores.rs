@@ -40,6 +40,11 @@ impl Cores {
         cores
     }
 
+    /// Every core that Linux can number. A thread that occupies them gets those of its cgroup.
+    pub fn all() -> Self {
+        Self([u64::MAX; WORDS])
+    }
+
     /// Lets this thread run on all of them. If the system refuses, it stays where it is.
     pub fn occupy(&self) {
         // SAFETY: the size is that of the set.

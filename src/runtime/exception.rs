@@ -3,6 +3,9 @@
 //! Rust's `catch_unwind` aborts on one, and a `try` block in C++ would make every C program link the C++
 //! runtime. So this is `catch (...)` as the Itanium C++ ABI defines it: a frame whose personality routine
 //! tells the unwinder that it has a handler.
+//!
+//! `pthread_exit` unwinds too, and can be neither caught nor let through, because the workers borrow from the
+//! thread's stack. CPython calls it at exit in a daemon thread that runs a callback. Such a thread sleeps for good.
 
 /// On other platforms an exception ends the process.
 #[cfg(not(all(target_os = "linux", target_arch = "x86_64")))]
@@ -17,6 +20,7 @@ pub use itanium::catch;
 mod itanium {
     use std::ffi::{c_int, c_void};
     use std::mem::transmute;
+    use std::time::Duration;
 
     use crate::loaded::weak_symbol;
 
@@ -88,8 +92,13 @@ mod itanium {
         exception: Exception,
         context: *mut c_void,
     ) -> c_int {
+        if actions & FORCE_UNWIND != 0 {
+            loop {
+                std::thread::sleep(Duration::MAX);
+            }
+        }
         // A class names the vendor in four letters, and then the language.
-        if class.to_be_bytes()[4..7] != *b"C++" || actions & FORCE_UNWIND != 0 {
+        if class.to_be_bytes()[4..7] != *b"C++" {
             CONTINUE_UNWIND
         } else if actions & SEARCH_PHASE != 0 {
             HANDLER_FOUND

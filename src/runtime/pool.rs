@@ -2,7 +2,7 @@
 //! thread waits meanwhile, and serves the callbacks that must run on it.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::atomic::Ordering;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::channel;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
@@ -30,8 +30,7 @@ impl Pool {
         Ok(Self { count, share, workers: Mutex::new(Arc::new(Workers::start(count, share)?)) })
     }
 
-    /// Runs `work` on the pool and waits for it. A cancellation stops all that the pool is doing, so a
-    /// call with `progress` must have the pool to itself.
+    /// Runs `work` on the pool and waits for it. A cancellation stops no other call that is running there.
     pub fn run<R: Send>(
         &self,
         budget: &Budget,
@@ -56,12 +55,15 @@ impl Pool {
         let (sender, requests) = channel();
         let job = Job::new(budget, sender);
         let mut result = Err(error!(Internal, "the work was never started"));
+        let stop = AtomicBool::new(false);
         let mut going = ask(progress, 0.0);
         if let (Ok(()), Some(pool)) = (&going, &workers.rayon) {
             pool.in_place_scope(|scope| {
                 scope.spawn(|_| {
-                    let outcome = catch_unwind(AssertUnwindSafe(|| work(&job)));
-                    result = outcome.unwrap_or_else(|payload| Err(Error::from_unwind(payload)));
+                    dense::watch(&stop, &mut || {
+                        let outcome = catch_unwind(AssertUnwindSafe(|| work(&job)));
+                        result = outcome.unwrap_or_else(|payload| Err(Error::from_unwind(payload)));
+                    });
                     job.finish();
                 });
                 let (mut shown, mut asked) = (0.0, Instant::now());
@@ -75,12 +77,12 @@ impl Pool {
                     }
                     if going.is_ok() && (fraction > shown || asked.elapsed() >= POLL) {
                         (shown, going, asked) = (fraction, ask(progress, fraction), Instant::now());
-                        workers.stop.fetch_or(going.is_err(), Ordering::Relaxed);
+                        stop.store(going.is_err(), Ordering::Relaxed);
                     }
                 }
             });
         }
-        going.inspect_err(|_| workers.stop.store(false, Ordering::Relaxed))?;
+        going?;
         result?;
         ask(progress, 1.0)
     }

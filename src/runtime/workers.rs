@@ -1,8 +1,6 @@
 //! The threads of a pool, from their start to their end.
 
 use std::io;
-use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
 use std::sync::mpsc::sync_channel;
 use std::thread::JoinHandle;
 
@@ -16,8 +14,6 @@ pub const MOST_THREADS: usize = 4096;
 pub struct Workers {
     /// `None` only while the threads start and end.
     pub rayon: Option<rayon::ThreadPool>,
-    /// Raising it unwinds whatever the threads are doing.
-    pub stop: Arc<AtomicBool>,
     threads: Vec<JoinHandle<()>>,
     process: u32,
 }
@@ -31,14 +27,13 @@ impl Workers {
             .find(|&count| count > 0)
             .unwrap_or(all.min(share));
         let count = count.min(MOST_THREADS);
-        let mut this =
-            Self { rayon: None, stop: Arc::default(), threads: vec![], process: std::process::id() };
+        let mut this = Self { rayon: None, threads: vec![], process: std::process::id() };
         // One starts at a time, so that none takes the room that another has just found for its buffer.
         let spawn = |worker: rayon::ThreadBuilder| {
-            let (stop, cores, (tell, prepared)) = (this.stop.clone(), cores.clone(), sync_channel(1));
+            let cores = cores.clone();
+            let (tell, prepared) = sync_channel(1);
             this.threads.push(threads::spawn(move || {
                 cores.occupy();
-                dense::watch(stop);
                 let ready = dense::prepare_thread();
                 if tell.send(ready).is_ok() && ready {
                     worker.run();
@@ -72,11 +67,20 @@ impl Drop for Workers {
     }
 }
 
-/// The process's cores, and how many threads they can keep busy within the cgroup's quota. Finding that out
-/// changes the binding of the thread that asks, so a thread is started for it.
+/// The process's cores, and how many threads they can keep busy within the cgroup's quota.
 pub fn survey() -> Result<(Cores, usize)> {
-    let thread = threads::spawn(|| {
-        let cores = Cores::of_process();
+    measure(Cores::of_process)
+}
+
+/// The threads that all cores of the machine can keep busy, as far as the cgroup allows.
+pub fn machine_threads() -> Result<usize> {
+    measure(Cores::all).map(|(_, count)| count)
+}
+
+/// It changes the binding of the thread that asks, so a thread is started for it.
+fn measure(find: fn() -> Cores) -> Result<(Cores, usize)> {
+    let thread = threads::spawn(move || {
+        let cores = find();
         cores.occupy();
         (cores, std::thread::available_parallelism().map_or(1, usize::from))
     });

@@ -4,12 +4,12 @@ use std::sync::Arc;
 
 use dense::{LogDet, Scalar};
 
-use super::{Computed, Solver, cached};
+use super::{Computed, Followed, Solver, cached};
 use crate::error::Result;
 use crate::factor::{Compressed, Product};
 use crate::operator::{Coefficients, Convolution, GridMatrix};
 use crate::plan::{Earlier, GridPath, Method, Repertoire, Request};
-use crate::runtime::{Job, system};
+use crate::runtime::Job;
 
 /// What a factor on a grid holds that does not depend on the coefficients.
 pub struct Reusable<T: Scalar> {
@@ -44,7 +44,7 @@ impl<T: Scalar> Solver<T> {
     }
 
     fn factor_with_reusable(&mut self) -> Result<()> {
-        let (factored, design) = self.run_with_progress(|job| {
+        let (factored, design) = self.run_long(|job| {
             let (matrix, earlier) = match &self.computed.reusable {
                 Some(Reusable { convolution, skeletons }) => {
                     job.budget.charge(convolution.bytes(), "the FFT product")?;
@@ -63,7 +63,7 @@ impl<T: Scalar> Solver<T> {
 
     pub fn compress(&mut self) -> Result<()> {
         self.team().refuse("hss_compress")?;
-        self.computed.compressed = Some(self.run_with_progress(|job| self.compressed_form(job))?);
+        self.computed.compressed = Some(self.run_long(|job| self.compressed_form(job))?);
         Ok(())
     }
 
@@ -76,7 +76,7 @@ impl<T: Scalar> Solver<T> {
 
     /// The most memory that [`Self::factor`] is expected to hold.
     pub fn expected_bytes(&self) -> Result<usize> {
-        self.launch(self.pool(), None, None, |job| match self.is_on_grid()? {
+        self.run_with(None, self.watcher(Followed::All), |job| match self.is_on_grid()? {
             true => self.grid_path(job, self.build_exact(job)?, self.problem.method)?.expected_bytes(),
             false => self.problem.general_path(job, &self.geometry)?.expected_bytes(),
         })
@@ -107,8 +107,7 @@ impl<T: Scalar> Solver<T> {
         matrix: GridMatrix<T>,
         method: Method,
     ) -> Result<GridPath<'a, T>> {
-        let memory =
-            self.memory_limit.unwrap_or(usize::MAX).min(system::total_memory() / self.team().sharers());
+        let memory = self.planned_memory();
         let request =
             Request { tolerance: self.problem.tolerance, method, solves: self.expected_solves, memory };
         GridPath::new(

@@ -1,6 +1,6 @@
 //! The fields of densities, and of point sources.
 
-use dense::{MatMut, MatRef, Matrix, Reborrow, ReborrowMut, Scalar};
+use dense::{MatMut, MatRef, Matrix, Scalar};
 
 use super::Solver;
 use super::products::check_finite;
@@ -8,7 +8,7 @@ use crate::error::{Result, ensure, error};
 use crate::factor::Product;
 use crate::field::{self, Direction, Sum};
 use crate::operator::{Family, Green, GridMatrix, Source, Stencil};
-use crate::runtime::{Job, Progress};
+use crate::runtime::Job;
 
 /// A call is long, and reports its progress, if its direct sum has this many terms: a few hundredths of a second.
 const LONG: f64 = 1e7;
@@ -120,13 +120,7 @@ impl<T: Scalar> Solver<T> {
         work: impl FnOnce(&Job) -> Result<R> + Send,
     ) -> Result<R> {
         let is_long = targets as f64 * columns as f64 * self.geometry.unknowns() as f64 >= LONG;
-        match self.progress.as_deref().filter(|_| is_long) {
-            // Other calls may be using the solver's threads, and a cancellation must not stop them too.
-            Some(progress) => {
-                self.launch(self.new_pool(), self.memory_limit, Some(progress as Progress), work)
-            }
-            None => self.run(work),
-        }
+        if is_long { self.run_long(work) } else { self.run(work) }
     }
 
     /// The exact product, for [`Self::evaluate_on_grid`].
@@ -143,9 +137,6 @@ impl<T: Scalar> Solver<T> {
 
     /// Replaces each density `x` by its field `K c x` on the grid, with the quadrature's corrections.
     pub fn evaluate_on_grid(&self, matrix: &GridMatrix<T>, x: MatMut<T>) -> Result<()> {
-        self.run_on(x, |_, mut x| {
-            matrix.field(x.rb_mut());
-            check_finite(x.rb())
-        })
+        self.replace_columns(x, &|x| matrix.field(x))
     }
 }

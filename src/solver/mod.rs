@@ -6,15 +6,19 @@ mod fields;
 mod files;
 mod problem;
 mod products;
+mod ranks;
 mod rows;
+mod running;
 mod solves;
 
 use std::sync::{Arc, Mutex, PoisonError};
 
-use dense::{LogDet, MatMut, Scalar};
+use dense::{LogDet, Scalar};
 
+pub use files::open;
 pub use problem::Problem;
 pub use rows::Rows;
+pub use running::{Followed, Watcher};
 pub use solves::Outcome;
 
 use crate::error::{Result, ensure, error};
@@ -22,8 +26,7 @@ use crate::factor::{Compressed, Factored, Product};
 use crate::iterative::Krylov;
 use crate::operator::{GridMatrix, Source, Stencil};
 use crate::plan::Design;
-use crate::runtime::{Budget, Job, Pool, Progress};
-use crate::team::Team;
+use crate::runtime::{Job, Pool};
 use crate::tree::Geometry;
 use factoring::Reusable;
 
@@ -31,7 +34,7 @@ pub struct Solver<T: Scalar> {
     pub geometry: Arc<Geometry>,
     pub rows: Rows,
     pub memory_limit: Option<usize>,
-    pub progress: Option<Box<dyn Fn(f64) -> bool + Send + Sync>>,
+    pub progress: Option<Watcher>,
     pub krylov: Krylov,
     /// The right-hand sides that a factor will serve, or zero.
     pub expected_solves: usize,
@@ -96,10 +99,6 @@ impl<T: Scalar> Solver<T> {
         }
     }
 
-    pub fn team(&self) -> &Team {
-        &self.rows.team
-    }
-
     /// The length of the user's columns on this rank.
     pub fn unknowns(&self) -> usize {
         self.rows.unknowns().len()
@@ -147,62 +146,14 @@ impl<T: Scalar> Solver<T> {
     pub fn matrix(&self) -> Result<Product<T>> {
         cached(&self.computed.matrix, || {
             match (self.problem.invariant_grid(&self.geometry)?, self.compressed()) {
-                (Some(_), _) => self.run(|job| self.build_exact(job)).map(Product::Fft),
+                (Some(_), _) => self.prepare(|job| self.build_exact(job)).map(Product::Fft),
                 (None, Ok(compressed)) => Ok(Product::Compressed(compressed.clone())),
-                (None, Err(_)) => self.run(|job| self.compressed_form(job)).map(Product::Compressed),
+                (None, Err(_)) => self.prepare(|job| self.compressed_form(job)).map(Product::Compressed),
             }
         })
     }
 
     fn build_exact(&self, job: &Job) -> Result<GridMatrix<T>> {
         self.problem.exact(job, &self.geometry, self.team())
-    }
-
-    fn new_pool(&self) -> Result<Arc<Pool>> {
-        Pool::new(self.threads, self.team().cores()).map(Arc::new)
-    }
-
-    fn pool(&self) -> Result<Arc<Pool>> {
-        cached(&self.pool, || self.new_pool())
-    }
-
-    /// Runs `work` on a pool, with the same outcome on all ranks.
-    fn launch<R: Send>(
-        &self,
-        pool: Result<Arc<Pool>>,
-        limit: Option<usize>,
-        progress: Option<Progress>,
-        work: impl FnOnce(&Job) -> Result<R> + Send,
-    ) -> Result<R> {
-        let team = self.team();
-        team.together(|| {
-            pool?.run(&Budget::shared(limit, team.sharers()), progress, |job| {
-                team.admit(job);
-                work(job)
-            })
-        })
-    }
-
-    fn run<R: Send>(&self, work: impl FnOnce(&Job) -> Result<R> + Send) -> Result<R> {
-        self.launch(self.pool(), self.memory_limit, None, work)
-    }
-
-    /// The same for work on the user's columns, which it gets on this rank's band.
-    fn run_on<R: Send>(
-        &self,
-        x: MatMut<T>,
-        work: impl FnOnce(&Job, MatMut<T>) -> Result<R> + Send,
-    ) -> Result<R> {
-        self.run(|job| self.rows.update(job, x, |x| work(job, x)))
-    }
-
-    /// For calls that have the solver to themselves.
-    fn run_with_progress<R: Send>(&self, work: impl FnOnce(&Job) -> Result<R> + Send) -> Result<R> {
-        self.launch(
-            self.pool(),
-            self.memory_limit,
-            self.progress.as_deref().map(|progress| progress as Progress),
-            work,
-        )
     }
 }

@@ -1,16 +1,21 @@
 //! Solves that iterate, and what their residuals say of the true matrix.
 
-use dense::{MatMut, ReborrowMut, Scalar};
+use dense::{MatMut, Matrix, ReborrowMut, Scalar};
 
 use super::{Solver, cached};
-use crate::error::{Result, ensure, error};
-use crate::factor::{Assurance, Factored, PROMISED, Product};
+use crate::error::{Error, Result, ensure, error};
+use crate::factor::{Assurance, Factored, PROMISED, Product, TOLERANCES};
 use crate::iterative::{self, Iteration, Krylov};
 use crate::operator::{Op, Operator, Scales};
 use crate::plan::ACCEPTED;
+use crate::runtime::Job;
 
 /// The most steps with which a solver's own factor is refined.
 const REFINEMENT_STEPS: usize = 100;
+/// A residual has reached the floor if it is within this many times the rounding error of a product with `x`.
+const NEAR_FLOOR: f64 = 5.0;
+/// The floor differs from run to run, so the tolerance that is advised is at least this many times the residual.
+const HEADROOM: f64 = 2.0;
 
 /// How far an iteration got: the worst over its columns.
 pub struct Outcome {
@@ -27,6 +32,9 @@ struct Run<'a, T> {
     /// Unless that is exact: a lower bound on `‖A‖`, how far the two are apart, and its scales.
     inexact: Option<(f64, Assurance, Option<&'a Scales>)>,
     tolerance: f64,
+    job: &'a Job<'a>,
+    /// The columns that are done, and all of them.
+    done: usize,
     columns: usize,
     outcome: Outcome,
 }
@@ -43,22 +51,55 @@ impl<T: Scalar> Run<'_, T> {
     }
 
     /// Takes the next column's steps, and its relative residual against the product.
-    fn note(&mut self, (steps, left): (usize, f64), [unseen, allowed]: [f64; 2]) -> Result<()> {
-        let (Self { outcome, tolerance, columns, .. }, residual) = (self, left + unseen);
+    fn note(&mut self, (steps, left): (usize, f64), x: &[T], f: &[T], op: Op) -> Result<()> {
+        let [unseen, allowed] = self.margins(x, f, op);
+        let residual = left + unseen;
         ensure!(
             residual.is_finite(),
             NotFinite,
-            "the solution of column {columns} overflows (counting from 0)"
+            "the solution of column {} overflows (counting from 0)",
+            self.done
         );
-        if residual > allowed && (outcome.verdict.is_ok() || residual > outcome.residual) {
-            outcome.verdict = Err(error!(
-                Accuracy,
-                "the residual is {residual:.1e} after {steps} steps, above the tolerance {tolerance:.1e}"
-            ));
+        if residual > allowed && (self.outcome.verdict.is_ok() || residual > self.outcome.residual) {
+            self.outcome.verdict = Err(self.refusal(steps, residual, x, f, op));
         }
-        (outcome.steps, outcome.residual) = (outcome.steps.max(steps), outcome.residual.max(residual));
-        *columns += 1;
+        self.outcome.steps = self.outcome.steps.max(steps);
+        self.outcome.residual = self.outcome.residual.max(residual);
+        self.done += 1;
+        self.job.report(self.done as f64 / self.columns as f64);
         Ok(())
+    }
+
+    /// Why a column misses the promise, and what would help if rounding is to blame.
+    fn refusal(&self, steps: usize, residual: f64, x: &[T], f: &[T], op: Op) -> Error {
+        let missed = format!(
+            "the residual is {residual:.1e} after {steps} steps, above the tolerance {:.1e}",
+            self.tolerance
+        );
+        let space = self.matrix.space();
+        let size = space.norm(f);
+        if self.inexact.is_some() || residual * size > NEAR_FLOOR * self.rounding_error(x, op) {
+            return error!(Accuracy, "{missed}");
+        }
+        let passing = 10f64.powf((HEADROOM * residual).log10().ceil());
+        let remedy = match TOLERANCES.contains(&passing) {
+            true => format!("a tolerance of {passing:.0e} would pass"),
+            false => "no tolerance would pass".into(),
+        };
+        let growth = space.norm(x) / size;
+        error!(
+            Accuracy,
+            "{missed}. That is the floor that rounding sets, where |x| is {growth:.1e} times |f|: {remedy}"
+        )
+    }
+
+    /// The size of the rounding errors in `x` and in its product. Those of `x / 3` are others, and nothing else is.
+    fn rounding_error(&self, x: &[T], op: Op) -> f64 {
+        let product =
+            |scale: f64| self.matrix.apply(&Matrix::from_fn(x.len(), 1, |i, _| x[i].times(scale)), op);
+        let mut difference = product(1.0);
+        difference.add_scaled(-3.0, &product(1.0 / 3.0));
+        self.matrix.space().norm(difference.as_slice())
     }
 }
 
@@ -90,7 +131,7 @@ impl<T: Scalar> Solver<T> {
                         // Nothing is gained below what the product hides.
                         let is_done = left <= tolerance.max(run.margins(x, f.col(j), op)[0]);
                         let reached = if is_done { (0, left) } else { iteration.improve(x, f.col(j)) };
-                        status = status.clone().and(run.note(reached, run.margins(x, f.col(j), op)));
+                        status = status.clone().and(run.note(reached, x, f.col(j), op));
                     }
                 });
                 status
@@ -107,7 +148,7 @@ impl<T: Scalar> Solver<T> {
             return self.matrix().map(Some);
         }
         cached(&self.computed.product_checked, || {
-            self.run(|job| self.problem.check_product(job, &self.geometry))
+            self.prepare(|job| self.problem.check_product(job, &self.geometry))
         })
         .map(|()| None)
     }
@@ -128,7 +169,7 @@ impl<T: Scalar> Solver<T> {
             dense::columns(x).try_for_each(|x| {
                 let f = dense::collect(x.iter_mut().map(|x| std::mem::replace(x, T::ZERO)));
                 let reached = iteration.improve(x, &f);
-                run.note(reached, run.margins(x, &f, op))
+                run.note(reached, x, &f, op)
             })
         })
     }
@@ -159,7 +200,7 @@ impl<T: Scalar> Solver<T> {
                 (None, None) => unreachable!("without a product of the user's, the solver holds one"),
             };
             let outcome = Outcome { steps: 0, residual: 0.0, verdict: Ok(()) };
-            let mut run = Run { matrix, inexact, tolerance, columns: 0, outcome };
+            let mut run = Run { matrix, inexact, tolerance, job, done: 0, columns: x.ncols(), outcome };
             let status = work(&mut run, x);
             own.iter().try_for_each(|own| own.status()).and(status).map(|()| run.outcome)
         })

@@ -3,18 +3,19 @@
 use std::sync::Arc;
 
 use dense::Scalar;
-use factor::recursion::{Crown, Frame, Hierarchy};
+use factor::recursion::{Frame, Hierarchy};
 use factor::{Assurance, Factored, Inverse, MOST_PASSES, Product, Refinement};
 use operator::{Coefficients, Convolution, GridMatrix};
 use runtime::error::Result;
 use skeleton::Shape;
 use stream::{DEEPEST, Reader, Writer, fits, is_permutation};
 use team::Team;
-use tree::{BoxKind, Boxes, Geometry, Round, Window};
+use tree::{BoxKind, Boxes, Geometry};
 
 use super::forms::StoredNode;
 use super::nodes::{get_hierarchy, get_inverse, put_nodes};
 use super::problem::{Setting, check_coefficients, get_table, put_table};
+use super::ranks;
 use super::whole::{get_scales, get_whole, put_whole};
 
 /// The numbers of a factor's layouts. The last two begin with what the check found, and with the scales.
@@ -22,6 +23,16 @@ const PLAIN: usize = 0;
 const SINGLE: usize = 1;
 const GENERAL: usize = 2;
 const WHOLE: usize = 3;
+
+/// About what [`put_factor`] writes.
+pub fn factor_bytes<T: Scalar>(factored: &Factored<T>) -> usize {
+    let product = match &factored.matrix {
+        Product::Fft(matrix) => matrix.convolution.table.values.bytes(),
+        Product::Compressed(matrix) => matrix.bytes(),
+        Product::Whole(_) => 0,
+    };
+    factored.inverse.bytes() + product
+}
 
 #[inline(never)]
 pub fn put_factor<T: Scalar>(writer: &mut Writer, factored: &Factored<T>) {
@@ -75,12 +86,7 @@ pub fn get_factor<T: Scalar>(
         (1..=MOST_PASSES).contains(&passes) && refinement.columns > 0 && norm >= 0.0,
         "the factor's summary"
     );
-    let unknowns = match geometry {
-        Geometry::Grid(grid) => team.bands(grid.size)[team.rank()].area(),
-        Geometry::Points(_) => geometry.unknowns(),
-    };
-    check_coefficients(&setting.coefficients, unknowns)?;
-    fits!(layout <= SINGLE || !team.is_linked(), "the layout of a part");
+    check_coefficients(&setting.coefficients, ranks::own_unknowns(geometry, team))?;
     let (inverse, compressed) = if layout == WHOLE {
         let whole = Arc::new(get_whole(&mut reader, geometry.unknowns(), scales)?);
         (Inverse::Whole(whole.clone()), Some(Product::Whole(whole)))
@@ -120,9 +126,7 @@ fn put_hierarchy<T: Scalar, N: StoredNode<T>>(writer: &mut Writer, hierarchy: &H
 
 fn put_frame<T: Scalar>(writer: &mut Writer, frame: &Frame<T>) {
     writer.put(&frame.order);
-    if let Some(crown) = &frame.crown {
-        writer.put(&crown.windows).put(&crown.rounds);
-    }
+    ranks::put_crown(writer, frame.crown.as_ref());
     if frame.order.is_some() || frame.crown.is_some() || T::IS_SINGLE {
         writer.put(&*frame.coefficients);
     }
@@ -140,19 +144,16 @@ fn get_frame<T: Scalar>(
     team: &Team,
 ) -> Result<Frame<T>> {
     let (n, order) = (geometry.unknowns(), reader.get::<Option<Vec<usize>>>()?);
-    let mut crown = None;
-    let (size, coefficients) = match (&order, geometry) {
-        (None, Geometry::Grid(grid)) if team.size() > 1 => (
-            crown.insert(get_crown(reader, grid.size, team)?).windows[team.rank()].size,
-            Arc::new(reader.get()?),
-        ),
-        (None, Geometry::Grid(grid)) => {
-            (grid.size, given.cloned().map_or_else(|| reader.get().map(Arc::new), Ok)?)
-        }
+    let (size, crown) = match (&order, geometry) {
+        (None, Geometry::Grid(grid)) => ranks::get_root(reader, grid.size, team)?,
         _ => {
             fits!(order.as_ref().is_some_and(|order| is_permutation(n, order)), "the order of the unknowns");
-            ([n, 1], Arc::new(reader.get()?))
+            ([n, 1], None)
         }
+    };
+    let coefficients = match given {
+        Some(given) if order.is_none() && crown.is_none() => given.clone(),
+        _ => Arc::new(reader.get()?),
     };
     check_coefficients(&coefficients, size[0] * size[1])?;
     let count = reader.size()?;
@@ -164,18 +165,6 @@ fn get_frame<T: Scalar>(
     };
     fits!(root.map_or(size == [0; 2], is_root), "the root");
     Ok(Frame { boxes: Boxes { size, kinds }, order, scales: None, shapes, coefficients, crown })
-}
-
-fn get_crown(reader: &mut Reader, grid: [usize; 2], team: &Team) -> Result<Crown> {
-    let (windows, rounds): (Vec<Window>, Vec<Round>) = reader.get()?;
-    let is_inside = |window: &Window| {
-        (0..2).all(|axis| window.corner[axis].saturating_add(window.size[axis]) <= grid[axis])
-    };
-    let mut peers =
-        rounds.iter().flat_map(|round| round.parent.into_iter().chain(round.halves.into_iter().flatten()));
-    fits!(windows.len() == team.size() && windows.iter().all(is_inside), "a rank's box");
-    fits!(peers.all(|rank| rank < team.size()), "a rank's place in the tree");
-    Ok(Crown { team: team.clone(), grid, windows, rounds, merged: None })
 }
 
 fn get_kind<T: Scalar>(

@@ -81,7 +81,7 @@ pub trait StoredNode<T: Scalar>: Sized {
 }
 
 /// Writes a dense matrix as an HSS matrix of one leaf.
-fn put_square<'w, T: Scalar>(writer: &'w mut Writer, square: &Square<T>) -> &'w mut Writer {
+fn put_square<'w, 'a, T: Scalar>(writer: &'w mut Writer<'a>, square: &Square<T>) -> &'w mut Writer<'a> {
     writer.put(&[square.order(), 0]).put(&false).put(square)
 }
 

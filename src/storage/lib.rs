@@ -6,11 +6,12 @@ mod forms;
 mod nodes;
 mod parts;
 mod problem;
+mod ranks;
 mod whole;
 
-pub use factor::{get_factor, put_factor};
-pub use file::{Header, Role, open, replace};
-pub use parts::{open_part, replace_parts};
+pub use factor::{factor_bytes, get_factor, put_factor};
+pub use file::{Draft, Header, Progress, Role, open};
+pub use parts::{Parts, open_part};
 pub use problem::Setting;
 
 dense::instances!(for T in [f64, dense::Complex] {

@@ -21,6 +21,12 @@ const _: () = assert!(
 /// No tree is deeper, and so no recursion over one.
 pub const DEEPEST: usize = 128;
 
+/// A file's progress is told at least once for this many bytes.
+const STRIDE: usize = 1 << 20;
+
+/// Is told the bytes that have been written or read so far. It may unwind, to cancel.
+pub type Meter<'a> = Box<dyn Fn(usize) + Send + 'a>;
+
 /// Returns a format error unless the condition holds. `what` names the part that does not fit.
 #[macro_export]
 macro_rules! fits {
@@ -59,43 +65,50 @@ pub fn encode(value: &impl Stored) -> Vec<u8> {
 
 pub fn decode<S: Stored>(message: Vec<u8>) -> Result<S> {
     let remaining = message.len();
-    Reader { version: usize::MAX, source: Box::new(Cursor::new(message)), length: usize::MAX, remaining }
-        .get()
+    let source = Box::new(Cursor::new(message));
+    Reader { version: usize::MAX, source, length: usize::MAX, remaining, read: 0, meter: None }.get()
 }
 
-pub struct Writer {
+pub struct Writer<'a> {
     /// The message, unless there is a file.
     buffer: Vec<u8>,
-    file: Option<FileWriter>,
+    file: Option<FileWriter<'a>>,
 }
 
 /// It remembers its first failure, which [`Writer::finish`] returns.
-struct FileWriter {
+struct FileWriter<'a> {
     file: BufWriter<File>,
     hasher: Hasher,
-    /// The bytes that the file may still take.
+    /// The bytes that the file may take.
     room: usize,
+    written: usize,
+    meter: Meter<'a>,
     outcome: io::Result<()>,
 }
 
-impl FileWriter {
+impl FileWriter<'_> {
     fn write(&mut self, bytes: &[u8]) {
-        if self.outcome.is_ok() {
-            self.hasher.update(bytes);
-            self.outcome = if bytes.len() > self.room {
+        for part in bytes.chunks(STRIDE) {
+            if self.outcome.is_err() {
+                return;
+            }
+            self.hasher.update(part);
+            self.written += part.len();
+            self.outcome = if self.written > self.room {
                 Err(io::ErrorKind::FileTooLarge.into())
             } else {
-                self.file.write_all(bytes)
+                self.file.write_all(part)
             };
-            self.room = self.room.saturating_sub(bytes.len());
+            (self.meter)(self.written);
         }
     }
 }
 
-impl Writer {
-    pub fn new(file: File, room: usize) -> Self {
+impl<'a> Writer<'a> {
+    pub fn new(file: File, room: usize, meter: Meter<'a>) -> Self {
         let file = BufWriter::with_capacity(1 << 20, file);
-        Self { buffer: vec![], file: Some(FileWriter { file, hasher: Hasher::new(), room, outcome: Ok(()) }) }
+        let writer = FileWriter { file, hasher: Hasher::new(), room, written: 0, meter, outcome: Ok(()) };
+        Self { buffer: vec![], file: Some(writer) }
     }
 
     pub fn is_message(&self) -> bool {
@@ -133,19 +146,22 @@ impl Writer {
 }
 
 /// It knows how many bytes are left, and takes no memory beyond that.
-pub struct Reader {
+pub struct Reader<'a> {
     /// Of the format. That of a message is above all others.
     pub version: usize,
     source: Box<dyn Read + Send>,
     /// The largest size that it believes.
     length: usize,
     remaining: usize,
+    read: usize,
+    meter: Option<Meter<'a>>,
 }
 
-impl Reader {
+impl<'a> Reader<'a> {
     /// Reads `length` bytes from where `file` stands.
-    pub fn new(file: File, version: usize, length: usize) -> Self {
-        Self { version, source: Box::new(BufReader::with_capacity(1 << 20, file)), length, remaining: length }
+    pub fn new(file: File, version: usize, length: usize, meter: Meter<'a>) -> Self {
+        let source = Box::new(BufReader::with_capacity(1 << 20, file));
+        Self { version, source, length, remaining: length, read: 0, meter: Some(meter) }
     }
 
     pub fn is_message(&self) -> bool {
@@ -175,7 +191,11 @@ impl Reader {
     pub fn raw<V: Pod>(&mut self, count: usize) -> Result<Vec<V>> {
         self.take(count.saturating_mul(size_of::<V>()))?;
         let mut values = dense::zeros(count);
-        self.source.read_exact(cast_slice_mut(&mut values)).map_err(unreadable)?;
+        for part in cast_slice_mut::<V, u8>(&mut values).chunks_mut(STRIDE) {
+            self.source.read_exact(part).map_err(unreadable)?;
+            self.read += part.len();
+            self.meter.iter().for_each(|meter| meter(self.read));
+        }
         Ok(values)
     }
 
@@ -188,6 +208,7 @@ impl Reader {
         self.take(8)?;
         let mut word = [0; 8];
         self.source.read_exact(&mut word).map_err(unreadable)?;
+        self.read += word.len();
         Ok(word)
     }
 

@@ -18,7 +18,7 @@ const LONGEST_TEXT: usize = 1024;
 impl Team {
     /// Runs `work`, and gives all ranks the same error if it fails or unwinds on any. All ranks must reach this call.
     pub fn settle<R>(&self, work: impl FnOnce() -> Result<R>) -> Result<R> {
-        let Some(link) = &self.link else { return work() };
+        let Some(link) = self.line() else { return work() };
         let result =
             catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|payload| Err(Error::from_unwind(payload)));
         link.conclude(result.as_ref().err()).map_or(result, Err)
@@ -37,7 +37,7 @@ impl Team {
 
     /// Unwinds unless all ranks are well, and say the same of `what` they do.
     pub fn agree(&self, what: impl FnOnce() -> String) {
-        if let Some(link) = &self.link {
+        if let Some(link) = self.line() {
             link.announce(0, &what());
         }
     }

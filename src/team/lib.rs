@@ -4,6 +4,7 @@
 //! rank has failed, and unwinds if so: see [`Team::settle`]. So no rank ever waits for one that has given up.
 
 mod agreement;
+mod guest;
 mod link;
 mod messages;
 mod space;
@@ -12,45 +13,62 @@ mod windows;
 #[cfg(test)]
 mod tests;
 
+use std::hash::{BuildHasher, RandomState};
 use std::ops::Range;
 use std::sync::Arc;
 
+pub use guest::Guest;
 pub use link::{Piece, Transport};
 pub use space::Space;
 
 use runtime::error::{Result, error};
-use runtime::{Cores, Job};
+use runtime::{Cores, Job, launcher};
 
 use link::Link;
 
 #[derive(Clone, Default)]
 pub struct Team {
     link: Option<Arc<Link>>,
+    /// A random number that its ranks have in common, and no other team has.
+    identity: u64,
     /// The other ranks on this machine.
     neighbours: usize,
+    /// The processes that the launcher has started on this machine, and that are not in the team.
+    outsiders: usize,
     /// This rank's share of the machine's cores.
     cores: Option<usize>,
 }
 
 impl Team {
     pub fn alone() -> &'static Self {
-        static ALONE: Team = Team { link: None, neighbours: 0, cores: None };
+        static ALONE: Team = Team { link: None, identity: 0, neighbours: 0, outsiders: 0, cores: None };
         &ALONE
     }
 
     /// Joins `size` ranks. Those on one machine have the same `node`.
     pub fn new(transport: Box<dyn Transport>, rank: usize, size: usize, node: usize) -> Result<Self> {
         let team = Self { link: Some(Arc::new(Link::new(transport, rank, size))), ..Self::default() };
-        let (neighbours, cores) = team.settle(|| {
+        team.settle(|| {
             let (ours, usable) = runtime::survey()?;
             let all = team.gather(&[ours.0]).into_iter().zip(team.gather(&[node]));
             let here: Vec<Cores> =
                 all.filter(|&(_, other)| other == node).map(|(set, _)| Cores(set)).collect();
+            let outsiders = launcher::local_processes().unwrap_or(0).saturating_sub(here.len());
             // A quota on the processor's time is for the whole container.
             let quota = if usable < ours.count() { usable / here.len() } else { usable };
-            Ok((here.len() - 1, quota.min((ours.share_among(&here) + 1e-9) as usize).max(1)))
-        })?;
-        Ok(Self { neighbours, cores: Some(cores), ..team })
+            let mut cores = quota.min((ours.share_among(&here) + 1e-9) as usize);
+            if outsiders > 0 {
+                // They cannot be asked where they run, so each process gets an even share of the machine.
+                cores = cores.min(runtime::machine_threads()? / (here.len() + outsiders));
+            }
+            Ok(Self {
+                link: team.link.clone(),
+                identity: team.gather(&[RandomState::new().hash_one(())])[0],
+                neighbours: here.len() - 1,
+                outsiders,
+                cores: Some(cores.max(1)),
+            })
+        })
     }
 
     /// Whether it came from MPI, though it may have a single rank.
@@ -61,10 +79,6 @@ impl Team {
     /// Fails if it came from MPI, where `what` is not served.
     pub fn refuse(&self, what: &str) -> Result<()> {
         self.link.as_ref().map_or(Ok(()), |_| Err(error!(Unsupported, "{what} is not served over MPI")))
-    }
-
-    pub fn is_same(&self, other: &Self) -> bool {
-        self.link.as_ref().map(Arc::as_ptr) == other.link.as_ref().map(Arc::as_ptr)
     }
 
     pub fn rank(&self) -> usize {
@@ -83,6 +97,11 @@ impl Team {
     /// The ranks on this machine, which divide its memory.
     pub fn sharers(&self) -> usize {
         self.neighbours + 1
+    }
+
+    /// The other processes of the MPI job on this machine, which may want its memory too.
+    pub fn outsiders(&self) -> usize {
+        self.outsiders
     }
 
     /// The most threads that this rank starts unless it is told a number.
@@ -113,6 +132,6 @@ impl Team {
 
     /// Runs `task` on the calling thread, which alone may then reach the other ranks, and `work` on this worker.
     pub fn run_beside<W>(&self, task: impl FnOnce() + Send, work: impl FnOnce() -> W) -> W {
-        self.link.as_ref().expect("there are other ranks").caller().run_beside(task, work).1
+        self.line().expect("there are other ranks").caller().run_beside(task, work).1
     }
 }

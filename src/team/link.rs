@@ -2,7 +2,7 @@
 //! `MPI_THREAD_FUNNELED`.
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use runtime::Caller;
 use runtime::error::{Error, error};
@@ -41,14 +41,16 @@ pub(super) struct Link {
     caller: Mutex<Option<Caller>>,
     /// A failure that all ranks know of, while they unwind.
     failure: Mutex<Option<Error>>,
+    /// The link that carries this one's messages for a while.
+    host: Mutex<Option<Arc<Link>>>,
     messages: AtomicUsize,
     bytes: AtomicUsize,
 }
 
 impl Link {
     pub fn new(transport: Box<dyn Transport>, rank: usize, size: usize) -> Self {
-        let (caller, failure, messages, bytes) = Default::default();
-        Self { transport, rank, size, caller, failure, messages, bytes }
+        let (caller, failure, host, messages, bytes) = Default::default();
+        Self { transport, rank, size, caller, failure, host, messages, bytes }
     }
 
     pub fn traffic(&self) -> [usize; 2] {
@@ -57,6 +59,10 @@ impl Link {
 
     pub fn failure(&self) -> MutexGuard<'_, Option<Error>> {
         self.failure.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub fn host(&self) -> MutexGuard<'_, Option<Arc<Link>>> {
+        self.host.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     /// Unwinds with an error that all ranks know of.

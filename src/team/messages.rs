@@ -9,7 +9,7 @@ use super::link::Link;
 impl Team {
     /// What each rank gives, one after another. All give as many values.
     pub fn gather<V: Pod>(&self, ours: &[V]) -> Vec<V> {
-        let Some(link) = &self.link else { return ours.to_vec() };
+        let Some(link) = self.line() else { return ours.to_vec() };
         let mut all = dense::zeros(ours.len() * link.size);
         link.gather_all(cast_slice(ours), cast_slice_mut(&mut all));
         all
@@ -32,7 +32,7 @@ impl Team {
         let (room, mut receives): (Vec<_>, Vec<_>) =
             receives.into_iter().partition(|(peer, _)| *peer == self.rank());
         room.into_iter().zip(own).for_each(|((_, to), (_, from))| to.copy_from_slice(from));
-        if let Some(link) = &self.link {
+        if let Some(link) = self.line() {
             link.on_caller(&mut || link.exchange(&sends, &mut receives, || link.roll_call(0, "an exchange")));
         }
     }

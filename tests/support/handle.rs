@@ -289,6 +289,6 @@ fn addresses<T>(coefficients: &[Vec<T>; 3]) -> [*const c_void; 3] {
     coefficients.each_ref().map(|values| if values.is_empty() { null() } else { values.as_ptr().cast() })
 }
 
-fn c_path(path: &Path) -> CString {
+pub fn c_path(path: &Path) -> CString {
     CString::new(path.as_os_str().as_encoded_bytes()).unwrap()
 }
