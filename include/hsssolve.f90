@@ -599,23 +599,23 @@ module hsssolve
 
 contains
 
-  function hss_last_error() result(text)
-      character(:), allocatable :: text
-      text = hss_string(c_hss_last_error())
+  recursive function hss_last_error()
+      character(:), allocatable :: hss_last_error
+      hss_last_error = hss_string(c_hss_last_error())
   end function
 
-  function hss_status_name(status) result(text)
+  recursive function hss_status_name(status)
       integer(c_int32_t), value :: status
-      character(:), allocatable :: text
-      text = hss_string(c_hss_status_name(status))
+      character(:), allocatable :: hss_status_name
+      hss_status_name = hss_string(c_hss_status_name(status))
   end function
 
-  function hss_version() result(text)
-      character(:), allocatable :: text
-      text = hss_string(c_hss_version())
+  recursive function hss_version()
+      character(:), allocatable :: hss_version
+      hss_version = hss_string(c_hss_version())
   end function
 
-  function hss_save(s, &
+  recursive function hss_save(s, &
         path) result(status)
       type(c_ptr), value :: s
       character(*), intent(in) :: path
@@ -624,7 +624,7 @@ contains
         trim(path) // c_null_char)
   end function
 
-  function hss_load(path, &
+  recursive function hss_load(path, &
         solver) result(status)
       character(*), intent(in) :: path
       type(c_ptr), intent(out) :: solver
@@ -633,7 +633,7 @@ contains
         solver)
   end function
 
-  function hss_load_with_progress(path, &
+  recursive function hss_load_with_progress(path, &
         progress, &
         user_data, &
         solver) result(status)
@@ -648,20 +648,23 @@ contains
         solver)
   end function
 
-  function hss_report(s) result(text)
+  recursive function hss_report(s)
       type(c_ptr), value :: s
-      character(:), allocatable :: text
-      text = hss_string(c_hss_report(s))
+      character(:), allocatable :: hss_report
+      hss_report = hss_string(c_hss_report(s))
   end function
 
-  function hss_string(address) result(text)
+  recursive function hss_string(address)
     type(c_ptr), intent(in) :: address
-    character(:), allocatable :: text
+    character(:), allocatable :: hss_string
     character(kind=c_char), pointer :: letters(:)
+    integer :: length
     call c_f_pointer(address, letters, [huge(0)])
-    text = ''
-    do while (letters(len(text) + 1) /= c_null_char)
-      text = text // letters(len(text) + 1)
+    length = 0
+    do while (letters(length + 1) /= c_null_char)
+      length = length + 1
     end do
+    allocate (character(length) :: hss_string)
+    hss_string(:) = transfer(letters(:length), hss_string)
   end function
 end module

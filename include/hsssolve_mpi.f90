@@ -24,9 +24,10 @@ module hsssolve_mpi
     module procedure load_handle, load_handle_f08
   end interface
 
+! All are recursive, so that no compiler option makes their locals static.
 contains
 
-  integer(c_int32_t) function create_handle(comm, nx, ny, x0, y0, hx, hy, first_row, rows, tree)
+  recursive integer(c_int32_t) function create_handle(comm, nx, ny, x0, y0, hx, hy, first_row, rows, tree)
     integer, intent(in) :: comm
     integer(c_int64_t), intent(in) :: nx, ny, first_row, rows
     real(c_double), intent(in) :: x0, y0, hx, hy
@@ -45,7 +46,7 @@ contains
     create_handle = c_create(int(comm, c_int), nx, ny, x0, y0, hx, hy, first_row, rows, tree)
   end function
 
-  integer(c_int32_t) function create_handle_f08(comm, nx, ny, x0, y0, hx, hy, first_row, rows, tree)
+  recursive integer(c_int32_t) function create_handle_f08(comm, nx, ny, x0, y0, hx, hy, first_row, rows, tree)
     type(f08_comm), intent(in) :: comm
     integer(c_int64_t), intent(in) :: nx, ny, first_row, rows
     real(c_double), intent(in) :: x0, y0, hx, hy
@@ -53,7 +54,7 @@ contains
     create_handle_f08 = create_handle(comm%MPI_VAL, nx, ny, x0, y0, hx, hy, first_row, rows, tree)
   end function
 
-  integer(c_int32_t) function load_handle(comm, path, solver)
+  recursive integer(c_int32_t) function load_handle(comm, path, solver)
     integer, intent(in) :: comm
     character(*), intent(in) :: path
     type(c_ptr), intent(out) :: solver
@@ -69,14 +70,14 @@ contains
     load_handle = c_load(int(comm, c_int), trim(path) // c_null_char, solver)
   end function
 
-  integer(c_int32_t) function load_handle_f08(comm, path, solver)
+  recursive integer(c_int32_t) function load_handle_f08(comm, path, solver)
     type(f08_comm), intent(in) :: comm
     character(*), intent(in) :: path
     type(c_ptr), intent(out) :: solver
     load_handle_f08 = load_handle(comm%MPI_VAL, path, solver)
   end function
 
-  subroutine create_tree(tree, comm, nx, ny, x0, y0, hx, hy, first_row, rows, stat, errmsg)
+  recursive subroutine create_tree(tree, comm, nx, ny, x0, y0, hx, hy, first_row, rows, stat, errmsg)
     type(hss_tree), intent(inout) :: tree
     integer, intent(in) :: comm
     class(*), intent(in) :: nx, ny, first_row, rows
@@ -95,7 +96,7 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  subroutine create_tree_f08(tree, comm, nx, ny, x0, y0, hx, hy, first_row, rows, stat, errmsg)
+  recursive subroutine create_tree_f08(tree, comm, nx, ny, x0, y0, hx, hy, first_row, rows, stat, errmsg)
     type(hss_tree), intent(inout) :: tree
     type(f08_comm), intent(in) :: comm
     class(*), intent(in) :: nx, ny, first_row, rows
@@ -105,7 +106,7 @@ contains
     call create_tree(tree, comm%MPI_VAL, nx, ny, x0, y0, hx, hy, first_row, rows, stat, errmsg)
   end subroutine
 
-  subroutine load_solver(solver, comm, path, stat, errmsg)
+  recursive subroutine load_solver(solver, comm, path, stat, errmsg)
     type(hss_solver), intent(inout) :: solver
     integer, intent(in) :: comm
     character(*), intent(in) :: path
@@ -118,7 +119,7 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  subroutine load_solver_f08(solver, comm, path, stat, errmsg)
+  recursive subroutine load_solver_f08(solver, comm, path, stat, errmsg)
     type(hss_solver), intent(inout) :: solver
     type(f08_comm), intent(in) :: comm
     character(*), intent(in) :: path

@@ -36,13 +36,13 @@ module hsssolve_outcomes
 
 contains
 
-  pure logical function ok(self)
+  recursive pure logical function ok(self)
     class(outcome), intent(in) :: self
     ok = self%status == HSS_OK
   end function
 
   ! Only the first failure counts.
-  subroutine fail(self, status, cause)
+  recursive subroutine fail(self, status, cause)
     class(outcome), intent(inout) :: self
     integer(c_int32_t), intent(in) :: status
     character(*), intent(in) :: cause
@@ -52,7 +52,7 @@ contains
   end subroutine
 
   ! Takes the status of a C function.
-  subroutine take(self, status)
+  recursive subroutine take(self, status)
     class(outcome), intent(inout) :: self
     integer(c_int32_t), intent(in) :: status
     character(kind=c_char), pointer :: letters(:)
@@ -71,7 +71,7 @@ contains
   end subroutine
 
   ! Reads an integer argument. One that is absent is zero.
-  subroutine get_64(self, name, given, number)
+  recursive subroutine get_64(self, name, given, number)
     class(outcome), intent(inout) :: self
     character(*), intent(in) :: name
     class(*), intent(in), optional :: given
@@ -88,7 +88,7 @@ contains
     end select
   end subroutine
 
-  subroutine get_32(self, name, given, number)
+  recursive subroutine get_32(self, name, given, number)
     class(outcome), intent(inout) :: self
     character(*), intent(in) :: name
     class(*), intent(in), optional :: given
@@ -104,7 +104,7 @@ contains
   end subroutine
 
   ! Writes an integer argument, if it is present.
-  subroutine put(self, name, number, wanted)
+  recursive subroutine put(self, name, number, wanted)
     class(outcome), intent(inout) :: self
     character(*), intent(in) :: name
     integer(c_int32_t), intent(in) :: number
@@ -121,7 +121,7 @@ contains
   end subroutine
 
   ! Ends the call as ALLOCATE does: a failure that no stat receives stops the program.
-  subroutine conclude(self, stat, errmsg)
+  recursive subroutine conclude(self, stat, errmsg)
     class(outcome), intent(inout) :: self
     class(*), intent(inout), optional :: stat
     character(*), intent(inout), optional :: errmsg
@@ -135,15 +135,15 @@ contains
     if (present(errmsg)) errmsg = self%cause
   end subroutine
 
-  character(20) function digits_of(number)
+  recursive character(20) function digits_of(number)
     integer(c_int64_t), intent(in) :: number
     write (digits_of, '(i0)') number
   end function
 
 end module
 
-! The functions that a user may give, and the C callbacks that call them.
-module hsssolve_callbacks
+! The functions that a user may give, and what is kept beside a C handle to call them.
+module hsssolve_problems
   use, intrinsic :: iso_c_binding
   implicit none
 
@@ -279,7 +279,7 @@ module hsssolve_callbacks
   ! What the arrays of a solver must fit.
   type :: layout
     integer(c_int64_t) :: unknowns = 0, dimensions = 0
-    ! It is zero unless the tree is known to be a grid.
+    ! It is zero unless the tree is a grid.
     integer(c_int64_t) :: grid(2) = 0
     integer(c_int32_t) :: scalar = 0
   end type
@@ -321,13 +321,323 @@ module hsssolve_callbacks
 
   end type
 
-  ! Shelf k holds the problems with the numbers from 2**k to 2**(k + 1) - 1. None ever moves, so finding one takes
-  ! no lock.
-  type, private :: shelf
-    type(problem), pointer :: problems(:) => null()
+contains
+
+  recursive subroutine forget_objects(user)
+    type(problem), intent(inout) :: user
+    if (allocated(user%real_kernel_object)) deallocate (user%real_kernel_object)
+    if (allocated(user%complex_kernel_object)) deallocate (user%complex_kernel_object)
+  end subroutine
+
+end module
+
+! Who owns a C handle, and when it is freed.
+!
+! Compilers copy variables behind the back of a defined assignment, differ in which copies they finalize, and even
+! finalize some that they never initialized. So a user's variable holds no pointer, but only a link: the number of a
+! record, and a serial number that the record must confirm. A link owns its handle only at the address where it was
+! made, and a table lists those addresses. A finalizer looks there before it reads the link, because gfortran 12 gives
+! it wild addresses for an array that is a component.
+!
+! To assign a user's type that holds a link, gfortran assigns to a temporary, copies that to the real variable, and
+! later finalizes it. Nothing tells such a temporary from a variable, except that the program never uses it. So if an
+! owner ends that was assigned and never used, its copy may live on, and the handle is kept until it is freed by name.
+module hsssolve_handles
+  use, intrinsic :: iso_c_binding
+  use hsssolve_problems, only: forget_objects, layout, problem
+  implicit none
+  private
+  public :: link, own, share, keep, free, handle_of, layout_of, problem_of, problem_at
+
+  ! Serial numbers start where no count, address or likely real lies, so that leftovers in memory match none.
+  integer(c_int64_t), parameter :: first_serial = 8817264546332525200_c_int64_t
+
+  type :: link
+    private
+    integer(c_int64_t) :: number = 0, serial = 0
+  contains
+    final :: finalize
   end type
-  type(shelf), private :: shelves(0:62)
-  integer(c_int64_t), private :: problem_count = 0
+
+  type :: owner
+    integer(c_intptr_t) :: address
+    ! What the link held when it became the owner.
+    integer(c_int64_t) :: number, serial
+    logical :: may_be_temporary
+  end type
+
+  abstract interface
+    subroutine c_free(handle) bind(C)
+      import
+      implicit none
+      type(c_ptr), value :: handle
+    end subroutine
+  end interface
+
+  type :: record
+    type(problem) :: problem
+    type(c_ptr) :: handle = c_null_ptr
+    procedure(c_free), pointer, nopass :: free_handle => null()
+    ! It goes up whenever the handle is freed.
+    integer(c_int64_t) :: serial = first_serial
+    ! One for each owner, and one more for each reason to outlive them.
+    integer(c_int64_t) :: claims = 0
+    integer(c_int64_t) :: next_spare = 0
+  end type
+
+  ! Shelf k holds the records with the numbers from 2**k to 2**(k + 1) - 1. They are used again, and never moved or
+  ! deallocated, so finding one takes no lock.
+  type :: shelf
+    type(record), pointer :: records(:) => null()
+  end type
+  type(shelf) :: shelves(0:62)
+  integer(c_int64_t) :: record_count = 0, first_spare = 0
+
+  ! The owners, hashed by their addresses.
+  type :: bucket
+    type(owner), allocatable :: owners(:)
+  end type
+  integer(c_intptr_t), parameter :: bucket_count = 1021
+  type(bucket), target :: buckets(0:bucket_count - 1)
+
+  ! It guards the spare records, the claims and the owners.
+  ! This is room for a pthread_mutex_t, which starts as zeros on Linux.
+  integer(c_int64_t) :: mutex(8) = 0
+
+  interface
+
+    subroutine lock(mutex) bind(C, name='pthread_mutex_lock')
+      import
+      implicit none
+      integer(c_int64_t), intent(inout) :: mutex(*)
+    end subroutine
+
+    subroutine unlock(mutex) bind(C, name='pthread_mutex_unlock')
+      import
+      implicit none
+      integer(c_int64_t), intent(inout) :: mutex(*)
+    end subroutine
+
+  end interface
+
+contains
+
+  ! Lets go of what the link held, and makes it the owner of a new handle.
+  recursive subroutine own(self, handle, free_handle, sizes)
+    type(link), intent(inout), target :: self
+    type(c_ptr), intent(in) :: handle
+    procedure(c_free) :: free_handle
+    type(layout), intent(in) :: sizes
+    type(record), pointer :: new
+    call let_go(self, is_ending=.false.)
+    call lock(mutex)
+    new => spare_record()
+    new%problem%layout = sizes
+    new%handle = handle
+    new%free_handle => free_handle
+    new%claims = 1
+    call enlist(self, new%problem%number, new%serial, may_be_temporary=.false.)
+    call unlock(mutex)
+  end subroutine
+
+  ! Lets go of what the link held, and makes it one more owner of what the other holds. They may be the same.
+  recursive subroutine share(self, other)
+    type(link), intent(inout), target :: self
+    type(link), intent(in), target :: other
+    integer(c_int64_t) :: number, serial
+    call note_use(other)
+    call keep(other)
+    number = other%number
+    serial = other%serial
+    call let_go(self, is_ending=.false.)
+    call lock(mutex)
+    call enlist(self, number, serial, may_be_temporary=.true.)
+    call unlock(mutex)
+  end subroutine
+
+  ! Adds a claim to the handle. Unless an owner takes that over, the handle lives until it is freed by name.
+  recursive subroutine keep(self)
+    type(link), intent(in) :: self
+    type(record), pointer :: kept
+    call lock(mutex)
+    if (is_live(self)) then
+      kept => record_at(self%number)
+      kept%claims = kept%claims + 1
+    end if
+    call unlock(mutex)
+  end subroutine
+
+  ! Frees the handle for all its owners.
+  recursive subroutine free(self)
+    type(link), intent(inout) :: self
+    type(record), pointer :: ended
+    ended => null()
+    call lock(mutex)
+    if (is_live(self)) ended => record_at(self%number)
+    if (associated(ended)) ended%serial = ended%serial + 1
+    call unlock(mutex)
+    self%number = 0
+    if (.not. associated(ended)) return
+    call ended%free_handle(ended%handle)
+    call forget_objects(ended%problem)
+    call lock(mutex)
+    ended%next_spare = first_spare
+    first_spare = ended%problem%number
+    call unlock(mutex)
+  end subroutine
+
+  ! The handle, or NULL. Asking for it counts as a use of the variable.
+  recursive type(c_ptr) function handle_of(self)
+    type(link), intent(in), target :: self
+    type(record), pointer :: held
+    handle_of = c_null_ptr
+    call note_use(self)
+    if (.not. is_live(self)) return
+    held => record_at(self%number)
+    handle_of = held%handle
+  end function
+
+  ! It is all zeros if the link has no handle.
+  recursive pure type(layout) function layout_of(self)
+    type(link), intent(in) :: self
+    layout_of = layout()
+    if (is_live(self)) layout_of = shelves(shelf_of(self%number))%records(self%number)%problem%layout
+  end function
+
+  ! The link must have a handle.
+  recursive function problem_of(self) result(user)
+    type(link), intent(in) :: self
+    type(problem), pointer :: user
+    user => shelves(shelf_of(self%number))%records(self%number)%problem
+  end function
+
+  ! The problem that a callback's user_data stands for.
+  recursive function problem_at(user_data) result(user)
+    type(c_ptr), intent(in) :: user_data
+    type(problem), pointer :: user
+    integer(c_int64_t), pointer :: number
+    call c_f_pointer(user_data, number)
+    user => shelves(shelf_of(number))%records(number)%problem
+  end function
+
+  impure elemental subroutine finalize(self)
+    type(link), intent(inout), target :: self
+    call let_go(self, is_ending=.true.)
+  end subroutine
+
+  ! Ends the link's ownership, because its variable ends or gets a new value. The last claim frees the handle.
+  recursive subroutine let_go(self, is_ending)
+    type(link), intent(inout), target :: self
+    logical, intent(in) :: is_ending
+    type(bucket), pointer :: home
+    type(record), pointer :: held
+    integer(c_int64_t) :: place
+    logical :: is_last
+    is_last = .false.
+    call lock(mutex)
+    call find(self, home, place)
+    if (place > 0) then
+      if (is_owner(self, home%owners(place)) .and. .not. (is_ending .and. home%owners(place)%may_be_temporary)) then
+        held => record_at(self%number)
+        held%claims = held%claims - 1
+        is_last = held%claims == 0
+      end if
+      home%owners = [home%owners(:place - 1), home%owners(place + 1:)]
+    end if
+    call unlock(mutex)
+    if (is_last) call free(self)
+  end subroutine
+
+  ! The program has used the link, so it is no temporary.
+  recursive subroutine note_use(self)
+    type(link), intent(in), target :: self
+    type(bucket), pointer :: home
+    integer(c_int64_t) :: place
+    call lock(mutex)
+    call find(self, home, place)
+    if (place > 0) home%owners(place)%may_be_temporary = .false.
+    call unlock(mutex)
+  end subroutine
+
+  ! Fills a link that owns nothing, and lists it as an owner. The caller holds the lock.
+  recursive subroutine enlist(self, number, serial, may_be_temporary)
+    type(link), intent(inout), target :: self
+    integer(c_int64_t), intent(in) :: number, serial
+    logical, intent(in) :: may_be_temporary
+    type(bucket), pointer :: home
+    integer(c_int64_t) :: place
+    self%number = number
+    self%serial = serial
+    call find(self, home, place)
+    home%owners = [home%owners, owner(address_of(self), number, serial, may_be_temporary)]
+  end subroutine
+
+  ! The place of the link's address in its bucket, or 0. It does not read the link. The caller holds the lock.
+  recursive subroutine find(self, home, place)
+    type(link), intent(in), target :: self
+    type(bucket), pointer, intent(out) :: home
+    integer(c_int64_t), intent(out) :: place
+    home => buckets(modulo(address_of(self), bucket_count))
+    if (.not. allocated(home%owners)) allocate (home%owners(0))
+    do place = size(home%owners), 1, -1
+      if (home%owners(place)%address == address_of(self)) return
+    end do
+  end subroutine
+
+  ! A variable may have been overwritten since it was listed, or have ended without being finalized.
+  recursive pure logical function is_owner(self, listed)
+    type(link), intent(in) :: self
+    type(owner), intent(in) :: listed
+    is_owner = self%number == listed%number .and. self%serial == listed%serial .and. is_live(self)
+  end function
+
+  ! The link may hold any bits at all.
+  recursive pure logical function is_live(self)
+    type(link), intent(in) :: self
+    is_live = self%number >= 1 .and. self%number <= record_count
+    if (is_live) is_live = shelves(shelf_of(self%number))%records(self%number)%serial == self%serial
+  end function
+
+  recursive integer(c_intptr_t) function address_of(self)
+    type(link), intent(in), target :: self
+    address_of = transfer(c_loc(self), address_of)
+  end function
+
+  ! The caller holds the lock.
+  recursive function spare_record() result(spare)
+    type(record), pointer :: spare
+    integer(c_int64_t) :: number
+    if (first_spare > 0) then
+      spare => record_at(first_spare)
+      first_spare = spare%next_spare
+    else
+      number = record_count + 1
+      if (popcnt(number) == 1) allocate (shelves(shelf_of(number))%records(number:2 * number - 1))
+      spare => record_at(number)
+      spare%problem%number = number
+      record_count = number
+    end if
+  end function
+
+  recursive function record_at(number) result(found)
+    integer(c_int64_t), intent(in) :: number
+    type(record), pointer :: found
+    found => shelves(shelf_of(number))%records(number)
+  end function
+
+  recursive pure integer(c_int64_t) function shelf_of(number)
+    integer(c_int64_t), intent(in) :: number
+    shelf_of = bit_size(number) - 1 - leadz(number)
+  end function
+
+end module
+
+! The C callbacks that call a user's functions.
+module hsssolve_callbacks
+  use, intrinsic :: iso_c_binding
+  use hsssolve_handles, only: problem_at
+  use hsssolve_problems, only: problem
+  implicit none
 
 contains
 
@@ -550,35 +860,6 @@ contains
     if (user%progress(fraction)) call_progress = 1
   end function
 
-  ! Only one thread at a time may call it.
-  function new_problem() result(user)
-    type(problem), pointer :: user
-    problem_count = problem_count + 1
-    if (popcnt(problem_count) == 1) &
-      allocate (shelves(shelf_of(problem_count))%problems(problem_count:2 * problem_count - 1))
-    user => shelves(shelf_of(problem_count))%problems(problem_count)
-    user%number = problem_count
-  end function
-
-  recursive function problem_at(user_data) result(user)
-    type(c_ptr), intent(in) :: user_data
-    type(problem), pointer :: user
-    integer(c_int64_t), pointer :: number
-    call c_f_pointer(user_data, number)
-    user => shelves(shelf_of(number))%problems(number)
-  end function
-
-  pure recursive integer(c_int64_t) function shelf_of(number)
-    integer(c_int64_t), intent(in) :: number
-    shelf_of = bit_size(number) - 1 - leadz(number)
-  end function
-
-  subroutine forget_objects(user)
-    type(problem), intent(inout) :: user
-    if (allocated(user%real_kernel_object)) deallocate (user%real_kernel_object)
-    if (allocated(user%complex_kernel_object)) deallocate (user%complex_kernel_object)
-  end subroutine
-
   ! Copies the result of a user's function, and gives the callback's status.
   recursive integer(c_int32_t) function deliver_real(values, out) result(status)
     real(c_double), intent(in) :: values(:, :)
@@ -601,182 +882,49 @@ contains
 
 end module
 
-! Who owns a C handle, and when it is freed.
-!
-! Fortran copies variables behind the back of a defined assignment, and compilers differ in which copies they
-! finalize. So a count of references alone would free too often. Here a link counts only at the address where
-! it was made, and a record outlives its handle, so that a link that is left over finds it out of date.
-module hsssolve_handles
-  use hsssolve
-  use hsssolve_callbacks, only: forget_objects, layout, new_problem, problem
-  implicit none
-  private
-  public :: link, own, share, free, is_live
-
-  type :: record
-    type(c_ptr) :: tree = c_null_ptr, solver = c_null_ptr
-    type(problem), pointer :: problem => null()
-    ! The serial number goes up whenever the handle is freed.
-    integer(c_int64_t) :: serial = 0, owners = 0
-    type(record), pointer :: next_spare => null()
-  end type
-
-  type :: link
-    type(record), pointer :: to => null()
-    integer(c_int64_t) :: serial = 0
-    type(c_ptr) :: home = c_null_ptr
-  contains
-    final :: drop
-  end type
-
-  ! Records are used again, and never deallocated.
-  type(record), pointer :: spare => null()
-  ! It guards the spare records and the counts. This is room for a pthread_mutex_t, which starts as zeros on Linux.
-  integer(c_int64_t) :: mutex(8) = 0
-
-  interface
-
-    subroutine lock(mutex) bind(C, name='pthread_mutex_lock')
-      import
-      implicit none
-      integer(c_int64_t), intent(inout) :: mutex(*)
-    end subroutine
-
-    subroutine unlock(mutex) bind(C, name='pthread_mutex_unlock')
-      import
-      implicit none
-      integer(c_int64_t), intent(inout) :: mutex(*)
-    end subroutine
-
-  end interface
-
-contains
-
-  pure logical function is_live(self)
-    type(link), intent(in) :: self
-    is_live = associated(self%to)
-    if (is_live) is_live = self%to%serial == self%serial
-  end function
-
-  ! Lets go of what the link held, and makes it the owner of a new tree or a new solver.
-  subroutine own(self, sizes, tree, solver)
-    type(link), intent(inout), target :: self
-    type(layout), intent(in) :: sizes
-    type(c_ptr), intent(in), optional :: tree, solver
-    call drop(self)
-    call lock(mutex)
-    if (.not. associated(spare)) then
-      allocate (spare)
-      spare%problem => new_problem()
-    end if
-    self%to => spare
-    spare => spare%next_spare
-    call unlock(mutex)
-    self%to%problem%layout = sizes
-    if (present(tree)) self%to%tree = tree
-    if (present(solver)) self%to%solver = solver
-    self%to%owners = 1
-    self%serial = self%to%serial
-    self%home = c_loc(self)
-  end subroutine
-
-  ! Makes the link one more owner of what the other holds. They may be the same.
-  subroutine share(self, other)
-    type(link), intent(inout), target :: self
-    type(link), intent(in), target :: other
-    type(record), pointer :: shared
-    shared => null()
-    call lock(mutex)
-    if (is_live(other)) shared => other%to
-    if (associated(shared)) shared%owners = shared%owners + 1
-    call unlock(mutex)
-    call drop(self)
-    if (.not. associated(shared)) return
-    self%to => shared
-    self%serial = shared%serial
-    self%home = c_loc(self)
-  end subroutine
-
-  ! Lets go of the handle. Its last owner frees it.
-  impure elemental subroutine drop(self)
-    type(link), intent(inout), target :: self
-    logical :: last
-    last = .false.
-    call lock(mutex)
-    if (is_live(self) .and. c_associated(self%home, c_loc(self))) then
-      self%to%owners = self%to%owners - 1
-      last = self%to%owners == 0
-    end if
-    call unlock(mutex)
-    if (last) call free(self)
-    self%to => null()
-  end subroutine
-
-  ! Frees the handle for all its owners.
-  subroutine free(self)
-    type(link), intent(inout) :: self
-    type(record), pointer :: ended
-    ended => null()
-    call lock(mutex)
-    if (is_live(self)) ended => self%to
-    if (associated(ended)) ended%serial = ended%serial + 1
-    call unlock(mutex)
-    self%to => null()
-    if (.not. associated(ended)) return
-    call hss_tree_free(ended%tree)
-    call hss_solver_free(ended%solver)
-    ended%tree = c_null_ptr
-    ended%solver = c_null_ptr
-    call forget_objects(ended%problem)
-    call lock(mutex)
-    ended%next_spare => spare
-    spare => ended
-    call unlock(mutex)
-  end subroutine
-
-end module
-
 module hsssolve_trees
   use hsssolve
-  use hsssolve_callbacks, only: layout
   use hsssolve_handles
   use hsssolve_outcomes
+  use hsssolve_problems, only: layout
   implicit none
   private
-  public :: hss_tree, sizes_of
+  public :: hss_tree
 
   ! The positions of the unknowns.
   type :: hss_tree
     private
     type(link) :: link
   contains
-    procedure :: create_grid, create_points, adopt, handle
+    procedure :: handle
+    procedure :: keep => keep_tree
     procedure :: free => free_tree
     procedure, private :: assign
     generic :: assignment(=) => assign
+    procedure :: create_grid, create_points, adopt
   end type
 
 contains
 
   ! Unknown ix + nx * (iy - 1) lies at (x0 + (ix - 1) * hx, y0 + (iy - 1) * hy).
-  subroutine create_grid(self, nx, ny, x0, y0, hx, hy, stat, errmsg)
+  recursive subroutine create_grid(self, nx, ny, x0, y0, hx, hy, stat, errmsg)
     class(hss_tree), intent(inout) :: self
     class(*), intent(in) :: nx, ny
     real(c_double), intent(in) :: x0, y0, hx, hy
     class(*), intent(inout), optional :: stat
     character(*), intent(inout), optional :: errmsg
     type(outcome) :: try
-    type(layout) :: sizes
+    integer(c_int64_t) :: c_nx, c_ny
     type(c_ptr) :: tree
-    call try%get('nx', nx, sizes%grid(1))
-    call try%get('ny', ny, sizes%grid(2))
-    if (try%ok()) call try%take(hss_tree_create_grid(sizes%grid(1), sizes%grid(2), x0, y0, hx, hy, tree))
-    if (try%ok()) call own(self%link, sizes, tree=tree)
+    call try%get('nx', nx, c_nx)
+    call try%get('ny', ny, c_ny)
+    if (try%ok()) call try%take(hss_tree_create_grid(c_nx, c_ny, x0, y0, hx, hy, tree))
+    if (try%ok()) call own(self%link, tree, hss_tree_free, layout())
     call try%conclude(stat, errmsg)
   end subroutine
 
   ! Unknown i lies at points(:, i).
-  subroutine create_points(self, points, stat, errmsg)
+  recursive subroutine create_points(self, points, stat, errmsg)
     class(hss_tree), intent(inout) :: self
     real(c_double), intent(in) :: points(:, :)
     class(*), intent(inout), optional :: stat
@@ -786,13 +934,13 @@ contains
     integer(c_int32_t) :: dimensions
     call try%get('size(points, 1)', size(points, 1, c_int64_t), dimensions)
     if (try%ok()) call try%take(hss_tree_create_points(size(points, 2, c_int64_t), dimensions, points, tree))
-    if (try%ok()) call own(self%link, layout(), tree=tree)
+    if (try%ok()) call own(self%link, tree, hss_tree_free, layout())
     call try%conclude(stat, errmsg)
   end subroutine
 
   ! Takes over a tree of the C interface. The caller no longer frees it. The tree knows its own dimensions, so
   ! that argument may be left out.
-  subroutine adopt(self, tree, dimensions, stat, errmsg)
+  recursive subroutine adopt(self, tree, dimensions, stat, errmsg)
     class(hss_tree), intent(inout) :: self
     type(c_ptr), intent(in) :: tree
     class(*), intent(in), optional :: dimensions
@@ -804,26 +952,20 @@ contains
     if (present(dimensions) .and. given < 1) call try%fail(HSS_ERR_ARGUMENT, 'dimensions must be positive')
     if (.not. c_associated(tree)) call try%fail(HSS_ERR_ARGUMENT, 'the tree is NULL')
     if (c_associated(tree, self%handle())) call try%fail(HSS_ERR_STATE, 'this variable owns the tree already')
-    if (try%ok()) call own(self%link, layout(), tree=tree)
+    if (try%ok()) call own(self%link, tree, hss_tree_free, layout())
     call try%conclude(stat, errmsg)
-  end subroutine
-
-  ! What a solver takes over from its tree.
-  subroutine sizes_of(self, try, sizes)
-    type(hss_tree), intent(in) :: self
-    type(outcome), intent(inout) :: try
-    type(layout), intent(inout) :: sizes
-    if (is_live(self%link)) then
-      sizes = self%link%to%problem%layout
-    else
-      call try%fail(HSS_ERR_STATE, 'the tree was never created, or has been freed')
-    end if
   end subroutine
 
   impure elemental subroutine assign(self, other)
     class(hss_tree), intent(inout) :: self
     type(hss_tree), intent(in) :: other
     call share(self%link, other%link)
+  end subroutine
+
+  ! Keeps it alive until it is freed by name, whichever variables go out of scope.
+  impure elemental subroutine keep_tree(self)
+    class(hss_tree), intent(in) :: self
+    call keep(self%link)
   end subroutine
 
   ! Frees it now, for every variable that shares it.
@@ -833,10 +975,9 @@ contains
   end subroutine
 
   ! The handle for the functions of the C interface, or NULL. It stays this variable's to free.
-  type(c_ptr) function handle(self)
+  recursive type(c_ptr) function handle(self)
     class(hss_tree), intent(in) :: self
-    handle = c_null_ptr
-    if (is_live(self%link)) handle = self%link%to%tree
+    handle = handle_of(self%link)
   end function
 
 end module
@@ -844,9 +985,9 @@ end module
 ! One call on a solver, with the checks that keep the library inside the caller's arrays.
 module hsssolve_requests
   use hsssolve
-  use hsssolve_callbacks, only: problem
   use hsssolve_handles
   use hsssolve_outcomes
+  use hsssolve_problems, only: problem
   implicit none
   private
   public :: request
@@ -863,18 +1004,18 @@ module hsssolve_requests
 contains
 
   ! The scalar is that of the caller's data, if the call has any.
-  subroutine start(self, solver, scalar)
+  recursive subroutine start(self, solver, scalar)
     class(request), intent(inout) :: self
     type(link), intent(in) :: solver
     integer(c_int32_t), intent(in), optional :: scalar
     character(*), parameter :: names(HSS_REAL:HSS_COMPLEX) = ['real   ', 'complex']
-    if (.not. is_live(solver)) then
+    self%solver = handle_of(solver)
+    if (.not. c_associated(self%solver)) then
       call self%fail(HSS_ERR_STATE, 'the solver was never created, or has been freed')
       return
     end if
-    self%solver = solver%to%solver
     self%awaited = self%solver
-    self%problem => solver%to%problem
+    self%problem => problem_of(solver)
     self%n = self%problem%unknowns
     if (.not. present(scalar)) return
     if (scalar /= self%problem%scalar) call self%fail(HSS_ERR_ARGUMENT, &
@@ -882,7 +1023,7 @@ contains
   end subroutine
 
   ! An array of rank 1 is one column.
-  subroutine check_vectors(self, name, extents, rows)
+  recursive subroutine check_vectors(self, name, extents, rows)
     class(request), intent(inout) :: self
     character(*), intent(in) :: name
     integer(c_int64_t), intent(in) :: extents(:), rows
@@ -891,22 +1032,22 @@ contains
     call compare(self, name, 'columns', product(extents(2:)), self%nrhs)
   end subroutine
 
-  subroutine check_coefficient(self, name, extents)
+  recursive subroutine check_coefficient(self, name, extents)
     class(request), intent(inout) :: self
     character(*), intent(in) :: name
     integer(c_int64_t), intent(in) :: extents(:)
     call compare(self, name, 'values', product(extents), self%n)
-    if (.not. self%ok() .or. size(extents) == 1) return
+    if (.not. self%ok() .or. size(extents) == 1 .or. self%n == 0) return
     if (self%problem%grid(1) > 0) call compare(self, name, 'rows', extents(1), self%problem%grid(1))
   end subroutine
 
-  subroutine check_targets(self, extents)
+  recursive subroutine check_targets(self, extents)
     class(request), intent(inout) :: self
     integer(c_int64_t), intent(in) :: extents(2)
     if (self%ok()) call compare(self, 'targets', 'rows', extents(1), self%problem%dimensions)
   end subroutine
 
-  subroutine compare(self, name, what, found, wanted)
+  recursive subroutine compare(self, name, what, found, wanted)
     class(request), intent(inout) :: self
     character(*), intent(in) :: name, what
     integer(c_int64_t), intent(in) :: found, wanted
@@ -921,6 +1062,7 @@ module hsssolve_solvers
   use hsssolve_callbacks
   use hsssolve_handles
   use hsssolve_outcomes
+  use hsssolve_problems
   use hsssolve_requests
   use hsssolve_trees
   implicit none
@@ -937,13 +1079,16 @@ module hsssolve_solvers
     private
     type(link) :: link
   contains
-    procedure :: create, load, adopt, save, handle
+    procedure :: handle
+    procedure :: keep => keep_solver
     procedure :: free => free_solver
-    procedure :: set_green_kernel, set_progress, remove_stencil, remove_proxy, remove_product, remove_progress
-    procedure :: set_tolerance, set_method, set_check, set_expected_solves, set_krylov, set_threads, set_memory_limit
-    procedure :: factor, compress, unknowns, get_stat, log_determinant, estimate_memory, report
     procedure, private :: assign
     generic :: assignment(=) => assign
+    procedure :: create, load, load_with_progress, adopt, save
+    procedure :: set_green_kernel, set_progress, set_progress_all
+    procedure :: remove_stencil, remove_proxy, remove_product, remove_progress
+    procedure :: set_tolerance, set_method, set_check, set_expected_solves, set_krylov, set_threads, set_memory_limit
+    procedure :: factor, compress, unknowns, get_stat, log_determinant, estimate_memory, report
 
     procedure, private :: set_real_kernel_value
     generic :: set_kernel => set_real_kernel_value
@@ -1183,24 +1328,23 @@ module hsssolve_solvers
 
 contains
 
-  subroutine create(self, tree, scalar, stat, errmsg)
+  recursive subroutine create(self, tree, scalar, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     type(hss_tree), intent(in) :: tree
     class(*), intent(in) :: scalar
     class(*), intent(inout), optional :: stat
     character(*), intent(inout), optional :: errmsg
     type(outcome) :: try
-    type(layout) :: sizes
     type(c_ptr) :: solver
     integer(c_int32_t) :: c_scalar
-    call sizes_of(tree, try, sizes)
+    if (.not. c_associated(tree%handle())) call try%fail(HSS_ERR_STATE, 'the tree was never created, or has been freed')
     call try%get('scalar', scalar, c_scalar)
     if (try%ok()) call try%take(hss_solver_create(tree%handle(), c_scalar, solver))
-    if (try%ok()) call own(self%link, measured(solver, sizes), solver=solver)
+    if (try%ok()) call own(self%link, solver, hss_solver_free, measured(solver))
     call try%conclude(stat, errmsg)
   end subroutine
 
-  subroutine load(self, path, stat, errmsg)
+  recursive subroutine load(self, path, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     character(*), intent(in) :: path
     class(*), intent(inout), optional :: stat
@@ -1212,8 +1356,27 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
+  recursive subroutine load_with_progress(self, path, progress, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    character(*), intent(in) :: path
+    procedure(progress_function) :: progress
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(outcome) :: try
+    type(c_ptr) :: solver
+    ! It has no solver, and lends its problem to the callback.
+    type(link) :: stand_in
+    type(problem), pointer :: user
+    call own(stand_in, c_null_ptr, hss_solver_free, layout())
+    user => problem_of(stand_in)
+    user%progress => progress
+    call try%take(hss_load_with_progress(path, c_funloc(call_progress), c_loc(user%number), solver))
+    if (try%ok()) call self%adopt(solver)
+    call try%conclude(stat, errmsg)
+  end subroutine
+
   ! Takes over a solver of the C interface. The caller no longer frees it.
-  subroutine adopt(self, solver, stat, errmsg)
+  recursive subroutine adopt(self, solver, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     type(c_ptr), intent(in) :: solver
     class(*), intent(inout), optional :: stat
@@ -1221,11 +1384,11 @@ contains
     type(outcome) :: try
     if (.not. c_associated(solver)) call try%fail(HSS_ERR_ARGUMENT, 'the solver is NULL')
     if (c_associated(solver, self%handle())) call try%fail(HSS_ERR_STATE, 'this variable owns the solver already')
-    if (try%ok()) call own(self%link, measured(solver, layout()), solver=solver)
+    if (try%ok()) call own(self%link, solver, hss_solver_free, measured(solver))
     call try%conclude(stat, errmsg)
   end subroutine
 
-  subroutine save(self, path, stat, errmsg)
+  recursive subroutine save(self, path, stat, errmsg)
     class(hss_solver), intent(in) :: self
     character(*), intent(in) :: path
     class(*), intent(inout), optional :: stat
@@ -1242,6 +1405,12 @@ contains
     call share(self%link, other%link)
   end subroutine
 
+  ! Keeps it alive until it is freed by name, whichever variables go out of scope.
+  impure elemental subroutine keep_solver(self)
+    class(hss_solver), intent(in) :: self
+    call keep(self%link)
+  end subroutine
+
   ! Frees it now, for every variable that shares it.
   impure elemental subroutine free_solver(self)
     class(hss_solver), intent(inout) :: self
@@ -1249,14 +1418,13 @@ contains
   end subroutine
 
   ! The handle for the functions of the C interface, or NULL. It stays this variable's to free.
-  type(c_ptr) function handle(self)
+  recursive type(c_ptr) function handle(self)
     class(hss_solver), intent(in) :: self
-    handle = c_null_ptr
-    if (is_live(self%link)) handle = self%link%to%solver
+    handle = handle_of(self%link)
   end function
 
   ! The wavenumber k is real or complex. The Laplace kernels need none.
-  subroutine set_green_kernel(self, family, k, order, stat, errmsg)
+  recursive subroutine set_green_kernel(self, family, k, order, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     class(*), intent(in) :: family, order
     class(*), intent(in), optional :: k
@@ -1283,7 +1451,7 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  subroutine set_real_kernel_value(self, kernel, flags, stat, errmsg)
+  recursive subroutine set_real_kernel_value(self, kernel, flags, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     procedure(real_kernel_value) :: kernel
     class(*), intent(in), optional :: flags
@@ -1298,7 +1466,7 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  subroutine set_complex_kernel_value(self, kernel, flags, stat, errmsg)
+  recursive subroutine set_complex_kernel_value(self, kernel, flags, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     procedure(complex_kernel_value) :: kernel
     class(*), intent(in), optional :: flags
@@ -1313,7 +1481,7 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  subroutine set_real_kernel_block(self, kernel, flags, stat, errmsg)
+  recursive subroutine set_real_kernel_block(self, kernel, flags, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     procedure(real_kernel_block) :: kernel
     class(*), intent(in), optional :: flags
@@ -1328,7 +1496,7 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  subroutine set_complex_kernel_block(self, kernel, flags, stat, errmsg)
+  recursive subroutine set_complex_kernel_block(self, kernel, flags, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     procedure(complex_kernel_block) :: kernel
     class(*), intent(in), optional :: flags
@@ -1343,7 +1511,7 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  subroutine set_real_entries_value(self, entries, flags, stat, errmsg)
+  recursive subroutine set_real_entries_value(self, entries, flags, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     procedure(real_entries_value) :: entries
     class(*), intent(in), optional :: flags
@@ -1358,7 +1526,7 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  subroutine set_complex_entries_value(self, entries, flags, stat, errmsg)
+  recursive subroutine set_complex_entries_value(self, entries, flags, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     procedure(complex_entries_value) :: entries
     class(*), intent(in), optional :: flags
@@ -1373,7 +1541,7 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  subroutine set_real_entries_block(self, entries, flags, stat, errmsg)
+  recursive subroutine set_real_entries_block(self, entries, flags, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     procedure(real_entries_block) :: entries
     class(*), intent(in), optional :: flags
@@ -1388,7 +1556,7 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  subroutine set_complex_entries_block(self, entries, flags, stat, errmsg)
+  recursive subroutine set_complex_entries_block(self, entries, flags, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     procedure(complex_entries_block) :: entries
     class(*), intent(in), optional :: flags
@@ -1403,7 +1571,7 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  subroutine set_real_proxy_block(self, proxy, flags, stat, errmsg)
+  recursive subroutine set_real_proxy_block(self, proxy, flags, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     procedure(real_proxy_block) :: proxy
     class(*), intent(in), optional :: flags
@@ -1418,7 +1586,7 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  subroutine set_complex_proxy_block(self, proxy, flags, stat, errmsg)
+  recursive subroutine set_complex_proxy_block(self, proxy, flags, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     procedure(complex_proxy_block) :: proxy
     class(*), intent(in), optional :: flags
@@ -1433,7 +1601,7 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  subroutine set_real_product_block(self, product, flags, stat, errmsg)
+  recursive subroutine set_real_product_block(self, product, flags, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     procedure(real_product_block) :: product
     class(*), intent(in), optional :: flags
@@ -1448,7 +1616,7 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  subroutine set_complex_product_block(self, product, flags, stat, errmsg)
+  recursive subroutine set_complex_product_block(self, product, flags, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     procedure(complex_product_block) :: product
     class(*), intent(in), optional :: flags
@@ -1464,7 +1632,7 @@ contains
   end subroutine
 
   ! The solver keeps a copy of the object.
-  subroutine set_real_kernel_object(self, kernel, flags, stat, errmsg)
+  recursive subroutine set_real_kernel_object(self, kernel, flags, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     class(hss_real_kernel), intent(in) :: kernel
     class(*), intent(in), optional :: flags
@@ -1483,7 +1651,7 @@ contains
   end subroutine
 
   ! The solver keeps a copy of the object.
-  subroutine set_complex_kernel_object(self, kernel, flags, stat, errmsg)
+  recursive subroutine set_complex_kernel_object(self, kernel, flags, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     class(hss_complex_kernel), intent(in) :: kernel
     class(*), intent(in), optional :: flags
@@ -1502,7 +1670,7 @@ contains
   end subroutine
 
   ! Indices always start at 1.
-  subroutine start_callback(try, self, scalar, flags, c_flags)
+  recursive subroutine start_callback(try, self, scalar, flags, c_flags)
     type(request), intent(inout) :: try
     class(hss_solver), intent(in) :: self
     integer(c_int32_t), intent(in) :: scalar
@@ -1513,7 +1681,7 @@ contains
     c_flags = ior(c_flags, HSS_ONE_BASED)
   end subroutine
 
-  subroutine set_progress(self, progress, stat, errmsg)
+  recursive subroutine set_progress(self, progress, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     procedure(progress_function) :: progress
     class(*), intent(inout), optional :: stat
@@ -1525,8 +1693,20 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
+  recursive subroutine set_progress_all(self, progress, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    procedure(progress_function) :: progress
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(request) :: try
+    call try%start(self%link)
+    if (try%ok()) call try%take(hss_set_progress_all(try%solver, c_funloc(call_progress), c_loc(try%problem%number)))
+    if (try%ok()) try%problem%progress => progress
+    call try%conclude(stat, errmsg)
+  end subroutine
+
   ! The middle weight belongs to the diagonal.
-  subroutine set_real_stencil(self, weights, stat, errmsg)
+  recursive subroutine set_real_stencil(self, weights, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     real(c_double), intent(in) :: weights(:, :)
     class(*), intent(inout), optional :: stat
@@ -1540,7 +1720,7 @@ contains
   end subroutine
 
   ! The middle weight belongs to the diagonal.
-  subroutine set_complex_stencil(self, weights, stat, errmsg)
+  recursive subroutine set_complex_stencil(self, weights, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     complex(c_double), intent(in) :: weights(:, :)
     class(*), intent(inout), optional :: stat
@@ -1553,7 +1733,7 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  subroutine remove_stencil(self, stat, errmsg)
+  recursive subroutine remove_stencil(self, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     class(*), intent(inout), optional :: stat
     character(*), intent(inout), optional :: errmsg
@@ -1563,7 +1743,7 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  subroutine remove_progress(self, stat, errmsg)
+  recursive subroutine remove_progress(self, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     class(*), intent(inout), optional :: stat
     character(*), intent(inout), optional :: errmsg
@@ -1573,7 +1753,7 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  subroutine remove_proxy(self, stat, errmsg)
+  recursive subroutine remove_proxy(self, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     class(*), intent(inout), optional :: stat
     character(*), intent(inout), optional :: errmsg
@@ -1583,7 +1763,7 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  subroutine remove_product(self, stat, errmsg)
+  recursive subroutine remove_product(self, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     class(*), intent(inout), optional :: stat
     character(*), intent(inout), optional :: errmsg
@@ -1593,7 +1773,7 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  subroutine set_tolerance(self, tolerance, stat, errmsg)
+  recursive subroutine set_tolerance(self, tolerance, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     real(c_double), intent(in) :: tolerance
     class(*), intent(inout), optional :: stat
@@ -1604,7 +1784,7 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  subroutine set_method(self, method, stat, errmsg)
+  recursive subroutine set_method(self, method, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     class(*), intent(in) :: method
     class(*), intent(inout), optional :: stat
@@ -1617,7 +1797,7 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  subroutine set_check(self, check, stat, errmsg)
+  recursive subroutine set_check(self, check, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     class(*), intent(in) :: check
     class(*), intent(inout), optional :: stat
@@ -1630,7 +1810,7 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  subroutine set_threads(self, threads, stat, errmsg)
+  recursive subroutine set_threads(self, threads, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     class(*), intent(in) :: threads
     class(*), intent(inout), optional :: stat
@@ -1643,7 +1823,7 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  subroutine set_expected_solves(self, count, stat, errmsg)
+  recursive subroutine set_expected_solves(self, count, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     class(*), intent(in) :: count
     class(*), intent(inout), optional :: stat
@@ -1656,7 +1836,7 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  subroutine set_memory_limit(self, bytes, stat, errmsg)
+  recursive subroutine set_memory_limit(self, bytes, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     class(*), intent(in) :: bytes
     class(*), intent(inout), optional :: stat
@@ -1669,7 +1849,7 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  subroutine set_krylov(self, method, restart, stat, errmsg)
+  recursive subroutine set_krylov(self, method, restart, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     class(*), intent(in) :: method
     class(*), intent(in), optional :: restart
@@ -1685,7 +1865,7 @@ contains
   end subroutine
 
   ! A coefficient that is left out is all ones. One of rank 2 is nx by ny.
-  subroutine set_coefficients_a_real_1(self, a, b, c, stat, errmsg)
+  recursive subroutine set_coefficients_a_real_1(self, a, b, c, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     real(c_double), intent(in) :: a(:)
     real(c_double), intent(in), optional :: b(:), c(:)
@@ -1695,7 +1875,7 @@ contains
   end subroutine
 
   ! A coefficient that is left out is all ones. One of rank 2 is nx by ny.
-  subroutine set_coefficients_a_real_2(self, a, b, c, stat, errmsg)
+  recursive subroutine set_coefficients_a_real_2(self, a, b, c, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     real(c_double), intent(in) :: a(:, :)
     real(c_double), intent(in), optional :: b(:, :), c(:, :)
@@ -1705,7 +1885,7 @@ contains
   end subroutine
 
   ! A coefficient that is left out is all ones. One of rank 2 is nx by ny.
-  subroutine set_coefficients_a_complex_1(self, a, b, c, stat, errmsg)
+  recursive subroutine set_coefficients_a_complex_1(self, a, b, c, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     complex(c_double), intent(in) :: a(:)
     complex(c_double), intent(in), optional :: b(:), c(:)
@@ -1715,7 +1895,7 @@ contains
   end subroutine
 
   ! A coefficient that is left out is all ones. One of rank 2 is nx by ny.
-  subroutine set_coefficients_a_complex_2(self, a, b, c, stat, errmsg)
+  recursive subroutine set_coefficients_a_complex_2(self, a, b, c, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     complex(c_double), intent(in) :: a(:, :)
     complex(c_double), intent(in), optional :: b(:, :), c(:, :)
@@ -1724,7 +1904,7 @@ contains
     call set_coefficients_complex_2(self, a, b, c, stat, errmsg)
   end subroutine
 
-  subroutine set_coefficients_b_real_1(self, no_a, b, c, stat, errmsg)
+  recursive subroutine set_coefficients_b_real_1(self, no_a, b, c, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     type(by_keyword), intent(in), optional :: no_a
     real(c_double), intent(in) :: b(:)
@@ -1734,7 +1914,7 @@ contains
     if (.not. present(no_a)) call set_coefficients_real_1(self, b=b, c=c, stat=stat, errmsg=errmsg)
   end subroutine
 
-  subroutine set_coefficients_b_real_2(self, no_a, b, c, stat, errmsg)
+  recursive subroutine set_coefficients_b_real_2(self, no_a, b, c, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     type(by_keyword), intent(in), optional :: no_a
     real(c_double), intent(in) :: b(:, :)
@@ -1744,7 +1924,7 @@ contains
     if (.not. present(no_a)) call set_coefficients_real_2(self, b=b, c=c, stat=stat, errmsg=errmsg)
   end subroutine
 
-  subroutine set_coefficients_b_complex_1(self, no_a, b, c, stat, errmsg)
+  recursive subroutine set_coefficients_b_complex_1(self, no_a, b, c, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     type(by_keyword), intent(in), optional :: no_a
     complex(c_double), intent(in) :: b(:)
@@ -1754,7 +1934,7 @@ contains
     if (.not. present(no_a)) call set_coefficients_complex_1(self, b=b, c=c, stat=stat, errmsg=errmsg)
   end subroutine
 
-  subroutine set_coefficients_b_complex_2(self, no_a, b, c, stat, errmsg)
+  recursive subroutine set_coefficients_b_complex_2(self, no_a, b, c, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     type(by_keyword), intent(in), optional :: no_a
     complex(c_double), intent(in) :: b(:, :)
@@ -1764,7 +1944,7 @@ contains
     if (.not. present(no_a)) call set_coefficients_complex_2(self, b=b, c=c, stat=stat, errmsg=errmsg)
   end subroutine
 
-  subroutine set_coefficients_c_real_1(self, no_a, no_b, c, stat, errmsg)
+  recursive subroutine set_coefficients_c_real_1(self, no_a, no_b, c, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     type(by_keyword), intent(in), optional :: no_a, no_b
     real(c_double), intent(in) :: c(:)
@@ -1773,7 +1953,7 @@ contains
     if (.not. (present(no_a) .or. present(no_b))) call set_coefficients_real_1(self, c=c, stat=stat, errmsg=errmsg)
   end subroutine
 
-  subroutine set_coefficients_c_real_2(self, no_a, no_b, c, stat, errmsg)
+  recursive subroutine set_coefficients_c_real_2(self, no_a, no_b, c, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     type(by_keyword), intent(in), optional :: no_a, no_b
     real(c_double), intent(in) :: c(:, :)
@@ -1782,7 +1962,7 @@ contains
     if (.not. (present(no_a) .or. present(no_b))) call set_coefficients_real_2(self, c=c, stat=stat, errmsg=errmsg)
   end subroutine
 
-  subroutine set_coefficients_c_complex_1(self, no_a, no_b, c, stat, errmsg)
+  recursive subroutine set_coefficients_c_complex_1(self, no_a, no_b, c, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     type(by_keyword), intent(in), optional :: no_a, no_b
     complex(c_double), intent(in) :: c(:)
@@ -1791,7 +1971,7 @@ contains
     if (.not. (present(no_a) .or. present(no_b))) call set_coefficients_complex_1(self, c=c, stat=stat, errmsg=errmsg)
   end subroutine
 
-  subroutine set_coefficients_c_complex_2(self, no_a, no_b, c, stat, errmsg)
+  recursive subroutine set_coefficients_c_complex_2(self, no_a, no_b, c, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     type(by_keyword), intent(in), optional :: no_a, no_b
     complex(c_double), intent(in) :: c(:, :)
@@ -1800,7 +1980,7 @@ contains
     if (.not. (present(no_a) .or. present(no_b))) call set_coefficients_complex_2(self, c=c, stat=stat, errmsg=errmsg)
   end subroutine
 
-  subroutine set_coefficients_ones(self, no_a, no_b, no_c, stat, errmsg)
+  recursive subroutine set_coefficients_ones(self, no_a, no_b, no_c, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     type(by_keyword), intent(in), optional :: no_a, no_b, no_c
     class(*), intent(inout), optional :: stat
@@ -1813,7 +1993,7 @@ contains
   end subroutine
 
   ! The copies are contiguous. One that is not allocated reaches the library as NULL.
-  subroutine set_coefficients_real_1(self, a, b, c, stat, errmsg)
+  recursive subroutine set_coefficients_real_1(self, a, b, c, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     real(c_double), intent(in), optional :: a(:), b(:), c(:)
     class(*), intent(inout), optional :: stat
@@ -1832,7 +2012,7 @@ contains
   end subroutine
 
   ! The copies are contiguous. One that is not allocated reaches the library as NULL.
-  subroutine set_coefficients_real_2(self, a, b, c, stat, errmsg)
+  recursive subroutine set_coefficients_real_2(self, a, b, c, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     real(c_double), intent(in), optional :: a(:, :), b(:, :), c(:, :)
     class(*), intent(inout), optional :: stat
@@ -1851,7 +2031,7 @@ contains
   end subroutine
 
   ! The copies are contiguous. One that is not allocated reaches the library as NULL.
-  subroutine set_coefficients_complex_1(self, a, b, c, stat, errmsg)
+  recursive subroutine set_coefficients_complex_1(self, a, b, c, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     complex(c_double), intent(in), optional :: a(:), b(:), c(:)
     class(*), intent(inout), optional :: stat
@@ -1870,7 +2050,7 @@ contains
   end subroutine
 
   ! The copies are contiguous. One that is not allocated reaches the library as NULL.
-  subroutine set_coefficients_complex_2(self, a, b, c, stat, errmsg)
+  recursive subroutine set_coefficients_complex_2(self, a, b, c, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     complex(c_double), intent(in), optional :: a(:, :), b(:, :), c(:, :)
     class(*), intent(inout), optional :: stat
@@ -1889,7 +2069,7 @@ contains
   end subroutine
 
   ! A coefficient that is left out is all ones. One of rank 2 is nx by ny.
-  subroutine refactor_a_real_1(self, a, b, c, stat, errmsg)
+  recursive subroutine refactor_a_real_1(self, a, b, c, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     real(c_double), intent(in) :: a(:)
     real(c_double), intent(in), optional :: b(:), c(:)
@@ -1899,7 +2079,7 @@ contains
   end subroutine
 
   ! A coefficient that is left out is all ones. One of rank 2 is nx by ny.
-  subroutine refactor_a_real_2(self, a, b, c, stat, errmsg)
+  recursive subroutine refactor_a_real_2(self, a, b, c, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     real(c_double), intent(in) :: a(:, :)
     real(c_double), intent(in), optional :: b(:, :), c(:, :)
@@ -1909,7 +2089,7 @@ contains
   end subroutine
 
   ! A coefficient that is left out is all ones. One of rank 2 is nx by ny.
-  subroutine refactor_a_complex_1(self, a, b, c, stat, errmsg)
+  recursive subroutine refactor_a_complex_1(self, a, b, c, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     complex(c_double), intent(in) :: a(:)
     complex(c_double), intent(in), optional :: b(:), c(:)
@@ -1919,7 +2099,7 @@ contains
   end subroutine
 
   ! A coefficient that is left out is all ones. One of rank 2 is nx by ny.
-  subroutine refactor_a_complex_2(self, a, b, c, stat, errmsg)
+  recursive subroutine refactor_a_complex_2(self, a, b, c, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     complex(c_double), intent(in) :: a(:, :)
     complex(c_double), intent(in), optional :: b(:, :), c(:, :)
@@ -1928,7 +2108,7 @@ contains
     call refactor_complex_2(self, a, b, c, stat, errmsg)
   end subroutine
 
-  subroutine refactor_b_real_1(self, no_a, b, c, stat, errmsg)
+  recursive subroutine refactor_b_real_1(self, no_a, b, c, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     type(by_keyword), intent(in), optional :: no_a
     real(c_double), intent(in) :: b(:)
@@ -1938,7 +2118,7 @@ contains
     if (.not. present(no_a)) call refactor_real_1(self, b=b, c=c, stat=stat, errmsg=errmsg)
   end subroutine
 
-  subroutine refactor_b_real_2(self, no_a, b, c, stat, errmsg)
+  recursive subroutine refactor_b_real_2(self, no_a, b, c, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     type(by_keyword), intent(in), optional :: no_a
     real(c_double), intent(in) :: b(:, :)
@@ -1948,7 +2128,7 @@ contains
     if (.not. present(no_a)) call refactor_real_2(self, b=b, c=c, stat=stat, errmsg=errmsg)
   end subroutine
 
-  subroutine refactor_b_complex_1(self, no_a, b, c, stat, errmsg)
+  recursive subroutine refactor_b_complex_1(self, no_a, b, c, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     type(by_keyword), intent(in), optional :: no_a
     complex(c_double), intent(in) :: b(:)
@@ -1958,7 +2138,7 @@ contains
     if (.not. present(no_a)) call refactor_complex_1(self, b=b, c=c, stat=stat, errmsg=errmsg)
   end subroutine
 
-  subroutine refactor_b_complex_2(self, no_a, b, c, stat, errmsg)
+  recursive subroutine refactor_b_complex_2(self, no_a, b, c, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     type(by_keyword), intent(in), optional :: no_a
     complex(c_double), intent(in) :: b(:, :)
@@ -1968,7 +2148,7 @@ contains
     if (.not. present(no_a)) call refactor_complex_2(self, b=b, c=c, stat=stat, errmsg=errmsg)
   end subroutine
 
-  subroutine refactor_c_real_1(self, no_a, no_b, c, stat, errmsg)
+  recursive subroutine refactor_c_real_1(self, no_a, no_b, c, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     type(by_keyword), intent(in), optional :: no_a, no_b
     real(c_double), intent(in) :: c(:)
@@ -1977,7 +2157,7 @@ contains
     if (.not. (present(no_a) .or. present(no_b))) call refactor_real_1(self, c=c, stat=stat, errmsg=errmsg)
   end subroutine
 
-  subroutine refactor_c_real_2(self, no_a, no_b, c, stat, errmsg)
+  recursive subroutine refactor_c_real_2(self, no_a, no_b, c, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     type(by_keyword), intent(in), optional :: no_a, no_b
     real(c_double), intent(in) :: c(:, :)
@@ -1986,7 +2166,7 @@ contains
     if (.not. (present(no_a) .or. present(no_b))) call refactor_real_2(self, c=c, stat=stat, errmsg=errmsg)
   end subroutine
 
-  subroutine refactor_c_complex_1(self, no_a, no_b, c, stat, errmsg)
+  recursive subroutine refactor_c_complex_1(self, no_a, no_b, c, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     type(by_keyword), intent(in), optional :: no_a, no_b
     complex(c_double), intent(in) :: c(:)
@@ -1995,7 +2175,7 @@ contains
     if (.not. (present(no_a) .or. present(no_b))) call refactor_complex_1(self, c=c, stat=stat, errmsg=errmsg)
   end subroutine
 
-  subroutine refactor_c_complex_2(self, no_a, no_b, c, stat, errmsg)
+  recursive subroutine refactor_c_complex_2(self, no_a, no_b, c, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     type(by_keyword), intent(in), optional :: no_a, no_b
     complex(c_double), intent(in) :: c(:, :)
@@ -2004,7 +2184,7 @@ contains
     if (.not. (present(no_a) .or. present(no_b))) call refactor_complex_2(self, c=c, stat=stat, errmsg=errmsg)
   end subroutine
 
-  subroutine refactor_ones(self, no_a, no_b, no_c, stat, errmsg)
+  recursive subroutine refactor_ones(self, no_a, no_b, no_c, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     type(by_keyword), intent(in), optional :: no_a, no_b, no_c
     class(*), intent(inout), optional :: stat
@@ -2017,7 +2197,7 @@ contains
   end subroutine
 
   ! The copies are contiguous. One that is not allocated reaches the library as NULL.
-  subroutine refactor_real_1(self, a, b, c, stat, errmsg)
+  recursive subroutine refactor_real_1(self, a, b, c, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     real(c_double), intent(in), optional :: a(:), b(:), c(:)
     class(*), intent(inout), optional :: stat
@@ -2036,7 +2216,7 @@ contains
   end subroutine
 
   ! The copies are contiguous. One that is not allocated reaches the library as NULL.
-  subroutine refactor_real_2(self, a, b, c, stat, errmsg)
+  recursive subroutine refactor_real_2(self, a, b, c, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     real(c_double), intent(in), optional :: a(:, :), b(:, :), c(:, :)
     class(*), intent(inout), optional :: stat
@@ -2055,7 +2235,7 @@ contains
   end subroutine
 
   ! The copies are contiguous. One that is not allocated reaches the library as NULL.
-  subroutine refactor_complex_1(self, a, b, c, stat, errmsg)
+  recursive subroutine refactor_complex_1(self, a, b, c, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     complex(c_double), intent(in), optional :: a(:), b(:), c(:)
     class(*), intent(inout), optional :: stat
@@ -2074,7 +2254,7 @@ contains
   end subroutine
 
   ! The copies are contiguous. One that is not allocated reaches the library as NULL.
-  subroutine refactor_complex_2(self, a, b, c, stat, errmsg)
+  recursive subroutine refactor_complex_2(self, a, b, c, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     complex(c_double), intent(in), optional :: a(:, :), b(:, :), c(:, :)
     class(*), intent(inout), optional :: stat
@@ -2092,7 +2272,7 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  subroutine factor(self, stat, errmsg)
+  recursive subroutine factor(self, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     class(*), intent(inout), optional :: stat
     character(*), intent(inout), optional :: errmsg
@@ -2102,7 +2282,7 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  subroutine compress(self, stat, errmsg)
+  recursive subroutine compress(self, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     class(*), intent(inout), optional :: stat
     character(*), intent(inout), optional :: errmsg
@@ -2112,7 +2292,7 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  subroutine apply_real_1(self, x, y, op, stat, errmsg)
+  recursive subroutine apply_real_1(self, x, y, op, stat, errmsg)
     class(hss_solver), intent(in) :: self
     real(c_double), intent(in) :: x(:)
     real(c_double), intent(inout) :: y(:)
@@ -2129,7 +2309,7 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  subroutine apply_real_2(self, x, y, op, stat, errmsg)
+  recursive subroutine apply_real_2(self, x, y, op, stat, errmsg)
     class(hss_solver), intent(in) :: self
     real(c_double), intent(in) :: x(:, :)
     real(c_double), intent(inout) :: y(:, :)
@@ -2146,7 +2326,7 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  subroutine apply_complex_1(self, x, y, op, stat, errmsg)
+  recursive subroutine apply_complex_1(self, x, y, op, stat, errmsg)
     class(hss_solver), intent(in) :: self
     complex(c_double), intent(in) :: x(:)
     complex(c_double), intent(inout) :: y(:)
@@ -2163,7 +2343,7 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  subroutine apply_complex_2(self, x, y, op, stat, errmsg)
+  recursive subroutine apply_complex_2(self, x, y, op, stat, errmsg)
     class(hss_solver), intent(in) :: self
     complex(c_double), intent(in) :: x(:, :)
     complex(c_double), intent(inout) :: y(:, :)
@@ -2180,7 +2360,7 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  subroutine apply_inverse_real_1(self, f, x, op, stat, errmsg)
+  recursive subroutine apply_inverse_real_1(self, f, x, op, stat, errmsg)
     class(hss_solver), intent(in) :: self
     real(c_double), intent(in) :: f(:)
     real(c_double), intent(inout) :: x(:)
@@ -2197,7 +2377,7 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  subroutine apply_inverse_real_2(self, f, x, op, stat, errmsg)
+  recursive subroutine apply_inverse_real_2(self, f, x, op, stat, errmsg)
     class(hss_solver), intent(in) :: self
     real(c_double), intent(in) :: f(:, :)
     real(c_double), intent(inout) :: x(:, :)
@@ -2214,7 +2394,7 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  subroutine apply_inverse_complex_1(self, f, x, op, stat, errmsg)
+  recursive subroutine apply_inverse_complex_1(self, f, x, op, stat, errmsg)
     class(hss_solver), intent(in) :: self
     complex(c_double), intent(in) :: f(:)
     complex(c_double), intent(inout) :: x(:)
@@ -2231,7 +2411,7 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  subroutine apply_inverse_complex_2(self, f, x, op, stat, errmsg)
+  recursive subroutine apply_inverse_complex_2(self, f, x, op, stat, errmsg)
     class(hss_solver), intent(in) :: self
     complex(c_double), intent(in) :: f(:, :)
     complex(c_double), intent(inout) :: x(:, :)
@@ -2248,7 +2428,7 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  subroutine solve_real_1(self, f, x, op, residual, stat, errmsg)
+  recursive subroutine solve_real_1(self, f, x, op, residual, stat, errmsg)
     class(hss_solver), intent(in) :: self
     real(c_double), intent(in) :: f(:)
     real(c_double), intent(inout) :: x(:)
@@ -2266,7 +2446,7 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  subroutine solve_real_2(self, f, x, op, residual, stat, errmsg)
+  recursive subroutine solve_real_2(self, f, x, op, residual, stat, errmsg)
     class(hss_solver), intent(in) :: self
     real(c_double), intent(in) :: f(:, :)
     real(c_double), intent(inout) :: x(:, :)
@@ -2284,7 +2464,7 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  subroutine solve_complex_1(self, f, x, op, residual, stat, errmsg)
+  recursive subroutine solve_complex_1(self, f, x, op, residual, stat, errmsg)
     class(hss_solver), intent(in) :: self
     complex(c_double), intent(in) :: f(:)
     complex(c_double), intent(inout) :: x(:)
@@ -2302,7 +2482,7 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  subroutine solve_complex_2(self, f, x, op, residual, stat, errmsg)
+  recursive subroutine solve_complex_2(self, f, x, op, residual, stat, errmsg)
     class(hss_solver), intent(in) :: self
     complex(c_double), intent(in) :: f(:, :)
     complex(c_double), intent(inout) :: x(:, :)
@@ -2320,7 +2500,7 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  subroutine solve_preconditioned_real_1(self, f, x, max_iterations, preconditioner, op, iterations, &
+  recursive subroutine solve_preconditioned_real_1(self, f, x, max_iterations, preconditioner, op, iterations, &
       residual, stat, errmsg)
     class(hss_solver), intent(in) :: self
     real(c_double), intent(in) :: f(:)
@@ -2348,7 +2528,7 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  subroutine solve_preconditioned_real_2(self, f, x, max_iterations, preconditioner, op, iterations, &
+  recursive subroutine solve_preconditioned_real_2(self, f, x, max_iterations, preconditioner, op, iterations, &
       residual, stat, errmsg)
     class(hss_solver), intent(in) :: self
     real(c_double), intent(in) :: f(:, :)
@@ -2376,7 +2556,7 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  subroutine solve_preconditioned_complex_1(self, f, x, max_iterations, preconditioner, op, iterations, &
+  recursive subroutine solve_preconditioned_complex_1(self, f, x, max_iterations, preconditioner, op, iterations, &
       residual, stat, errmsg)
     class(hss_solver), intent(in) :: self
     complex(c_double), intent(in) :: f(:)
@@ -2404,7 +2584,7 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  subroutine solve_preconditioned_complex_2(self, f, x, max_iterations, preconditioner, op, iterations, &
+  recursive subroutine solve_preconditioned_complex_2(self, f, x, max_iterations, preconditioner, op, iterations, &
       residual, stat, errmsg)
     class(hss_solver), intent(in) :: self
     complex(c_double), intent(in) :: f(:, :)
@@ -2432,7 +2612,7 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  subroutine evaluate_real_1(self, targets, x, u, stat, errmsg)
+  recursive subroutine evaluate_real_1(self, targets, x, u, stat, errmsg)
     class(hss_solver), intent(in) :: self
     real(c_double), intent(in) :: targets(:, :)
     real(c_double), intent(in) :: x(:)
@@ -2450,7 +2630,7 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  subroutine evaluate_real_2(self, targets, x, u, stat, errmsg)
+  recursive subroutine evaluate_real_2(self, targets, x, u, stat, errmsg)
     class(hss_solver), intent(in) :: self
     real(c_double), intent(in) :: targets(:, :)
     real(c_double), intent(in) :: x(:, :)
@@ -2468,7 +2648,7 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  subroutine evaluate_complex_1(self, targets, x, u, stat, errmsg)
+  recursive subroutine evaluate_complex_1(self, targets, x, u, stat, errmsg)
     class(hss_solver), intent(in) :: self
     real(c_double), intent(in) :: targets(:, :)
     complex(c_double), intent(in) :: x(:)
@@ -2486,7 +2666,7 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  subroutine evaluate_complex_2(self, targets, x, u, stat, errmsg)
+  recursive subroutine evaluate_complex_2(self, targets, x, u, stat, errmsg)
     class(hss_solver), intent(in) :: self
     real(c_double), intent(in) :: targets(:, :)
     complex(c_double), intent(in) :: x(:, :)
@@ -2504,7 +2684,7 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  subroutine field_real_1(self, targets, x, u, stat, errmsg)
+  recursive subroutine field_real_1(self, targets, x, u, stat, errmsg)
     class(hss_solver), intent(in) :: self
     real(c_double), intent(in) :: targets(:, :)
     real(c_double), intent(in) :: x(:)
@@ -2522,7 +2702,7 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  subroutine field_real_2(self, targets, x, u, stat, errmsg)
+  recursive subroutine field_real_2(self, targets, x, u, stat, errmsg)
     class(hss_solver), intent(in) :: self
     real(c_double), intent(in) :: targets(:, :)
     real(c_double), intent(in) :: x(:, :)
@@ -2540,7 +2720,7 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  subroutine field_complex_1(self, targets, x, u, stat, errmsg)
+  recursive subroutine field_complex_1(self, targets, x, u, stat, errmsg)
     class(hss_solver), intent(in) :: self
     real(c_double), intent(in) :: targets(:, :)
     complex(c_double), intent(in) :: x(:)
@@ -2558,7 +2738,7 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  subroutine field_complex_2(self, targets, x, u, stat, errmsg)
+  recursive subroutine field_complex_2(self, targets, x, u, stat, errmsg)
     class(hss_solver), intent(in) :: self
     real(c_double), intent(in) :: targets(:, :)
     complex(c_double), intent(in) :: x(:, :)
@@ -2576,7 +2756,7 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  subroutine evaluate_transpose_real_1(self, targets, u, x, stat, errmsg)
+  recursive subroutine evaluate_transpose_real_1(self, targets, u, x, stat, errmsg)
     class(hss_solver), intent(in) :: self
     real(c_double), intent(in) :: targets(:, :)
     real(c_double), intent(in) :: u(:)
@@ -2594,7 +2774,7 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  subroutine evaluate_transpose_real_2(self, targets, u, x, stat, errmsg)
+  recursive subroutine evaluate_transpose_real_2(self, targets, u, x, stat, errmsg)
     class(hss_solver), intent(in) :: self
     real(c_double), intent(in) :: targets(:, :)
     real(c_double), intent(in) :: u(:, :)
@@ -2612,7 +2792,7 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  subroutine evaluate_transpose_complex_1(self, targets, u, x, stat, errmsg)
+  recursive subroutine evaluate_transpose_complex_1(self, targets, u, x, stat, errmsg)
     class(hss_solver), intent(in) :: self
     real(c_double), intent(in) :: targets(:, :)
     complex(c_double), intent(in) :: u(:)
@@ -2630,7 +2810,7 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  subroutine evaluate_transpose_complex_2(self, targets, u, x, stat, errmsg)
+  recursive subroutine evaluate_transpose_complex_2(self, targets, u, x, stat, errmsg)
     class(hss_solver), intent(in) :: self
     real(c_double), intent(in) :: targets(:, :)
     complex(c_double), intent(in) :: u(:, :)
@@ -2648,7 +2828,7 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  subroutine far_field_real_1(self, angles, x, u, stat, errmsg)
+  recursive subroutine far_field_real_1(self, angles, x, u, stat, errmsg)
     class(hss_solver), intent(in) :: self
     real(c_double), intent(in) :: angles(:)
     real(c_double), intent(in) :: x(:)
@@ -2665,7 +2845,7 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  subroutine far_field_real_2(self, angles, x, u, stat, errmsg)
+  recursive subroutine far_field_real_2(self, angles, x, u, stat, errmsg)
     class(hss_solver), intent(in) :: self
     real(c_double), intent(in) :: angles(:)
     real(c_double), intent(in) :: x(:, :)
@@ -2682,7 +2862,7 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  subroutine far_field_complex_1(self, angles, x, u, stat, errmsg)
+  recursive subroutine far_field_complex_1(self, angles, x, u, stat, errmsg)
     class(hss_solver), intent(in) :: self
     real(c_double), intent(in) :: angles(:)
     complex(c_double), intent(in) :: x(:)
@@ -2699,7 +2879,7 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  subroutine far_field_complex_2(self, angles, x, u, stat, errmsg)
+  recursive subroutine far_field_complex_2(self, angles, x, u, stat, errmsg)
     class(hss_solver), intent(in) :: self
     real(c_double), intent(in) :: angles(:)
     complex(c_double), intent(in) :: x(:, :)
@@ -2716,7 +2896,7 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  subroutine evaluate_on_grid_real_1(self, x, u, stat, errmsg)
+  recursive subroutine evaluate_on_grid_real_1(self, x, u, stat, errmsg)
     class(hss_solver), intent(in) :: self
     real(c_double), intent(in) :: x(:)
     real(c_double), intent(inout) :: u(:)
@@ -2730,7 +2910,7 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  subroutine evaluate_on_grid_real_2(self, x, u, stat, errmsg)
+  recursive subroutine evaluate_on_grid_real_2(self, x, u, stat, errmsg)
     class(hss_solver), intent(in) :: self
     real(c_double), intent(in) :: x(:, :)
     real(c_double), intent(inout) :: u(:, :)
@@ -2744,7 +2924,7 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  subroutine evaluate_on_grid_complex_1(self, x, u, stat, errmsg)
+  recursive subroutine evaluate_on_grid_complex_1(self, x, u, stat, errmsg)
     class(hss_solver), intent(in) :: self
     complex(c_double), intent(in) :: x(:)
     complex(c_double), intent(inout) :: u(:)
@@ -2758,7 +2938,7 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  subroutine evaluate_on_grid_complex_2(self, x, u, stat, errmsg)
+  recursive subroutine evaluate_on_grid_complex_2(self, x, u, stat, errmsg)
     class(hss_solver), intent(in) :: self
     complex(c_double), intent(in) :: x(:, :)
     complex(c_double), intent(inout) :: u(:, :)
@@ -2773,13 +2953,14 @@ contains
   end subroutine
 
   ! The number of unknowns that this rank has, or 0 for a solver that was never created.
-  pure integer(c_int64_t) function unknowns(self)
+  recursive pure integer(c_int64_t) function unknowns(self)
     class(hss_solver), intent(in) :: self
-    unknowns = 0
-    if (is_live(self%link)) unknowns = self%link%to%problem%unknowns
+    type(layout) :: sizes
+    sizes = layout_of(self%link)
+    unknowns = sizes%unknowns
   end function
 
-  subroutine get_stat(self, which, value, stat, errmsg)
+  recursive subroutine get_stat(self, which, value, stat, errmsg)
     class(hss_solver), intent(in) :: self
     class(*), intent(in) :: which
     real(c_double), intent(out) :: value
@@ -2795,7 +2976,7 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  subroutine log_determinant(self, log_abs, phase, stat, errmsg)
+  recursive subroutine log_determinant(self, log_abs, phase, stat, errmsg)
     class(hss_solver), intent(in) :: self
     real(c_double), intent(out) :: log_abs, phase
     class(*), intent(inout), optional :: stat
@@ -2806,7 +2987,7 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  subroutine estimate_memory(self, bytes, stat, errmsg)
+  recursive subroutine estimate_memory(self, bytes, stat, errmsg)
     class(hss_solver), intent(in) :: self
     integer(c_int64_t), intent(out) :: bytes
     class(*), intent(inout), optional :: stat
@@ -2817,24 +2998,23 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  function report(self) result(text)
+  ! With a result clause and -fno-automatic, gfortran would lose the length of the text.
+  recursive function report(self)
     class(hss_solver), intent(in) :: self
-    character(:), allocatable :: text
-    text = hss_report(self%handle())
+    character(:), allocatable :: report
+    report = hss_report(self%handle())
   end function
 
-  ! Completes what is known of a new solver's sizes.
-  type(layout) function measured(solver, known)
+  recursive type(layout) function measured(solver)
     type(c_ptr), intent(in) :: solver
-    type(layout), intent(in) :: known
-    measured = known
+    measured%grid = [whole_stat(solver, HSS_STAT_GRID_NX), whole_stat(solver, HSS_STAT_GRID_NY)]
     measured%unknowns = whole_stat(solver, HSS_STAT_OWN_UNKNOWNS)
     measured%dimensions = whole_stat(solver, HSS_STAT_DIMENSION)
     measured%scalar = int(whole_stat(solver, HSS_STAT_SCALAR), c_int32_t)
   end function
 
   ! A statistic that is a whole number, or -1 if the solver does not have it.
-  integer(c_int64_t) function whole_stat(solver, which)
+  recursive integer(c_int64_t) function whole_stat(solver, which)
     type(c_ptr), intent(in) :: solver
     integer(c_int32_t), intent(in) :: which
     real(c_double) :: value
@@ -2847,7 +3027,7 @@ end module
 ! The typed interface, with the constants and the functions of the C interface beside it.
 module hsssolve_typed
   use hsssolve
-  use hsssolve_callbacks, only: hss_real_kernel, hss_complex_kernel
+  use hsssolve_problems, only: hss_real_kernel, hss_complex_kernel
   use hsssolve_trees, only: hss_tree
   use hsssolve_solvers, only: hss_solver
   implicit none

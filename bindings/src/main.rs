@@ -13,16 +13,36 @@ fn main() -> Result<(), Box<dyn Error>> {
     let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("..");
     let header = header::generate(&root.join("src/ffi/mod.rs"), NOTICE)?;
     let typed = format!("! {NOTICE}\n{}", template::expand(&root.join("bindings/typed"), "main.f90.in")?);
-    let files = [("hsssolve.f90", &module(&header)), ("hsssolve_typed.f90", &typed), ("hsssolve.h", &header)];
+    let files = [
+        ("hsssolve.f90", reentrant(&module(&header))),
+        ("hsssolve_typed.f90", reentrant(&typed)),
+        ("hsssolve.h", header),
+    ];
     for (name, text) in files {
         let path = root.join("include").join(name);
         if !std::env::args().any(|argument| argument == "--check") {
             std::fs::write(path, text)?;
-        } else if std::fs::read_to_string(path)? != *text {
+        } else if std::fs::read_to_string(path)? != text {
             return Err(format!("include/{name} is stale: run `cargo run -p hsssolve-bindings`").into());
         }
     }
     Ok(())
+}
+
+/// Declares each module procedure recursive. Its locals then start afresh in every call and on every thread, whatever
+/// options such as `-fno-automatic` say. An elemental one may not be recursive, so it must have no locals.
+fn reentrant(source: &str) -> String {
+    let is_heading = |statement: &str| {
+        let words: Vec<_> = statement.split(' ').collect();
+        let is_procedure = words.contains(&"subroutine") || words.contains(&"function");
+        is_procedure && !["", "!", "end"].contains(&words[0]) && !words.contains(&"elemental")
+    };
+    // Module procedures are indented by two spaces, and those of interfaces by more.
+    let declare = |line: &str| match line.strip_prefix("  ") {
+        Some(statement) if is_heading(statement) => format!("  recursive {statement}\n"),
+        _ => format!("{line}\n"),
+    };
+    source.lines().map(declare).collect()
 }
 
 fn module(header: &str) -> String {
@@ -62,9 +82,10 @@ fn module(header: &str) -> String {
                 );
                 ("function", format!("c_{name}"), format!("      integer(c_int32_t) :: c_{name}\n"))
             }
+            // With `-fno-automatic`, gfortran loses the length of a text that has a result clause.
             _ => {
                 wrappers += &format!(
-                    "  function {name}({names}) result(text)\n{declared}      character(:), allocatable :: text\n      text = hss_string(c_{name}({names}))\n  end function\n\n"
+                    "  function {name}({names})\n{declared}      character(:), allocatable :: {name}\n      {name} = hss_string(c_{name}({names}))\n  end function\n\n"
                 );
                 ("function", format!("c_{name}"), format!("      type(c_ptr) :: c_{name}\n"))
             }

@@ -8,6 +8,7 @@ program calls
   call coefficients_and_stencils()
   call waves()
   call refusals()
+  call remembered_grids()
 
 contains
 
@@ -54,6 +55,14 @@ contains
     call loaded%load('typed.hss')
     call loaded%solve(sum(matrix(), 2), x)
     call expect(all(abs(x - 1) < 1d-8), 'a loaded factor solves')
+    call loaded%load_with_progress('typed.hss', cancel_at_once, stat, errmsg)
+    call expect_failure(HSS_ERR_CANCELLED, 'cancel')
+    call loaded%load_with_progress('typed.hss', note_fraction)
+    call expect(last_fraction >= 1, 'the progress of a load')
+    call loaded%set_progress_all(cancel_at_once)
+    call loaded%solve(sum(matrix(), 2), x, stat=stat, errmsg=errmsg)
+    call expect_failure(HSS_ERR_CANCELLED, 'cancel')
+    call loaded%remove_progress()
     call loaded%log_determinant(value, phase)
     call expect(abs(value - log_determinant(matrix())) < 1d-7 .and. abs(phase) < 1d-7, 'the determinant')
   end subroutine
@@ -256,6 +265,30 @@ contains
     call expect_failure(HSS_ERR_STATE, 'preconditioner')
     call solver%solve(x, y, stat=stat)
     call expect(stat == HSS_OK, 'the factor outlives every refusal')
+  end subroutine
+
+  subroutine remembered_grids()
+    type(hss_tree) :: tree
+    type(hss_solver) :: solvers(3)
+    type(c_ptr) :: plain
+    real(dp) :: b(nx, ny)
+    integer :: i
+
+    b = 2
+    call expect(hss_tree_create_grid(int(nx, int64), int(ny, int64), 0d0, 0d0, h, h, plain) == HSS_OK, 'a plain tree')
+    call tree%adopt(plain)
+    call solvers(1)%create(tree, HSS_REAL)
+    call solvers(1)%set_green_kernel(HSS_LAPLACE, order=4)
+    call solvers(1)%factor()
+    call solvers(1)%save('typed.hss')
+    call solvers(2)%load('typed.hss')
+    call expect(hss_load('typed.hss', plain) == HSS_OK, 'a plain solver')
+    call solvers(3)%adopt(plain)
+    do i = 1, size(solvers)
+      call solvers(i)%refactor(b=transpose(b), stat=stat, errmsg=errmsg)
+      call expect_failure(HSS_ERR_ARGUMENT, 'b has 13 rows, but must have 19')
+      call solvers(i)%refactor(b=b)
+    end do
   end subroutine
 
   subroutine factor_for(solver, own_stat)

@@ -9,6 +9,8 @@ program lifetimes
 
   call sharing()
   call containers()
+  call replacing()
+  call growing()
   call adoption()
 
 contains
@@ -82,6 +84,52 @@ contains
     other = one
     call expect(works(other%solver), 'a type that holds a solver is assigned')
     call other%solver%free()
+  end subroutine
+
+  ! The copies that bypass assignment show what is still alive.
+  subroutine replacing()
+    type(hss_solver), allocatable :: first, second
+
+    block
+      type(hss_solver) :: best, trial
+      call make(trial)
+      allocate (first, source=trial)
+      best = trial
+      call make(trial)
+      allocate (second, source=trial)
+      best = trial
+      call expect(.not. works(first), 'an assignment frees what it replaces')
+      call expect(works(best), 'the best so far')
+    end block
+    call expect(.not. works(second), 'the end of both owners frees')
+
+    block
+      type(hss_solver) :: inner
+      call make(inner)
+      call inner%keep()
+      deallocate (first)
+      allocate (first, source=inner)
+    end block
+    call expect(works(first), 'a kept solver outlives its owners')
+    call first%free()
+  end subroutine
+
+  ! As the manual has it.
+  subroutine growing()
+    type(hss_solver), allocatable :: list(:), longer(:)
+    type(hss_solver) :: solver
+    integer :: i
+
+    allocate (list(0))
+    do i = 1, 3
+      call make(solver)
+      allocate (longer(size(list) + 1))
+      longer(:size(list)) = list
+      longer(size(longer)) = solver
+      call move_alloc(longer, list)
+    end do
+    call make(solver)
+    call expect(all([(works(list(i)), i = 1, 3)]), 'a list grows')
   end subroutine
 
   subroutine adoption()

@@ -6,7 +6,7 @@ module support
 
   integer, parameter :: nx = 19, ny = 13, n = nx * ny
   real(dp), parameter :: h = 0.05d0
-  real(dp) :: points(2, n)
+  real(dp) :: points(2, n), last_fraction = 0
   ! Default integers, so that they are wide under -fdefault-integer-8.
   integer :: stat, proxy_calls = 0, product_calls = 0
   character(200) :: errmsg
@@ -112,6 +112,12 @@ contains
   logical(c_bool) function cancel_at_once(fraction)
     real(dp), intent(in) :: fraction
     cancel_at_once = fraction >= 0
+  end function
+
+  logical(c_bool) function note_fraction(fraction)
+    real(dp), intent(in) :: fraction
+    last_fraction = fraction
+    note_fraction = .false.
   end function
 
 end module support

@@ -31,6 +31,8 @@ program communicators
   call solver%save('from_fortran')
   call hss_load_solver(loaded, MPI_COMM_WORLD, 'from_fortran')
   call compare(loaded)
+  call refuses_transposed(solver)
+  call refuses_transposed(loaded)
   if (hss_load_mpi(MPI_COMM_WORLD, 'from_fortran', plain) /= HSS_OK) error stop 'hss_load_mpi'
   call loaded%adopt(plain)
   call compare(loaded)
@@ -55,6 +57,13 @@ contains
     call new%create(tree, HSS_REAL)
     call new%set_green_kernel(HSS_YUKAWA, 2d0, 6)
     call new%factor()
+  end subroutine
+
+  subroutine refuses_transposed(shared)
+    type(hss_solver), intent(inout) :: shared
+    call shared%refactor(b=reshape(f, [rows, nx]), stat=status, errmsg=cause)
+    if (status /= HSS_ERR_ARGUMENT .or. index(cause, 'b has 7 rows') == 0) error stop 'a transposed coefficient'
+    call shared%refactor(b=reshape(f, [nx, rows]))
   end subroutine
 
   subroutine compare(shared)
