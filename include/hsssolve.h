@@ -143,7 +143,11 @@
 #define HSS_STAT_SCALAR 6
 /** 1 for the larger, pivoted factor of a matrix that is ill-conditioned or hardly compresses, else 0. */
 #define HSS_STAT_PIVOTED 7
-/** 1 if the factor's check saw the whole matrix, and 0 if it sampled. */
+
+/**
+ * 1 if the factor's check saw every entry of the matrix, and 0 if it sampled them. On the grid path it is 1
+ * for a built-in kernel, with `HSS_CHECK_FULL`, or up to 512 unknowns.
+ */
 #define HSS_STAT_FULLY_CHECKED 8
 /** How often the factorization started before the factor passed its check. */
 #define HSS_STAT_ATTEMPTS 9
@@ -162,8 +166,12 @@
 /** `ny` of the whole grid, or 0 if the tree is no grid. */
 #define HSS_STAT_GRID_NY 16
 
-/* --- Checks of the general path, for `hss_set_check`. --- */
-/** The default: full with a product, up to 12,000 unknowns, or if a sample saves little. Else sampled. */
+/**
+ * Checks of the general path, for `hss_set_check`.
+ *
+ * The default. On the general path it is full with a product, up to 12,000 unknowns, or if a sample
+ * saves little. Else it is sampled.
+ */
 #define HSS_CHECK_AUTO 0
 /** Reads some whole rows and columns, in O(N) time. */
 #define HSS_CHECK_SAMPLED 1
@@ -544,9 +552,9 @@ hss_status hss_set_product(struct hss_solver *s,
                            int32_t flags);
 
 /**
- * Sets how much of the matrix the general path checks its results against. `check` is one of `HSS_CHECK_*`.
- * The grid path always checks against the whole FFT product. It discards the factor and the compressed
- * matrix.
+ * Sets how much of the matrix the results are checked against. `check` is one of `HSS_CHECK_*`. The grid
+ * path always checks against the FFT product, and with `HSS_CHECK_FULL` it first compares every entry of your
+ * kernel with that. It discards the factor and the compressed matrix.
  *
  * Has only the common failures.
  * Needs `s` alone.

@@ -10,6 +10,7 @@ mod hmat;
 mod imaging;
 mod iteration;
 mod kriging;
+mod plans;
 mod plot;
 mod ranks;
 mod run;
@@ -19,7 +20,7 @@ mod support;
 mod tables;
 mod waves;
 
-const SECTIONS: [(&str, fn()); 14] = [
+const SECTIONS: [(&str, fn()); 15] = [
     ("laplace", tables::laplace),
     ("dense", tables::dense_blocks),
     ("helmholtz", tables::helmholtz),
@@ -27,6 +28,7 @@ const SECTIONS: [(&str, fn()); 14] = [
     ("threads", tables::threads),
     ("iteration", iteration::break_even),
     ("waves", waves::scatterers),
+    ("plans", plans::compare),
     ("growth", waves::growth),
     ("record", waves::record),
     ("peers", peers),

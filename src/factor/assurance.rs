@@ -16,7 +16,10 @@ pub struct Assurance {
 }
 
 impl Assurance {
-    pub const EXACT: Self = Self { is_full: true, gaps: [0.0; 2] };
+    /// For a product with no errors of its own.
+    pub fn exact(is_full: bool) -> Self {
+        Self { is_full, gaps: [0.0; 2] }
+    }
 
     /// For a product of which only this gap is known.
     pub fn within(gap: f64) -> Self {

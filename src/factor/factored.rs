@@ -105,12 +105,13 @@ pub struct Factored<T: Scalar> {
 impl<T: Scalar> Factored<T> {
     /// One pass of an inverse that is yet to be checked.
     pub fn new(inverse: Inverse<T>, matrix: Product<T>, norm: f64) -> Self {
+        let is_full = matches!(&matrix, Product::Fft(matrix) if matrix.convolution.table.is_confirmed);
         Self {
             inverse,
             matrix,
             norm,
             error_estimate: 0.0,
-            assurance: Assurance::EXACT,
+            assurance: Assurance::exact(is_full),
             refinement: Refinement::DIRECT,
             attempts: 1,
         }
@@ -119,7 +120,7 @@ impl<T: Scalar> Factored<T> {
     /// All the memory that applying it needs.
     pub fn bytes(&self) -> usize {
         let Self { inverse, matrix, refinement, .. } = self;
-        let product = match (inverse, matrix) {
+        let product = match (inverse.undeflated(), matrix) {
             _ if refinement.passes == 1 => 0,
             (Inverse::Single { .. }, Product::Fft(matrix)) => {
                 matrix.convolution.spectrum_bytes() + matrix.coefficients.bytes()

@@ -5,10 +5,11 @@ use std::sync::Arc;
 use dense::{Entry, Lanes, LogDet, MatMut, Matrix, Reborrow, Scalar, zip_entries};
 use operator::{Conversion, Operator, Scales};
 use skeleton::Shape;
+use team::Space;
 
-use super::WholeLu;
 use super::forms::{Node, Stage};
 use super::recursion::Hierarchy;
+use super::{SlowModes, WholeLu};
 
 pub enum Inverse<T: Scalar> {
     Scattering(Hierarchy<T, Node<T>>),
@@ -19,27 +20,52 @@ pub enum Inverse<T: Scalar> {
     },
     Pivoted(Hierarchy<T, Stage<T>>),
     Whole(Arc<WholeLu<T>>),
+    /// One of the first two, with the modes that it is slow on.
+    Deflated(Box<Self>, SlowModes<T>),
 }
 
 macro_rules! with_hierarchy {
     ($inverse:expr, $hierarchy:ident => $body:expr, $whole:pat => $dense:expr) => {
-        match $inverse {
+        match $inverse.undeflated() {
             Inverse::Scattering($hierarchy) => $body,
             Inverse::Single { hierarchy: $hierarchy, .. } => $body,
             Inverse::Pivoted($hierarchy) => $body,
             Inverse::Whole($whole) => $dense,
+            Inverse::Deflated(..) => unreachable!("all slow modes are kept together"),
         }
     };
 }
 
 impl<T: Scalar> Inverse<T> {
+    pub fn deflated(self, modes: SlowModes<T>) -> Self {
+        match self {
+            Self::Deflated(inverse, earlier) => Self::Deflated(inverse, earlier.joined(modes)),
+            inverse => Self::Deflated(Box::new(inverse), modes),
+        }
+    }
+
+    pub fn undeflated(&self) -> &Self {
+        if let Self::Deflated(inverse, _) = self { inverse } else { self }
+    }
+
+    pub fn slow_modes(&self) -> Option<&SlowModes<T>> {
+        if let Self::Deflated(_, modes) = self { Some(modes) } else { None }
+    }
+
     pub fn bytes(&self) -> usize {
         with_hierarchy!(self, hierarchy => hierarchy.bytes(), whole => whole.bytes())
+            + self.slow_modes().map_or(0, SlowModes::bytes)
     }
 
     #[inline(never)]
     pub fn report(&self) -> String {
-        with_hierarchy!(self, hierarchy => hierarchy.report(), whole => whole.report())
+        let levels = with_hierarchy!(self, hierarchy => hierarchy.report(), whole => whole.report());
+        let Some(modes) = self.slow_modes() else { return levels };
+        format!(
+            "{levels}{} slow modes are deflated, in {:.1} MB\n",
+            modes.count(),
+            modes.bytes() as f64 / 1e6
+        )
     }
 
     /// Whether its boxes lie over the user's own grid.
@@ -72,12 +98,16 @@ impl<T: Scalar> Inverse<T> {
     /// is linear only to that precision. `f` is overwritten.
     #[inline(never)]
     pub fn add_solution(&self, mut x: MatMut<T>, mut f: MatMut<T>, transposed: bool) {
+        if let Self::Deflated(inverse, modes) = self {
+            modes.add_to(x.as_mut(), &modes.amplitudes(&self.space(), f.rb(), transposed), transposed);
+            return inverse.add_solution(x, f, transposed);
+        }
         let Self::Single { hierarchy, unit } = self else {
             self.multiply(f.as_mut(), transposed);
             return zip_entries(x, f.rb(), &|_, x, change| *x += change);
         };
         // Each column gets entries of about unit size.
-        let space = hierarchy.frame.space();
+        let space = self.space();
         let root = (space.count(f.nrows()) as f64).sqrt();
         let sizes: Vec<f64> =
             space.lengths(f.rb()).iter().map(|length| (length / root).max(f64::MIN_POSITIVE)).collect();
@@ -112,6 +142,11 @@ fn fills_lanes<T: Scalar>(columns: usize) -> bool {
 impl<T: Scalar> Operator<T> for Inverse<T> {
     #[inline(never)]
     fn multiply(&self, mut x: MatMut<T>, transposed: bool) {
+        if let Self::Deflated(inverse, modes) = self {
+            let amplitudes = modes.amplitudes(&self.space(), x.rb(), transposed);
+            inverse.multiply(x.as_mut(), transposed);
+            return modes.add_to(x, &amplitudes, transposed);
+        }
         Scales::around(
             self.scales(),
             Conversion::RestoreInverse,
@@ -122,5 +157,9 @@ impl<T: Scalar> Operator<T> for Inverse<T> {
         if let Self::Single { unit, .. } = self {
             dense::columns(x).flatten().for_each(|value| *value = value.times(1.0 / unit));
         }
+    }
+
+    fn space(&self) -> Space {
+        with_hierarchy!(self, hierarchy => hierarchy.frame.space(), _ => Space::default())
     }
 }

@@ -1,8 +1,9 @@
 //! The factorization and the compressed matrix. Each part uses only those that are listed after it:
-//! `factored`, `check`, `inverse`, `whole`, `assurance`, [`recursion`] and [`forms`].
+//! `factored`, `check`, `inverse`, `deflation`, `whole`, `assurance`, [`recursion`] and [`forms`].
 
 mod assurance;
 pub mod check;
+mod deflation;
 mod factored;
 pub mod forms;
 mod inverse;
@@ -14,6 +15,7 @@ use operator::Operator;
 
 pub use assurance::Assurance;
 pub use check::agreement;
+pub use deflation::SlowModes;
 pub use factored::{Compressed, Factored, MOST_PASSES, PROMISED, Product, Refinement, TOLERANCES};
 pub use inverse::Inverse;
 pub use whole::WholeLu;
@@ -31,6 +33,7 @@ dense::instances!(for T in [f64, dense::Complex] {
     agreement::<T>,
     check::Contraction::<T>::new,
     check::Contraction::<T>::pass,
+    check::Contraction::<T>::slow_modes,
     check::Gap::measure::<T>,
     check::Hardest::<T>::search,
     check::judge::<T>,

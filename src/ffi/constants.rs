@@ -92,7 +92,8 @@ pub const HSS_STAT_UNKNOWNS: i32 = 5;
 pub const HSS_STAT_SCALAR: i32 = 6;
 /// 1 for the larger, pivoted factor of a matrix that is ill-conditioned or hardly compresses, else 0.
 pub const HSS_STAT_PIVOTED: i32 = 7;
-/// 1 if the factor's check saw the whole matrix, and 0 if it sampled.
+/// 1 if the factor's check saw every entry of the matrix, and 0 if it sampled them. On the grid path it is 1
+/// for a built-in kernel, with `HSS_CHECK_FULL`, or up to 512 unknowns.
 pub const HSS_STAT_FULLY_CHECKED: i32 = 8;
 /// How often the factorization started before the factor passed its check.
 pub const HSS_STAT_ATTEMPTS: i32 = 9;
@@ -113,7 +114,8 @@ pub const HSS_STAT_GRID_NY: i32 = 16;
 
 /// Checks of the general path, for `hss_set_check`.
 ///
-/// The default: full with a product, up to 12,000 unknowns, or if a sample saves little. Else sampled.
+/// The default. On the general path it is full with a product, up to 12,000 unknowns, or if a sample
+/// saves little. Else it is sampled.
 pub const HSS_CHECK_AUTO: i32 = 0;
 /// Reads some whole rows and columns, in O(N) time.
 pub const HSS_CHECK_SAMPLED: i32 = 1;

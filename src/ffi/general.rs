@@ -49,9 +49,9 @@ pub unsafe extern "C" fn hss_set_product(
     })
 }
 
-/// Sets how much of the matrix the general path checks its results against. `check` is one of `HSS_CHECK_*`.
-/// The grid path always checks against the whole FFT product. It discards the factor and the compressed
-/// matrix.
+/// Sets how much of the matrix the results are checked against. `check` is one of `HSS_CHECK_*`. The grid
+/// path always checks against the FFT product, and with `HSS_CHECK_FULL` it first compares every entry of your
+/// kernel with that. It discards the factor and the compressed matrix.
 ///
 /// Has only the common failures.
 /// Needs `s` alone.

@@ -1,6 +1,6 @@
 //! The diagonal matrices `a`, `b` and `c`.
 
-use dense::Scalar;
+use dense::{Complex, Scalar};
 use runtime::error::{Result, error};
 use team::Space;
 
@@ -126,6 +126,12 @@ impl<T: Scalar> Coefficients<T> {
     /// The number of unknowns, or one if they are all alike.
     pub fn count(&self) -> usize {
         self.all().map(|values| values.0.len()).into_iter().max().unwrap_or(0)
+    }
+
+    /// `b c / a`: the charge that a unit field brings about at one unknown.
+    #[inline]
+    pub fn response(&self, i: usize) -> Complex {
+        (self.b.at(i) * self.c.at(i) / self.a.at(i)).to_complex()
     }
 
     /// The largest `|b c / a|`.

@@ -72,15 +72,6 @@ impl Green {
         })
     }
 
-    /// The `k²` for which it inverts `−Δ − k²` in the plane, if there is one.
-    pub fn squared_wavenumber(&self) -> Option<Complex> {
-        match self.family {
-            Family::Helmholtz => Some(self.k * self.k),
-            Family::Laplace | Family::Yukawa => Some(-self.k * self.k),
-            Family::Laplace3d | Family::Yukawa3d => None,
-        }
-    }
-
     fn validate(&self, grid: &Grid, complex: bool) -> Result<()> {
         let (k, [hx, hy]) = (self.k, grid.spacing);
         ensure!(k.is_finite(), NotFinite, "the wavenumber k is {k}, but must be finite");
@@ -97,11 +88,11 @@ impl Green {
                     Argument,
                     "HSS_HELMHOLTZ is complex, but the solver was created with HSS_REAL"
                 );
-                let outgoing = k.re >= 0.0 && k.im >= 0.0 && k != Complex::ZERO;
+                let outgoing = k.re > 0.0 || (k.re == 0.0 && k.im > 0.0);
                 ensure!(
                     outgoing,
                     Argument,
-                    "k is {k}, but HSS_HELMHOLTZ needs k_re >= 0, k_im >= 0 (loss) and k != 0"
+                    "k is {k}, but HSS_HELMHOLTZ needs k_re > 0, or else k_re = 0 and k_im > 0"
                 );
             }
             Family::Yukawa | Family::Yukawa3d => {
@@ -156,7 +147,7 @@ impl Green {
     }
 }
 
-/// `exp(z) K₀(z)` in the right half plane. A failure gives NaN, which the caller reports with its place.
+/// `exp(z) K₀(z)` off the negative axis. A failure gives NaN, which the caller reports with its place.
 fn scaled_k0(z: Complex) -> Complex {
     if z.norm() < ASYMPTOTIC {
         return complex_bessel::besselk_scaled(0.0, z).unwrap_or(f64::NAN.into());

@@ -2,10 +2,12 @@
 
 mod coefficients;
 mod convolution;
+mod dispersion;
 mod entries;
 mod fold;
 mod green;
 mod grid_matrix;
+mod invariance;
 mod lines;
 mod own_product;
 mod quadrature;
@@ -23,16 +25,18 @@ use dense::{MatMut, MatRef, Matrix, Reborrow, ReborrowMut, Scalar, zip_entries};
 
 pub use coefficients::{Coefficient, Coefficients, Extremes};
 pub use convolution::Convolution;
+pub use dispersion::{Dispersion, Gains};
 pub use entries::Entries;
 pub use fold::Fold;
 pub use green::{Family, Green};
 pub use grid_matrix::GridMatrix;
+pub use invariance::check_invariance;
 pub use lines::TrueMatrix;
 pub use own_product::OwnProduct;
 pub use ranks::{Lookup, Slab};
 pub use scales::{Conversion, Scaled, Scales};
 pub use source::{BlockFn, Callback, Flags, ProductFn, Proxy, ProxyFn, Source};
-pub use spot_check::{check_invariance, check_symmetry, check_symmetry_of};
+pub use spot_check::{check_symmetry, check_symmetry_of};
 pub use stencil::Stencil;
 pub use table::Table;
 
@@ -113,6 +117,7 @@ dense::instances!(for T in [f64, dense::Complex] {
     Convolution::<T>::new,
     Convolution::<T>::convolve,
     Coefficients::<T>::cast::<T::Single>,
+    Dispersion::new::<T>,
     Fold::<T>::new,
     Fold::<T>::coefficients,
     Green::source::<T>,

@@ -4,6 +4,7 @@
 //! which are series in lattice sums. A stencil of finite differences then cancels those errors.
 
 use std::f64::consts::PI;
+use std::sync::OnceLock;
 
 use dense::Complex;
 
@@ -80,7 +81,8 @@ pub fn hankel_errors(kh: Complex) -> [Complex; 6] {
 
 /// The errors on `J₀(kr) ln r`, for unit spacing.
 fn series(k: Complex) -> [Complex; 6] {
-    let sums = lattice_sums();
+    static SUMS: OnceLock<Vec<(f64, f64)>> = OnceLock::new();
+    let sums = SUMS.get_or_init(lattice_sums);
     MONOMIALS.map(|(p, a, b)| {
         let (mut sum, mut factor) = (Complex::ZERO, Complex::ONE);
         for (m, (radial, fourfold)) in sums[p..p + TERMS].iter().enumerate() {

@@ -3,16 +3,16 @@
 use dense::{Matrix, Scalar};
 use rand::RngExt;
 use runtime::error::{Result, error};
-use tree::{Geometry, Grid};
+use tree::Geometry;
 
-use super::{Entries, Table};
+use super::Entries;
 
 /// Random unknowns that are checked against their neighbours and against each other's.
 const ANCHORS: usize = 64;
 /// One row and one column are checked at up to this many entries, for faults that are confined to a place.
 const LINE: usize = 1 << 16;
 /// What two evaluations of the same value may differ by, relative to the largest in a block.
-const ROUNDING: f64 = 1e-12;
+pub(super) const ROUNDING: f64 = 1e-12;
 
 #[inline(never)]
 pub fn check_symmetry<T: Scalar>(entries: &Entries<T>, tolerance: f64) -> Result<()> {
@@ -48,41 +48,8 @@ fn check_mirrored<T: Scalar>(
     Ok(())
 }
 
-#[inline(never)]
-pub fn check_invariance<T: Scalar>(
-    entries: &Entries<T>,
-    grid: &Grid,
-    table: &Table<T>,
-    tolerance: f64,
-) -> Result<()> {
-    // The grid's own coordinates are rounded, which moves near neighbours by this fraction of a cell.
-    let cells = |axis: usize| grid.origin[axis].abs() / grid.spacing[axis] + grid.size[axis] as f64;
-    let allowed = tolerance + ROUNDING + 8.0 * f64::EPSILON * cells(0).max(cells(1));
-    for (first, second) in samples(entries.geometry) {
-        for (rows, cols) in [(&first, &second), (&second, &first)] {
-            let block = entries.block(rows, cols)?;
-            let [targets, sources] =
-                [rows, cols].map(|list| dense::collect(list.iter().map(|&i| table.place(grid.steps(i)))));
-            let tabled = table.consult(|lookup| lookup.block(&targets, &sources));
-            let shifted = |i: usize, j: usize| tabled[(i, j)];
-            if let Some((i, j)) = mismatch(&block, shifted, allowed) {
-                let (target, source) = (grid.point(rows[i]), grid.point(cols[j]));
-                let (value, other) = (block[(i, j)], shifted(i, j));
-                let doubt =
-                    if table.slab.is_whole() { "" } else { ", or else the ranks have different kernels" };
-                return Err(error!(
-                    Argument,
-                    "HSS_TRANSLATION_INVARIANT is set, but the kernel is {value:e} for the target \
-                     {target:?} and the source {source:?}, and {other:e} with the source moved to the origin{doubt}"
-                ));
-            }
-        }
-    }
-    Ok(())
-}
-
 /// Pairs of index lists with no index in common.
-fn samples(geometry: &Geometry) -> [(Vec<usize>, Vec<usize>); 2] {
+pub(super) fn samples(geometry: &Geometry) -> [(Vec<usize>, Vec<usize>); 2] {
     let n = geometry.unknowns();
     let mut random = dense::random(0);
     let mut anchors: Vec<usize> =

@@ -46,6 +46,14 @@ impl<T: Scalar> Stencil<T> {
         self.weights[x + (2 * self.radius + 1) * y]
     }
 
+    /// The weights off the diagonal that are not zero, each with its offset.
+    pub fn beside_diagonal(&self) -> Vec<([isize; 2], T)> {
+        let steps = -(self.radius as isize)..=self.radius as isize;
+        let offsets = steps.clone().flat_map(|y| steps.clone().map(move |x| [x, y]));
+        let weights = offsets.map(|offset| (offset, self.at(offset)));
+        weights.filter(|&(offset, weight)| offset != [0, 0] && weight != T::ZERO).collect()
+    }
+
     pub fn is_symmetric(&self) -> bool {
         self.weights.iter().eq(self.weights.iter().rev())
     }

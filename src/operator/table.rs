@@ -1,5 +1,7 @@
 //! A translation-invariant kernel at every offset of a grid. Each block of `K` is then a [`Lookup`](super::Lookup).
 
+use std::sync::Arc;
+
 use dense::{Matrix, Scalar, parallel};
 use runtime::Job;
 use runtime::error::Result;
@@ -11,6 +13,7 @@ use super::{BlockFn, Callback, Slab, Stencil};
 /// Offsets in one call of the kernel: enough to hide the call, few enough to stay in the cache.
 const BLOCK: usize = 1 << 14;
 
+#[derive(Clone)]
 pub struct Table<T> {
     /// The grid's `[nx, ny]`.
     pub size: [usize; 2],
@@ -19,9 +22,13 @@ pub struct Table<T> {
     pub rough_radius: usize,
     /// By the offset of the target from the source, x fastest. The offset zero is in the middle or, if only
     /// half is kept for symmetry, first.
-    pub values: Matrix<T>,
+    pub values: Arc<Matrix<T>>,
     /// Which of them are here.
     pub slab: Slab<T>,
+    /// Whether it is known to match every entry of the user's kernel.
+    pub is_confirmed: bool,
+    /// What a lookup takes off the values at the places around zero, which is in the middle.
+    pub omitted: Vec<T>,
 }
 
 impl<T: Scalar> Table<T> {
@@ -53,11 +60,7 @@ impl<T: Scalar> Table<T> {
                 for value in values.iter_mut() {
                     targets.extend([offset[0] as f64 * grid.spacing[0], offset[1] as f64 * grid.spacing[1]]);
                     *value = stencil.map_or(T::ZERO, |stencil| stencil.at(offset));
-                    offset = if offset[0] == nx - 1 {
-                        [1 - nx, offset[1] + 1]
-                    } else {
-                        [offset[0] + 1, offset[1]]
-                    };
+                    offset = Self::next(grid.size, offset);
                 }
                 let block = kernel.session(job, || kernel.block(2, &targets, &[0.0; 2]))?;
                 values.iter_mut().zip(block.as_slice()).for_each(|(value, &entry)| *value += entry);
@@ -73,7 +76,16 @@ impl<T: Scalar> Table<T> {
         fill(first, before)?;
         fill(first.max(1), after)?;
         let rough_radius = stencil.map_or(0, Stencil::radius);
-        Ok(Self { size: grid.size, symmetric, rough_radius, values, slab })
+        let values = Arc::new(values);
+        Ok(Self {
+            size: grid.size,
+            symmetric,
+            rough_radius,
+            values,
+            slab,
+            is_confirmed: false,
+            omitted: vec![],
+        })
     }
 
     /// The offset of a target from its source, as one number. It is linear, so a point has a place too.
@@ -102,19 +114,34 @@ impl<T: Scalar> Table<T> {
         self.consult(|lookup| lookup.block(&[0], &[0])[(0, 0)])
     }
 
-    /// A copy without the `weights` that a symmetric correction has beside the diagonal.
-    pub fn without(&self, weights: impl Iterator<Item = ([isize; 2], T)>) -> Self {
-        let slab = self.slab.without_correction();
-        let mut copy = Self { values: self.values.clone(), rough_radius: 0, slab, ..*self };
-        for (offset, weight) in
-            weights.filter(|(offset, _)| (0..2).all(|axis| offset[axis].unsigned_abs() < self.size[axis]))
-        {
-            let index = self.index(self.place(offset)).wrapping_sub(self.slab.range().start);
-            if let Some(&value) = self.values.as_slice().get(index) {
-                copy.values.as_mut_slice()[index] = value - weight;
+    /// The same values, without the `weights` that a correction has beside the diagonal.
+    pub fn without(&self, weights: &[([isize; 2], T)]) -> Self {
+        let is_inside = |offset: [isize; 2]| (0..2).all(|axis| offset[axis].unsigned_abs() < self.size[axis]);
+        let places = weights.iter().filter(|(offset, _)| is_inside(*offset));
+        let places = places.map(|&(offset, weight)| (self.place(offset), weight));
+        let reach = places.clone().map(|(place, _)| place.unsigned_abs()).max().unwrap_or(0);
+        let mut omitted = dense::zeros(2 * reach + 1);
+        places.for_each(|(place, weight)| omitted[reach.wrapping_add_signed(place)] = weight);
+        Self { rough_radius: 0, omitted, ..self.clone() }
+    }
+
+    /// Each value that is here, with its offset. Half of a symmetric table shows the other half too.
+    pub(super) fn for_each(&self, mut visit: impl FnMut([isize; 2], T)) {
+        let middle = self.index(0) as isize;
+        let mut offset = Self::offset(self.size, self.slab.range().start as isize - middle);
+        for &value in self.values.as_slice() {
+            visit(offset, value);
+            if self.symmetric && offset != [0, 0] {
+                visit(offset.map(|step| -step), value);
             }
+            offset = Self::next(self.size, offset);
         }
-        copy
+    }
+
+    /// The offset at the next place.
+    #[inline]
+    fn next(size: [usize; 2], [x, y]: [isize; 2]) -> [isize; 2] {
+        if x + 1 == size[0] as isize { [-x, y + 1] } else { [x + 1, y] }
     }
 
     /// About the 2-norm of a column of `K`.

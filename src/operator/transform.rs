@@ -46,17 +46,16 @@ impl Buffer {
     }
 }
 
+/// The least length from `n` on whose prime factors are all small.
+pub fn fast_length(n: usize) -> usize {
+    let odd_parts: [usize; 12] = [1, 3, 5, 7, 9, 15, 21, 25, 27, 45, 63, 81];
+    odd_parts.map(|odd| odd * n.div_ceil(odd).next_power_of_two()).into_iter().min().unwrap_or(n)
+}
+
 impl<T: Scalar> Transform<T> {
-    /// Even lengths of at least twice the size, whose prime factors are all small.
+    /// Even lengths of at least twice the size.
     pub fn padded(size: [usize; 2]) -> [usize; 2] {
-        let odd_parts = [1, 3, 5, 7, 9, 15, 21, 25, 27, 45, 63, 81];
-        size.map(|n| {
-            2 * odd_parts
-                .map(|odd: usize| odd * n.div_ceil(odd).next_power_of_two())
-                .into_iter()
-                .min()
-                .unwrap_or(n)
-        })
+        size.map(|n| 2 * fast_length(n))
     }
 
     /// The memory of the plans and of each thread's buffers. On a thin grid it outweighs the data.

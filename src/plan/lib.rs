@@ -10,7 +10,9 @@ mod sizes;
 
 pub use attempt::ACCEPTED;
 pub use general::{Check, GeneralPath};
-pub use grid::{Crossover, Design, Earlier, GridPath, Method, Repertoire, Request};
+pub use grid::{
+    Crossover, Design, Earlier, Forecast, GridPath, Method, RATE_HEDGE, Repertoire, Request, Terms, WEIGHTS,
+};
 
 dense::instances!(for T in [f64, dense::Complex] {
     GeneralPath::<T>::new,
@@ -20,5 +22,6 @@ dense::instances!(for T in [f64, dense::Complex] {
     GridPath::<T>::new,
     GridPath::<T>::factorize,
     GridPath::<T>::compress,
+    GridPath::<T>::forecast,
     GridPath::<T>::expected_bytes,
 });

@@ -8,7 +8,7 @@ use super::{Computed, Followed, Solver, cached};
 use crate::error::Result;
 use crate::factor::{Compressed, Product};
 use crate::operator::{Coefficients, Convolution, GridMatrix};
-use crate::plan::{Earlier, GridPath, Method, Repertoire, Request};
+use crate::plan::{Earlier, Forecast, GridPath, Method, Repertoire, Request};
 use crate::runtime::Job;
 
 /// What a factor on a grid holds that does not depend on the coefficients.
@@ -80,6 +80,11 @@ impl<T: Scalar> Solver<T> {
             true => self.grid_path(job, self.build_exact(job)?, self.problem.method)?.expected_bytes(),
             false => self.problem.general_path(job, &self.geometry)?.expected_bytes(),
         })
+    }
+
+    /// What the planner expects of its first attempt on a grid.
+    pub fn forecast(&self) -> Result<Forecast> {
+        self.run(|job| Ok(self.grid_path(job, self.build_exact(job)?, self.problem.method)?.forecast()))
     }
 
     /// A coarse factor has too few digits, so one at the tolerance is built for the purpose and dropped.

@@ -93,11 +93,14 @@ impl<T: Scalar> Problem<T> {
             "the FFT product",
         )?;
         let entries = Entries { geometry, source, job };
-        operator::check_symmetry(&entries, self.tolerance)?;
+        if green.is_none() {
+            operator::check_symmetry(&entries, self.tolerance)?;
+        }
         self.check_product(job, geometry)?;
-        let table = Table::new(job, team, grid, callback, stencil.as_ref(), source.is_symmetric())?
+        let mut table = Table::new(job, team, grid, callback, stencil.as_ref(), source.is_symmetric())?
             .knowing(*green, grid)?;
-        operator::check_invariance(&entries, grid, &table, self.tolerance)?;
+        table.is_confirmed = green.is_some()
+            || operator::check_invariance(&entries, grid, &table, self.tolerance, self.check == Check::Full)?;
         Ok(GridMatrix {
             convolution: Arc::new(Convolution::new(table)),
             coefficients: self.coefficients.clone(),

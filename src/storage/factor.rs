@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use dense::Scalar;
 use factor::recursion::{Frame, Hierarchy};
-use factor::{Assurance, Factored, Inverse, MOST_PASSES, Product, Refinement};
-use operator::{Coefficients, Convolution, GridMatrix};
+use factor::{Assurance, Factored, Inverse, MOST_PASSES, Product, Refinement, SlowModes};
+use operator::{Coefficients, Convolution, GridMatrix, Table};
 use runtime::error::Result;
 use skeleton::Shape;
 use stream::{DEEPEST, Reader, Writer, fits, is_permutation};
@@ -18,7 +18,7 @@ use super::problem::{Setting, check_coefficients, get_table, put_table};
 use super::ranks;
 use super::whole::{get_scales, get_whole, put_whole};
 
-/// The numbers of a factor's layouts. The last two begin with what the check found, and with the scales.
+/// The numbers of a factor's layouts. The last two have scales.
 const PLAIN: usize = 0;
 const SINGLE: usize = 1;
 const GENERAL: usize = 2;
@@ -39,26 +39,32 @@ pub fn put_factor<T: Scalar>(writer: &mut Writer, factored: &Factored<T>) {
     let Refinement { passes, coarse, narrow, columns } = factored.refinement;
     writer.put(&factored.norm).put(&factored.error_estimate).put(&passes);
     writer.put(&[coarse, narrow]).put(&[columns, factored.attempts]);
-    let layout = match &factored.inverse {
+    let layout = match factored.inverse.undeflated() {
         Inverse::Single { .. } => SINGLE,
         Inverse::Whole(_) => WHOLE,
         inverse if inverse.is_on_grid() => PLAIN,
         _ => GENERAL,
     };
-    writer.put(&layout);
+    writer.put(&layout).put(&factored.assurance);
     if layout >= GENERAL {
-        writer.put(&factored.assurance).put(&factored.inverse.scales().cloned());
+        writer.put(&factored.inverse.scales().cloned());
     }
-    match &factored.inverse {
-        Inverse::Single { hierarchy, unit } => put_hierarchy(writer.put(unit), hierarchy),
-        Inverse::Scattering(hierarchy) => put_hierarchy(writer, hierarchy),
-        Inverse::Pivoted(hierarchy) => put_hierarchy(writer, hierarchy),
-        Inverse::Whole(whole) => put_whole(writer, whole),
-    }
+    writer.put(&factored.inverse.slow_modes().is_some());
+    put_inverse(writer, &factored.inverse);
     match &factored.matrix {
         Product::Fft(matrix) => put_table(writer, &matrix.convolution.table),
         Product::Compressed(matrix) => put_nodes(writer, matrix),
         Product::Whole(_) => {}
+    }
+}
+
+fn put_inverse<T: Scalar>(writer: &mut Writer, inverse: &Inverse<T>) {
+    match inverse {
+        Inverse::Single { hierarchy, unit } => put_hierarchy(writer.put(unit), hierarchy),
+        Inverse::Scattering(hierarchy) => put_hierarchy(writer, hierarchy),
+        Inverse::Pivoted(hierarchy) => put_hierarchy(writer, hierarchy),
+        Inverse::Whole(whole) => put_whole(writer, whole),
+        Inverse::Deflated(inverse, modes) => put_inverse(writer.put(modes), inverse),
     }
 }
 
@@ -78,15 +84,20 @@ pub fn get_factor<T: Scalar>(
         layout = reader.get()?;
     }
     fits!(layout <= if reader.version >= 3 { WHOLE } else { SINGLE }, "the factor's layout");
-    let (assurance, scales) = match layout {
-        PLAIN | SINGLE => (None, None),
-        _ => (Some(reader.get()?), get_scales(&mut reader, geometry.unknowns())?),
-    };
+    let assurance: Option<Assurance> =
+        (reader.version >= 5 || layout >= GENERAL).then(|| reader.get()).transpose()?;
+    let scales = if layout >= GENERAL { get_scales(&mut reader, geometry.unknowns())? } else { None };
+    let slow_modes: Option<SlowModes<T>> = if reader.version >= 5 { reader.get()? } else { None };
     fits!(
         (1..=MOST_PASSES).contains(&passes) && refinement.columns > 0 && norm >= 0.0,
         "the factor's summary"
     );
-    check_coefficients(&setting.coefficients, ranks::own_unknowns(geometry, team))?;
+    let own_unknowns = ranks::own_unknowns(geometry, team);
+    check_coefficients(&setting.coefficients, own_unknowns)?;
+    fits!(
+        slow_modes.as_ref().is_none_or(|modes| modes.left.nrows() == own_unknowns && refinement.coarse),
+        "the slow modes"
+    );
     let (inverse, compressed) = if layout == WHOLE {
         let whole = Arc::new(get_whole(&mut reader, geometry.unknowns(), scales)?);
         (Inverse::Whole(whole.clone()), Some(Product::Whole(whole)))
@@ -105,17 +116,21 @@ pub fn get_factor<T: Scalar>(
         let product = frame.order.is_some().then(|| get_hierarchy(&mut reader, &frame)).transpose()?;
         (inverse, product.map(|product| Product::Compressed(Arc::new(product))))
     };
+    // Before the files told it, only a built-in kernel was known to match its table everywhere.
+    let assurance = assurance.unwrap_or(match compressed {
+        Some(_) => Assurance::within(error_estimate * norm),
+        None => Assurance::exact(setting.green.is_some()),
+    });
     let matrix = match compressed {
         Some(matrix) => matrix,
-        None => Product::Fft(GridMatrix {
-            convolution: Arc::new(Convolution::new(get_table(&mut reader, geometry, setting.green, team)?)),
-            coefficients: setting.coefficients.clone(),
-        }),
+        None => {
+            let table = get_table(&mut reader, geometry, setting.green, team)?;
+            let convolution = Arc::new(Convolution::new(Table { is_confirmed: assurance.is_full, ..table }));
+            Product::Fft(GridMatrix { convolution, coefficients: setting.coefficients.clone() })
+        }
     };
     fits!(reader.remaining() == 0, "the file's length");
-    let implied =
-        if inverse.is_on_grid() { Assurance::EXACT } else { Assurance::within(error_estimate * norm) };
-    let assurance = assurance.unwrap_or(implied);
+    let inverse = slow_modes.into_iter().fold(inverse, Inverse::deflated);
     Ok(Factored { inverse, matrix, norm, error_estimate, assurance, refinement, attempts })
 }
 

@@ -14,9 +14,9 @@ use runtime::system;
 use stream::{Meter, Reader, Writer};
 
 const MAGIC: &[u8; 8] = b"hsssolve";
-const VERSION: usize = 4;
-/// The last version adds only the files of ranks. A whole factor keeps this one, which earlier releases open.
-const WHOLE_VERSION: usize = 3;
+const VERSION: usize = 5;
+/// The first version whose header tells its role. Earlier files are whole.
+const FIRST_WITH_ROLE: usize = 4;
 /// The magic and the version, which no later format may move.
 const PREAMBLE: usize = 16;
 const CHECKSUM: usize = 4;
@@ -81,10 +81,7 @@ impl Draft {
             let (target, old) = destination(path)?;
             let (scratch, file) = Scratch::create(folder_of(&target), predecessor.or(old).as_ref())?;
             let mut writer = Writer::new(file, system::largest_file(), meter);
-            match header.role {
-                Role::Whole => body(writer.raw(MAGIC).put(&WHOLE_VERSION).put(&header.complex)),
-                role => body(writer.raw(MAGIC).put(&VERSION).put(&header.complex).put(&(role as usize))),
-            }
+            body(writer.raw(MAGIC).put(&VERSION).put(&header.complex).put(&(header.role as usize)));
             Ok(Self { path: path.into(), target, scratch, checksum: writer.finish().map_err(numbered)? })
         };
         write().map_err(|cause| unsaved(path, cause))
@@ -219,7 +216,7 @@ pub fn open<'a>(path: &Path, role: Role, progress: Progress<'a>) -> Result<(Head
     let meter = move |bytes: usize| progress(CHECKED + (1.0 - CHECKED) * bytes as f64 / length as f64);
     let mut reader = Reader::new(file, version, length - PREAMBLE - CHECKSUM, Box::new(meter));
     let (complex, found) =
-        (reader.get()?, if version > WHOLE_VERSION { reader.get()? } else { Role::Whole as usize });
+        (reader.get()?, if version >= FIRST_WITH_ROLE { reader.get()? } else { Role::Whole as usize });
     let advice = [
         "is a whole factor: open it with hss_load",
         "was saved over MPI: open it with hss_load_mpi",

@@ -33,10 +33,10 @@ pub(super) fn get_table<T: Scalar>(
     fits!(matches!(geometry, Geometry::Grid(grid) if grid.size == size), "the kernel's table");
     let slab = Slab::new(team, Table::<T>::count(size, symmetric));
     let count = slab.range().len();
-    let values = Matrix::from_vec(count, 1, reader.raw(count)?);
+    let values = Arc::new(Matrix::from_vec(count, 1, reader.raw(count)?));
     // Only the choice of skeletons needs the rough radius.
     let rough_radius = if reader.version >= 2 { reader.size()? } else { 0 };
-    let table = Table { size, symmetric, rough_radius, values, slab };
+    let table = Table { size, symmetric, rough_radius, values, slab, is_confirmed: false, omitted: vec![] };
     table.knowing(green, geometry.grid("a table")?)
 }
 

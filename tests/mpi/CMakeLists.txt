@@ -7,7 +7,7 @@ foreach(ranks 1 2 3 4)
 endforeach()
 hsssolve_add_mpi_test(mpi_faults 3 mpi_faults)
 hsssolve_add_mpi_test(mpi_groups 2 mpi_groups)
-hsssolve_add_mpi_test(mpi_files 3 mpi_files "${PROJECT_SOURCE_DIR}/tests/format4")
+hsssolve_add_mpi_test(mpi_files 3 mpi_files "${PROJECT_SOURCE_DIR}/tests")
 
 if(TARGET hsssolve_mpi_fortran)
   add_executable(mpi_communicators communicators.f90)

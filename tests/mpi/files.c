@@ -1,4 +1,4 @@
-/* Saving and loading on three ranks. The argument is the folder of the files that every release must open. */
+/* Saving and loading on three ranks. The argument holds the folders of files that every release must open. */
 #include "pair.h"
 
 #include <errno.h>
@@ -157,8 +157,10 @@ int main(int argc, char **argv) {
         EXPECT(i % count || stat(p.shared, HSS_STAT_PASSES) > 1);
         OK(hss_save(p.shared, doing));
         check_same_bits(&p, doing);
-        snprintf(path, sizeof path, "%s/%s", i < count ? argv[1] : ".", doing);
-        check_loaded(&p, path);
+        snprintf(path, sizeof path, "%s/format4/%s", argv[1], doing);
+        check_loaded(&p, i < count ? path : doing);
+        snprintf(path, sizeof path, "%s/format5/%s", argv[1], doing);
+        if (!strcmp(doing, "idle")) check_loaded(&p, path);
         if (i == count) {
             check_refusals(&p);
             check_links(&p);

@@ -12,6 +12,7 @@ use rand::RngExt;
 use crate::grid::{MODES, levels_with, with_crossover};
 use crate::support::cases::*;
 use crate::support::handle::{Handle, outcome, refused};
+use crate::support::media::{Medium, Rule, silicon_disk};
 use crate::support::truth::{OPS, Truth, vectors};
 
 /// The matrices of the files in `tests/format1`, at `STORED_TOLERANCE`. Neither may ever change.
@@ -37,7 +38,7 @@ fn stored(format: usize, name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("tests/format{format}/{name}.hss"))
 }
 
-fn scratch(name: &str) -> PathBuf {
+pub fn scratch(name: &str) -> PathBuf {
     let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join(name);
     drop(fs::remove_dir_all(&folder));
     fs::create_dir_all(&folder).unwrap();
@@ -160,6 +161,16 @@ fn files_of_format_3_open() {
 }
 
 #[test]
+fn files_of_format_5_open() {
+    // The matrix may never change.
+    let truth = Medium::new(36, 2.2, silicon_disk).truth(Rule::BuiltIn);
+    let loaded = Handle::<Complex>::load(&stored(5, "deflated")).unwrap();
+    assert!(loaded.report().contains("8 slow modes"));
+    truth.check_worst(&loaded, 1e-8);
+    truth.check_determinant(&loaded, 1e-4);
+}
+
+#[test]
 fn a_failed_save_leaves_the_old_file() {
     let (handle, folder) = (tiny("curve", &curve(150)), scratch("failed"));
     refused(handle.save(&folder.join("absent/factor")), HSS_ERR_IO, "absent");
@@ -184,9 +195,9 @@ fn damaged_files_are_refused() {
     }
     refused(load(&[&whole[..], &[0]].concat()), HSS_ERR_FORMAT, "checksum");
     let mut newer = whole.clone();
-    newer[8] = 5;
+    newer[8] = 99;
     reseal(&mut newer);
-    refused(load(&newer), HSS_ERR_FORMAT, "version 5");
+    refused(load(&newer), HSS_ERR_FORMAT, "version 99");
 }
 
 #[test]

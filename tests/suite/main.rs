@@ -9,6 +9,7 @@ mod general;
 mod grid;
 mod iteration;
 mod own_product;
+mod plans;
 mod progress;
 mod property;
 mod scattering;

@@ -1,26 +1,25 @@
-//! Seeded draws of geometries, kernels, borders, stray entries and scales, beside dense LU. `HSS_OK` must mean that the
-//! promise holds, and a regular matrix must not be refused.
+//! Seeded draws of geometries, kernels, borders, stray entries, scales and media, beside the dense matrix.
+//! `HSS_OK` must mean that the promise holds, and a regular matrix must not be refused.
 //!
 //! `HSS_TEST_SEEDS=100..2000 cargo test --release property` tries more of them.
 
 use std::f64::consts::TAU;
+use std::ops::Range;
 
 use hsssolve::dense::{self, Complex, Matrix, Random, Scalar};
 use hsssolve::ffi::constants::*;
+use hsssolve::ffi::hss_set_expected_solves;
 use hsssolve::tree::{Geometry, Points};
 use rand::RngExt;
 
 use crate::support::cases::Case;
+use crate::support::drawn::{Drawn, draw, pick, seeds};
 use crate::support::everyday::matern;
-use crate::support::handle::Handle;
+use crate::support::handle::{Handle, outcome};
 use crate::support::truth::Truth;
 
 /// A matrix is regular if dense LU, before any scaling, leaves less than this of a random right-hand side.
 const REGULAR: f64 = 1e-4;
-
-fn pick<V: Copy>(random: &mut Random, choices: &[V]) -> V {
-    choices[random.random_range(0..choices.len())]
-}
 
 /// The coordinates that the kernel sees.
 fn places(n: usize, random: &mut Random) -> Vec<Vec<f64>> {
@@ -66,14 +65,19 @@ fn kernel_matrix<T: Scalar>(places: &[Vec<f64>], random: &mut Random) -> (Matrix
     (matrix, skew == 0.0)
 }
 
-/// Turns some unknowns into multipliers, and adds entries between unknowns that have nothing to do with each other.
-/// Returns the multipliers.
-fn spoil<T: Scalar>(matrix: &mut Matrix<T>, places: &[Vec<f64>], random: &mut Random) -> Vec<usize> {
+/// Turns some unknowns into multipliers, and adds one of those counts of `strays`: entries between unknowns that have
+/// nothing to do with each other. Returns the multipliers.
+fn spoil<T: Scalar>(
+    matrix: &mut Matrix<T>,
+    places: &[Vec<f64>],
+    strays: &[usize],
+    random: &mut Random,
+) -> Vec<usize> {
     let n = places.len();
     let mut set =
         |i: usize, j: usize, value: f64| (matrix[(i, j)], matrix[(j, i)]) = (T::real(value), T::real(value));
     let size = pick(random, &[1e-7, 1e-3, 0.5]);
-    for _ in 0..pick(random, &[0, 0, 1, 5, 200]) {
+    for _ in 0..pick(random, strays) {
         let i = random.random_range(0..n);
         set(i, (i + random.random_range(1..n)) % n, size);
     }
@@ -88,12 +92,15 @@ fn spoil<T: Scalar>(matrix: &mut Matrix<T>, places: &[Vec<f64>], random: &mut Ra
     multipliers
 }
 
-fn trial<T: Scalar>(seed: u64) {
+/// Returns whether there is a factor, and its check was sampled.
+fn trial<T: Scalar>(seed: u64, check: i32) -> bool {
     let random = &mut dense::random(seed);
     let n = pick(random, &[40, 300, 700, 1100, 1500]) + random.random_range(0..100);
     let places = places(n, random);
     let (mut matrix, mut symmetric) = kernel_matrix::<T>(&places, random);
-    let multipliers = spoil(&mut matrix, &places, random);
+    // A sample does not promise to find a stray entry.
+    let strays: &[usize] = if check == HSS_CHECK_SAMPLED { &[0] } else { &[0, 0, 1, 5, 200] };
+    let multipliers = spoil(&mut matrix, &places, strays, random);
     let f = Matrix::random(n, 1, random);
     let by_lu = dense::solve(matrix.clone(), &f);
     let is_regular = by_lu.as_ref().is_some_and(|(x, _)| {
@@ -122,10 +129,11 @@ fn trial<T: Scalar>(seed: u64) {
     let geometry = Geometry::Points(Points::new(units.len(), &coords).unwrap());
     let case = Case::entries(geometry, if symmetric { HSS_SYMMETRIC } else { 0 }, move |i, j| matrix[(i, j)]);
     let tolerance = pick(random, &[1e-3, 1e-6, 1e-10, 1e-10, 1e-13]);
-    let mut handle = Handle::new(&case, tolerance);
+    let mut handle = Handle::new(&case, tolerance).with_check(check);
     println!("seed {seed}: {n} unknowns at {tolerance:e}");
     if let Err((status, message)) = handle.factor() {
-        return assert!(!is_regular && status == HSS_ERR_SINGULAR, "seed {seed} is refused: {message}");
+        assert!(!is_regular && status == HSS_ERR_SINGULAR, "seed {seed} is refused: {message}");
+        return false;
     }
     let truth = Truth::of(&case);
     truth.check_worst(&handle, tolerance);
@@ -135,13 +143,40 @@ fn trial<T: Scalar>(seed: u64) {
         truth.backward_error(HSS_NO_TRANS, &x) <= 10.0 * tolerance
             && truth.residual(HSS_NO_TRANS, &x) <= said
     );
+    handle.stat(HSS_STAT_FULLY_CHECKED) == 0.0
+}
+
+/// Returns how many of the factors had a sampled check.
+fn trials(usual: Range<u64>, check: i32) -> usize {
+    let is_sampled =
+        |&seed: &u64| if seed % 4 == 3 { trial::<Complex>(seed, check) } else { trial::<f64>(seed, check) };
+    seeds(usual).filter(is_sampled).count()
 }
 
 #[test]
 fn a_status_of_ok_keeps_the_promise_and_regular_matrices_get_it() {
-    let seeds = std::env::var("HSS_TEST_SEEDS").unwrap_or("0..40".into());
-    let (first, end) = seeds.split_once("..").expect("HSS_TEST_SEEDS is a range, such as 0..100");
-    for seed in first.parse().unwrap()..end.parse::<u64>().unwrap() {
-        if seed % 4 == 3 { trial::<Complex>(seed) } else { trial::<f64>(seed) }
+    assert_eq!(trials(0..40, HSS_CHECK_AUTO), 0);
+}
+
+#[test]
+fn the_sampled_check_keeps_it_too() {
+    assert!(trials(40..56, HSS_CHECK_SAMPLED) > 0);
+}
+
+#[test]
+fn drawn_media_keep_it_on_the_grid_path() {
+    for seed in seeds(0..24) {
+        let Drawn { medium, rule, tolerance, solves, label } = draw(seed, 44);
+        println!("seed {seed}: {label}");
+        let mut handle = medium.solver_with(rule, tolerance);
+        outcome(hss_set_expected_solves(handle.edit(), solves as i64)).unwrap();
+        let (truth, handle) = (medium.truth(rule), handle.factored());
+        truth.check_worst(&handle, tolerance);
+        truth.check_product(&handle, tolerance);
+        let x = handle.solve(HSS_NO_TRANS, truth.f.clone()).unwrap();
+        // The test's own product is rounded too.
+        assert!(
+            truth.residual(HSS_NO_TRANS, &x) <= tolerance + 1e-14 * truth.norm * x.norm() / truth.f.norm()
+        );
     }
 }

@@ -64,6 +64,7 @@ fn each_rule_has_its_order() {
     test::<Complex>(HSS_HELMHOLTZ, 20.0.into(), (-200.0).into());
     test::<Complex>(HSS_HELMHOLTZ, 20.0.into(), Complex::new(-200.0, -80.0));
     test::<Complex>(HSS_HELMHOLTZ, Complex::new(20.0, 6.0), (-200.0).into());
+    test::<Complex>(HSS_HELMHOLTZ, Complex::new(20.0, -0.7), (-200.0).into());
     test::<Complex>(HSS_YUKAWA, Complex::new(9.0, -4.0), Complex::new(30.0, 10.0));
 }
 

@@ -4,11 +4,24 @@ use std::f64::consts::{PI, TAU};
 
 use hsssolve::dense::{Complex, Matrix};
 use hsssolve::ffi::constants::HSS_HELMHOLTZ;
-use hsssolve::ffi::{hss_set_green_kernel, hss_set_tolerance};
+use hsssolve::ffi::{hss_set_green_kernel, hss_set_stencil, hss_set_tolerance};
+use hsssolve::operator::{Family, Green, Stencil};
 use hsssolve::tree::Geometry;
 
-use super::cases::square;
+use super::cases::{Case, helmholtz, square};
 use super::handle::{Handle, outcome};
+use super::truth::Truth;
+
+/// How the kernel is given.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Rule {
+    /// With the rule of order 10.
+    BuiltIn,
+    /// The same numbers, from a callback and a stencil.
+    OwnStencil,
+    /// A callback alone.
+    Punctured,
+}
 
 pub struct Medium {
     pub grid: Geometry,
@@ -36,6 +49,44 @@ impl Medium {
         handle.set_coefficients(&[vec![], self.b.clone(), vec![]]).map(|()| handle).unwrap()
     }
 
+    /// The matrix of the punctured rule, with a kernel that is the user's own.
+    pub fn punctured(&self) -> Case<Complex> {
+        let (side, k) = (self.b.len().isqrt(), self.k);
+        Case {
+            coefficients: [vec![], self.b.clone(), vec![]],
+            ..Case::radial([side; 2], move |r| helmholtz(k * r))
+        }
+    }
+
+    /// The correction that turns that into the rule of order 10.
+    pub fn stencil(&self) -> Stencil<Complex> {
+        let green = Green { family: Family::Helmholtz, k: self.k.into(), order: 10 };
+        green.source(self.grid.grid("a medium").unwrap()).unwrap().stencil().unwrap().clone()
+    }
+
+    pub fn solver_with(&self, rule: Rule, tolerance: f64) -> Handle<Complex> {
+        if rule == Rule::BuiltIn {
+            return self.solver(tolerance);
+        }
+        let mut handle = Handle::new(&self.punctured(), tolerance);
+        if rule == Rule::OwnStencil {
+            let stencil = self.stencil();
+            let weights: Vec<Complex> = (0..49).map(|i| stencil.at([i % 7 - 3, i / 7 - 3])).collect();
+            outcome(unsafe { hss_set_stencil(handle.edit(), 3, weights.as_ptr().cast()) }).unwrap();
+        }
+        handle
+    }
+
+    /// The matrix of that `rule`, written out.
+    pub fn truth(&self, rule: Rule) -> Truth<Complex> {
+        let (case, stencil, grid) = (self.punctured(), self.stencil(), self.grid.grid("a medium").unwrap());
+        Truth::from_entries(&self.grid, |i, j| {
+            let offset = [0, 1].map(|axis| grid.steps(i)[axis] - grid.steps(j)[axis]);
+            case.entry(i, j)
+                + if rule == Rule::Punctured { Complex::ZERO } else { self.b[i] * stencil.at(offset) }
+        })
+    }
+
     /// The right-hand sides of plane waves from all around.
     pub fn waves(&self, count: usize) -> Matrix<Complex> {
         let directions: Vec<_> =
@@ -51,6 +102,11 @@ impl Medium {
 pub fn tissue(x: f64, y: f64) -> Complex {
     let edge = |t: f64| 0.5 + 0.5 * (9.0 - 10.0 * t.abs()).tanh();
     (edge(x) * edge(y) * (0.5 + 0.3 * (7.0 * x + 1.0).sin() * (5.0 * y).cos())).into()
+}
+
+/// A disk of permittivity 12, which has sharp whispering-gallery modes.
+pub fn silicon_disk(x: f64, y: f64) -> Complex {
+    if x.hypot(y) < 0.9 { 11.0.into() } else { Complex::ZERO }
 }
 
 /// A ring of contrast 1.5 with a narrow opening, which traps waves.

@@ -2,6 +2,7 @@
 #![allow(dead_code, reason = "each program that includes this uses a part of it")]
 
 pub mod cases;
+pub mod drawn;
 pub mod everyday;
 pub mod handle;
 pub mod media;

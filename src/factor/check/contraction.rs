@@ -8,13 +8,18 @@ use dense::{Matrix, Scalar, zip_entries};
 use operator::Operator;
 
 use super::or_infinite;
-use crate::Inverse;
+use crate::deflation::Stragglers;
+use crate::{Inverse, SlowModes};
 
 /// The real numbers for each unknown in all probes. With four, the chance that they all but miss a mode, and
 /// show a thirtieth of its error, is two in a million.
 const DEGREES: usize = 4;
 /// Each further factor in a product of bounds is raised by this, since the same probes may have misled them all.
 const DOUBT: f64 = 30.0;
+/// The errors that one deflation draws on, from successive passes.
+pub const STRAGGLERS: usize = 8;
+/// A sharp resonance hides in the residual until faster errors have fallen away. That takes at most this many passes.
+const MOST_SETTLING_PASSES: usize = 12;
 
 /// What some passes leave, for every vector.
 #[derive(Clone, Copy)]
@@ -41,7 +46,9 @@ impl<'a, T: Scalar> Contraction<'a, T> {
 
     #[inline(never)]
     pub fn new(matrix: &'a dyn Operator<T>, inverse: &'a Inverse<T>, unknowns: usize) -> Self {
-        let errors = matrix.space().random(unknowns, Self::PROBES, 13);
+        // The probes that slow modes were found from would flatter them.
+        let seed = 13 + inverse.slow_modes().map_or(0, SlowModes::count) as u64;
+        let errors = matrix.space().random(unknowns, Self::PROBES, seed);
         let mut this = Self {
             matrix,
             inverse,
@@ -70,6 +77,31 @@ impl<'a, T: Scalar> Contraction<'a, T> {
             let gain = (DOUBT * last.error).powi(rounds as i32);
             Bound { passes, error: gain * error, residual: gain * residual }
         })
+    }
+
+    /// The modes that are left in the errors of the next few passes. `norm` is that of `A`.
+    #[inline(never)]
+    pub fn slow_modes(mut self, norm: f64) -> SlowModes<T> {
+        for _ in 0..MOST_SETTLING_PASSES {
+            let [before, last] = [2, 1].map(|back| self.bounds[self.bounds.len() - back]);
+            if 2.0 * last.residual / before.residual >= (last.error / before.error).min(1.0) {
+                break;
+            }
+            self.pass();
+        }
+        let mut errors = Matrix::zeros(self.errors.nrows(), STRAGGLERS);
+        let mut images = Matrix::zeros(self.errors.nrows(), STRAGGLERS);
+        // The last errors are the purest, and come first.
+        for column in (0..STRAGGLERS).step_by(Self::PROBES).rev() {
+            errors.paste(0, column, self.errors.view());
+            images.add_block(0, column, -1.0, self.residuals.view());
+            if column > 0 {
+                self.pass();
+            }
+        }
+        let Self { matrix, inverse, .. } = self;
+        drop(self);
+        SlowModes::new(Stragglers { errors, images }, matrix, inverse, norm)
     }
 
     fn measure(&mut self) {

@@ -14,15 +14,13 @@ pub struct Formula<T> {
     spacing: [f64; 2],
     /// The values at the nearest offsets, by `|dx|` and `|dy|`. They are asked for most.
     near: Arc<Matrix<T>>,
-    /// Whether the correction counts beside the diagonal too.
-    is_wide: bool,
 }
 
 impl<T: Scalar> Formula<T> {
     /// It keeps about `room` values.
     pub fn new(green: Green, grid: &Grid, room: usize) -> Result<Self> {
         let (source, near) = (Arc::new(green.source(grid)?), Arc::new(Matrix::zeros(0, 0)));
-        let this = Self { source, spacing: grid.spacing, near, is_wide: true };
+        let this = Self { source, spacing: grid.spacing, near };
         let shrink = (room as f64 / grid.unknowns() as f64).sqrt().min(1.0);
         // Columns a power of two apart would compete for the same lines of the cache.
         let [nx, ny] = grid.size.map(|n| (n as f64 * shrink) as usize | 1);
@@ -34,20 +32,15 @@ impl<T: Scalar> Formula<T> {
         Ok(Self { near: Arc::new(near), ..this })
     }
 
-    /// The same with a correction on the diagonal alone.
-    pub fn without_correction(&self) -> Self {
-        Self { is_wide: false, ..self.clone() }
-    }
-
     /// Shows each column of the block of `K` between points of the lattice in turn, with its number.
     pub fn columns(
         &self,
         targets: &[[isize; 2]],
         sources: &[[isize; 2]],
-        mut visit: impl FnMut(usize, &[T]),
+        mut visit: impl FnMut(usize, &mut [T]),
     ) {
         let (stencil, near) = (self.source.stencil(), &*self.near);
-        let radius = stencil.filter(|_| self.is_wide).map_or(0, Stencil::radius);
+        let radius = stencil.map_or(0, Stencil::radius);
         let (mut column, mut far, mut steps) = (dense::zeros::<T>(targets.len()), vec![], vec![]);
         for (j, source) in sources.iter().enumerate() {
             for (i, (value, target)) in column.iter_mut().zip(targets).enumerate() {
@@ -66,7 +59,7 @@ impl<T: Scalar> Formula<T> {
                 far.drain(..).zip(values.as_slice()).for_each(|(i, &value)| column[i] += value);
                 steps.clear();
             }
-            visit(j, &column);
+            visit(j, &mut column);
         }
     }
 

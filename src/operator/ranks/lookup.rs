@@ -113,6 +113,22 @@ impl<T: Scalar> Lookup<'_, T> {
 
     /// Shows each column of that block in turn, with its number.
     pub fn columns(&self, rows: &[isize], cols: &[isize], mut visit: impl FnMut(usize, &[T])) {
+        let middle = self.omitted.len() / 2;
+        self.whole_columns(rows, cols, &mut |j, column| {
+            if !self.omitted.is_empty() {
+                for (value, row) in column.iter_mut().zip(rows) {
+                    if let Some(&weight) = self.omitted.get(middle.wrapping_add_signed(row - cols[j])) {
+                        *value -= weight;
+                    }
+                }
+            }
+            visit(j, column);
+        });
+    }
+
+    /// The same with nothing omitted.
+    #[inline(never)]
+    fn whole_columns(&self, rows: &[isize], cols: &[isize], visit: &mut dyn FnMut(usize, &mut [T])) {
         match (&self.slab.formula, self.queries.as_ref().filter(|_| !rows.is_empty())) {
             (Some(formula), _) => {
                 let [targets, sources] = [rows, cols].map(|places| {
@@ -125,7 +141,7 @@ impl<T: Scalar> Lookup<'_, T> {
                 let (held, mut column) = (self.values.as_slice(), dense::zeros(rows.len()));
                 for (j, col) in cols.iter().enumerate() {
                     column.iter_mut().zip(rows).for_each(|(value, row)| *value = held[self.index(row - col)]);
-                    visit(j, &column);
+                    visit(j, &mut column);
                 }
             }
         }
@@ -136,7 +152,7 @@ impl<T: Scalar> Lookup<'_, T> {
         queries: &Sender<Query<T>>,
         rows: &[isize],
         cols: &[isize],
-        mut visit: impl FnMut(usize, &[T]),
+        visit: &mut dyn FnMut(usize, &mut [T]),
     ) {
         let (held, mut column) = (self.values.as_slice(), dense::zeros(rows.len()));
         let rank = self.slab.team.rank();
@@ -163,7 +179,7 @@ impl<T: Scalar> Lookup<'_, T> {
                         streams[stream].next().expect("its owner has sent the entry")
                     });
                 }
-                visit(part * width + j, &column);
+                visit(part * width + j, &mut column);
             }
         }
     }

@@ -36,11 +36,16 @@ impl<T: Scalar> Slab<T> {
 
     /// The indices of its values.
     pub fn range(&self) -> Range<usize> {
-        self.of_rank(self.team.rank())
+        self.share(self.count)
     }
 
     fn of_rank(&self, rank: usize) -> Range<usize> {
         self.team.share(self.count, rank)
+    }
+
+    /// This rank's share of that many other things.
+    pub fn share(&self, count: usize) -> Range<usize> {
+        self.team.share(count, self.team.rank())
     }
 
     pub fn is_whole(&self) -> bool {
@@ -53,11 +58,6 @@ impl<T: Scalar> Slab<T> {
 
     pub fn space(&self) -> Space {
         self.team.space()
-    }
-
-    /// The same for a table whose correction is on the diagonal alone.
-    pub(crate) fn without_correction(&self) -> Self {
-        Self { formula: self.formula.as_ref().map(Formula::without_correction), ..self.clone() }
     }
 }
 

@@ -1,14 +1,14 @@
 //! A coarse factor, which reaches the tolerance in a few passes against the exact product.
 
 use dense::{Entry, Lanes, Scalar};
-use factor::check::{self, Bound, Contraction};
-use factor::{Factored, Inverse, MOST_PASSES, Product, Refinement};
+use factor::check::{self, Bound, Contraction, STRAGGLERS};
+use factor::{Factored, Inverse, MOST_PASSES, Product, Refinement, SlowModes};
 use operator::Operator;
 use runtime::error::{Kind, Result};
 
-use super::GridPath;
 use super::cost::Precision;
-use super::design::{Design, Forecast, Subject};
+use super::design::{Design, Forecast};
+use super::{GridPath, Method};
 use crate::attempt::Recursion;
 use crate::elimination::{CLIMBED, Outcome};
 use crate::layout::Purpose;
@@ -25,12 +25,15 @@ const SETTLED_PASSES: usize = 3;
 const FIXED_SOLVE_SHARE: f64 = 0.5;
 /// Coarse factors that may fail their check, before one at the tolerance is built.
 const MOST_FAILURES: usize = 3;
-/// A factor at the tolerance that takes fewer seconds than this is not worth weighing against others.
-const INSTANT_SECONDS: f64 = 0.3;
+/// The most slow modes that are deflated. A factor with more is too coarse for all waves.
+const MOST_SLOW_MODES: usize = 32;
+/// The cost model is good to about this factor. A coarse factor is chosen over a direct one, and a new factor over
+/// more passes, only if it promises to gain so much.
+const LEAST_GAIN: f64 = 1.5;
 /// Times are weighed by this power of the memory: ten times as much must buy twice the speed.
 const MEMORY_POWER: f64 = 0.3;
 /// The vectors that the passes hold for each right-hand side.
-const PASS_VECTORS: usize = 4;
+const PASS_VECTORS: f64 = 4.0;
 /// The passes may hold twice the memory of the factor, or this many bytes.
 const WORK_BYTES: usize = 256 << 20;
 
@@ -57,18 +60,20 @@ impl<T: Scalar> GridPath<'_, T> {
     /// it is the smallest.
     pub(super) fn cheapest(&self, direct: &Forecast, admits: &dyn Fn(&Forecast) -> bool) -> Option<Forecast> {
         let excess = |forecast: &Forecast| (self.expected_peak(forecast) - self.limit).max(0.0);
-        if direct.seconds < INSTANT_SECONDS && excess(direct) == 0.0 {
-            return None;
-        }
         let cost = |forecast: &Forecast| {
             (excess(forecast), forecast.seconds * self.expected_peak(forecast).powf(MEMORY_POWER))
         };
-        let forecasts = self.model.coarse::<T>().into_iter().filter(admits);
-        let best = forecasts.reduce(|best, next| if cost(&next) < cost(&best) { next } else { best });
-        // Modal boxes make a factor whose one pass costs less than a few coarse ones. Only a user who says that
-        // there are few solves gives that up.
-        let modal = self.request.solves == 0 && self.model.mode_share(&direct.design).is_some();
-        best.filter(|best| if modal { excess(best) < excess(direct) } else { cost(best) < cost(direct) })
+        let cheapest = |rates: &mut dyn Iterator<Item = f64>| {
+            let forecasts = rates.flat_map(|rate| self.model.coarse::<T>(rate)).filter(admits);
+            forecasts.reduce(|best, next| if cost(&next) < cost(&best) { next } else { best })
+        };
+        match self.request.method {
+            Method::Coarse { rate } => cheapest(&mut [rate].into_iter()),
+            _ => cheapest(&mut self.model.rates()).filter(|best| {
+                let (excess, weighted_seconds) = cost(best);
+                (excess, LEAST_GAIN * weighted_seconds) < cost(direct)
+            }),
+        }
     }
 
     /// `None` if a factor at the tolerance is cheaper, or if no coarse one serves.
@@ -125,33 +130,42 @@ impl<T: Scalar> GridPath<'_, T> {
         if seconds <= forecast.factor_seconds {
             return None;
         }
-        let threshold = forecast.design.threshold;
-        let (sensitivity, fold_rate) = (self.model.sensitivity, self.model.fold_rate);
-        let surprise = rate.min(1e3) / (sensitivity * threshold);
-        // A medium that magnifies errors does so with those of the fold too. Where they were expected to be of
-        // like size, the fold is mostly to blame.
-        let blames_fold =
-            forecast.design.subject == Subject::Folded && 3.0 * fold_rate > sensitivity * threshold;
-        self.model.sensitivity *= if blames_fold { surprise.sqrt() } else { surprise };
-        self.model.fold_rate *= surprise.max(1.0);
-        let finer = self.cheapest(direct, &|other| other.design.threshold < threshold / 3.0);
+        let expected = self.model.surprise;
+        self.model.surprise *= (rate.min(1e3) / forecast.rate).max(1.0);
+        let finer = self.cheapest(direct, &|other| other.design.threshold < forecast.design.threshold / 3.0);
         let other = finer.as_ref().unwrap_or(direct);
-        let pays = self.expected_peak(other) <= self.limit && 1.5 * other.seconds < seconds;
+        let pays = self.expected_peak(other) <= self.limit && LEAST_GAIN * other.seconds < seconds;
         if pays || seconds.is_infinite() {
             return Some(finer.into());
         }
-        (self.model.sensitivity, self.model.fold_rate) = (sensitivity, fold_rate);
+        self.model.surprise = expected;
         None
     }
 
-    /// Adds passes until the tolerance is met. It gives up only if they converge so slowly that another factor
-    /// costs less than they will.
-    fn count_passes(&mut self, inverse: Inverse<T>, forecast: &Forecast, direct: &Forecast) -> Count<T> {
+    /// The bytes of the plan that an `inverse` leaves.
+    fn room_beside(&self, inverse: &Inverse<T>) -> f64 {
+        self.limit - (self.job.budget.used() + inverse.slow_modes().map_or(0, SlowModes::bytes)) as f64
+    }
+
+    fn vector_bytes(&self) -> f64 {
+        (self.probes.unknowns().max(1) * size_of::<T>()) as f64
+    }
+
+    fn has_room_to_deflate(&self, inverse: &Inverse<T>) -> bool {
+        let needed = PASS_VECTORS * STRAGGLERS as f64 * self.vector_bytes();
+        !self.matrix.space().any(needed > self.room_beside(inverse))
+    }
+
+    /// Adds passes until the tolerance is met, and deflates the modes that hold them up. It gives up only if they
+    /// still converge so slowly that another factor costs less than they will.
+    fn count_passes(&mut self, mut inverse: Inverse<T>, forecast: &Forecast, direct: &Forecast) -> Count<T> {
         let goal = RESIDUAL_SHARE * self.model.tolerance * self.scale;
         let unknowns = self.probes.unknowns();
         // By how much a bound is too large.
         let excess = |bound: &Bound| (bound.residual / goal).max(bound.error / REGULAR_ERROR);
+        let passes_left = |bound: &Bound, rate: f64| (excess(bound).ln() / -rate.min(1.0 - 1e-9).ln()).ceil();
         let matrix = self.matrix.clone();
+        let mut may_deflate = self.has_room_to_deflate(&inverse);
         let mut check = Contraction::new(&matrix, &inverse, unknowns);
         let bound = loop {
             let [before, bound] = check.pass();
@@ -159,7 +173,7 @@ impl<T: Scalar> GridPath<'_, T> {
                 break bound;
             }
             let rate = check::or_infinite(excess(&bound) / excess(&before));
-            let left = (excess(&bound).ln() / -rate.min(1.0 - 1e-9).ln()).ceil();
+            let left = passes_left(&bound, rate);
             let passes = bound.passes as f64 + left;
             self.job.report(CLIMBED + (1.0 - CLIMBED) * bound.passes as f64 / passes);
             // With few solves, some passes too many in each cost less than more of the check. That surplus falls
@@ -171,21 +185,39 @@ impl<T: Scalar> GridPath<'_, T> {
             if let Some(bound) = check.beyond(MOST_PASSES).find(|bound| excess(bound) <= 1.0).filter(pays) {
                 break bound;
             }
-            if bound.passes >= SETTLED_PASSES || rate.is_infinite() {
-                let seconds = if passes <= MOST_PASSES as f64 {
-                    passes * forecast.pass_seconds + left / 2.0 * forecast.check_seconds
-                } else {
-                    f64::INFINITY
-                };
+            if bound.passes < SETTLED_PASSES && rate.is_finite() {
+                continue;
+            }
+            // What is yet to be paid, if the passes from this many on leave a `rate` each.
+            let seconds = |made: usize, rate: f64| match passes_left(&check.bounds[made], rate) {
+                left if made as f64 + left > MOST_PASSES as f64 => f64::INFINITY,
+                left => (made as f64 + left) * forecast.pass_seconds + left * forecast.check_seconds,
+            };
+            let going_on = seconds(bound.passes, rate);
+            // The rates of resonances fall like the inverse of their number. Each straggler takes two passes.
+            let known = inverse.slow_modes().map_or(0, SlowModes::count);
+            let gain = (2 * known + STRAGGLERS) as f64 / (2 * known + 3 * STRAGGLERS) as f64;
+            let deflating = seconds(0, (gain * rate.min(1.0)).max(forecast.rate))
+                + (2 * STRAGGLERS / Contraction::<T>::PROBES) as f64 * forecast.check_seconds;
+            let deflates =
+                may_deflate && rate.is_finite() && known < MOST_SLOW_MODES && deflating <= going_on;
+            // A few slow modes never cost a new factor.
+            if known > 0 || !deflates {
+                let seconds = if deflates { deflating } else { going_on };
                 if let Some(next) = self.replacement(forecast, rate, seconds, direct) {
                     return Count::TooSlow(next);
                 }
             }
+            if deflates {
+                let modes = check.slow_modes(self.norm);
+                let is_progress = modes.count() > 0;
+                inverse = inverse.deflated(modes);
+                may_deflate = is_progress && self.has_room_to_deflate(&inverse);
+                check = Contraction::new(&matrix, &inverse, unknowns);
+            }
         };
-        let room =
-            ((2 * inverse.bytes()).max(WORK_BYTES) as f64).min(self.limit - self.job.budget.used() as f64);
-        let columns =
-            matrix.space().smallest(room / (PASS_VECTORS * unknowns.max(1) * size_of::<T>()) as f64);
+        let room = ((2 * inverse.bytes()).max(WORK_BYTES) as f64).min(self.room_beside(&inverse));
+        let columns = matrix.space().smallest(room / (PASS_VECTORS * self.vector_bytes()));
         let refinement = Refinement {
             passes: bound.passes,
             coarse: true,

@@ -8,6 +8,7 @@ use tree::{Boxes, Cuts, Grid};
 
 use super::cost::{self, Number, Precision, Work};
 use super::crossover::{Forms, Repertoire, Workload, slack};
+use super::sensitivity::Sensitivity;
 use super::skeleton_model::SkeletonModel;
 use crate::attempt::Grade;
 use crate::sizes::Sizes;
@@ -17,11 +18,10 @@ const LARGEST_LEAF: usize = 80;
 /// The share of the error that a pass leaves is never planned to be above this.
 const SLOWEST_RATE: f64 = 0.3;
 /// Passes are counted as if each left this much more than is expected, since a resonance costs more than luck saves.
-const RATE_HEDGE: f64 = 1.5;
+/// That covers three in four of the media of `cargo bench -- plans`.
+pub const RATE_HEDGE: f64 = 2.0;
 /// The rates that are weighed lie this factor apart.
 const RATE_STEP: f64 = 1.6;
-/// A wide correction that is not folded makes the errors of skeletons alike, and this much worse.
-const UNFOLDED_HARM: f64 = 2.5;
 /// Rounding in the blocks acts like a threshold of this many rounding units of a column of `K`.
 const ROUNDING_UNITS: f64 = 100.0;
 /// The right-hand sides that go through the passes together, if memory allows.
@@ -61,8 +61,6 @@ struct Candidate {
     precision: Precision,
     leaf: usize,
     repertoire: Repertoire,
-    /// Those that are expected for each right-hand side.
-    passes: f64,
 }
 
 /// A design, and what it is expected to cost.
@@ -78,6 +76,11 @@ pub struct Forecast {
     pub seconds: f64,
     /// For each process.
     pub bytes: f64,
+    /// The share of the error that a pass is taken to leave, with a margin for resonances.
+    pub rate: f64,
+    /// The part of that which comes from the fold.
+    pub fold_rate: f64,
+    pub sensitivity: Sensitivity,
 }
 
 /// What is known of a problem before anything is factored.
@@ -98,10 +101,10 @@ pub struct Model {
     pub strength: f64,
     /// Of `K`.
     pub column_norm: f64,
-    /// The share of the error that a pass is expected to leave, over the threshold.
-    pub sensitivity: f64,
-    /// How much more a wave makes of the errors that it gathers than any one of them is.
-    pub gathering: f64,
+    pub sensitivity: Sensitivity,
+    /// How much more the passes of earlier attempts have left than was expected.
+    pub surprise: f64,
+    pub may_be_coarse: bool,
     /// Whether the coefficients fit the range of single precision.
     pub fits_single: bool,
 }
@@ -116,47 +119,61 @@ impl Model {
             precision: Precision::Double,
             leaf: LARGEST_LEAF,
             repertoire,
-            passes: 1.0,
         })
     }
 
-    /// The factors that reach the tolerance in a few passes, from the coarsest on.
-    pub fn coarse<T: Scalar>(&self) -> Vec<Forecast> {
+    /// The shares of the error that a coarse factor may be planned to leave in each pass, from the largest on.
+    pub fn rates(&self) -> impl Iterator<Item = f64> {
         let rates = std::iter::successors(Some(SLOWEST_RATE), |rate| Some(rate / RATE_STEP));
+        rates.take_while(|&rate| rate > self.tolerance / RATE_STEP / RATE_HEDGE)
+    }
+
+    /// The coarse factors whose skeletons are expected to leave that `rate`.
+    pub fn coarse<T: Scalar>(&self, rate: f64) -> Vec<Forecast> {
+        let threshold = rate / self.surprise / self.sensitivity.total();
+        let rounding = ROUNDING_UNITS * T::Single::EPSILON * self.column_norm;
+        let precision =
+            if self.fits_single && threshold >= rounding { Precision::Single } else { Precision::Double };
         let mut forecasts = vec![];
-        for rate in
-            rates.take_while(|&rate| rate > self.tolerance / RATE_STEP && self.sensitivity.is_normal())
-        {
-            let passes = (self.tolerance.ln() / (RATE_HEDGE * rate).ln()).max(1.0);
-            if passes >= MOST_PASSES as f64 / 2.0 {
+        for subject in [Subject::True].into_iter().chain(self.fold.as_ref().map(|_| Subject::Folded)) {
+            if !self.may_be_coarse || 2.0 * self.passes(self.rate(threshold, subject)) > MOST_PASSES as f64 {
                 continue;
             }
-            let (subject, harm) = match self.fold {
-                Some(_) if self.fold_rate <= rate => (Subject::Folded, 1.0),
-                Some(_) => (Subject::True, UNFOLDED_HARM),
-                None => (Subject::True, 1.0),
-            };
-            let threshold = rate / self.sensitivity / harm;
-            let rounding = ROUNDING_UNITS * T::Single::EPSILON * self.column_norm;
-            let precision =
-                if self.fits_single && threshold >= rounding { Precision::Single } else { Precision::Double };
             for leaf in [LARGEST_LEAF, LARGEST_LEAF / 2, LARGEST_LEAF / 4] {
+                let (grade, repertoire) = (Grade::Coarse, Repertoire::Dense);
                 forecasts.push(self.forecast::<T>(Candidate {
                     threshold,
                     subject,
-                    grade: Grade::Coarse,
+                    grade,
                     precision,
                     leaf,
-                    repertoire: Repertoire::Dense,
-                    passes,
+                    repertoire,
                 }));
             }
         }
         forecasts
     }
 
+    /// The share of the error that a pass is taken to leave, with a margin for resonances.
+    fn rate(&self, threshold: f64, subject: Subject) -> f64 {
+        let of_skeletons = RATE_HEDGE * self.sensitivity.total() * threshold;
+        self.surprise * of_skeletons.hypot(self.fold_rate_of(subject))
+    }
+
+    fn fold_rate_of(&self, subject: Subject) -> f64 {
+        if subject == Subject::Folded { self.fold_rate } else { 0.0 }
+    }
+
+    /// The passes that `hss_solve` makes at that `rate`.
+    fn passes(&self, rate: f64) -> f64 {
+        if rate < 1.0 { (self.tolerance.ln() / rate.ln()).max(1.0) } else { f64::INFINITY }
+    }
+
     fn forecast<T: Scalar>(&self, candidate: Candidate) -> Forecast {
-        let design = self.design::<T>(candidate);
+        let rate = self.rate(candidate.threshold, candidate.subject);
+        // The bound on the backward error does not spare a sensitive medium some more passes, even with a direct factor.
+        let passes = if self.may_be_coarse { self.passes(rate).min(MOST_PASSES as f64) } else { 1.0 };
+        let design = self.design::<T>(candidate, passes);
         let number = design.forms.number;
         let double = Number::of::<T>(Precision::Double);
         let (work, skeleton_seconds) = self.work(&design, double);
@@ -170,15 +187,18 @@ impl Model {
         let pass_seconds = pass(together) * solves / together;
         let check_seconds = pass(Contraction::<T>::PROBES as f64);
         let refining = match candidate.grade {
-            Grade::Direct => pass_seconds + DIRECT_CHECK_PASSES * pass(1.0),
+            Grade::Direct => passes * pass_seconds + DIRECT_CHECK_PASSES * pass(1.0),
             Grade::Coarse => {
                 // The check may stop halfway, at the price of two more passes.
-                let saved = (candidate.passes / 2.0 * check_seconds - 2.0 * pass_seconds).max(0.0);
-                (candidate.passes + 1.0) * (pass_seconds + check_seconds) - saved
+                let saved = (passes / 2.0 * check_seconds - 2.0 * pass_seconds).max(0.0);
+                (passes + 1.0) * (pass_seconds + check_seconds) - saved
             }
         };
         Forecast {
             design,
+            rate,
+            fold_rate: self.fold_rate_of(candidate.subject),
+            sensitivity: self.sensitivity,
             factor_seconds,
             pass_seconds,
             check_seconds,
@@ -187,12 +207,13 @@ impl Model {
         }
     }
 
-    fn design<T: Scalar>(&self, candidate: Candidate) -> Design {
+    /// For that many `passes` of each right-hand side.
+    fn design<T: Scalar>(&self, candidate: Candidate, passes: f64) -> Design {
         let Candidate { threshold, subject, grade, leaf, .. } = candidate;
         let most_slack = match grade {
             // It must hold the tolerance in rough fields too, which meet one edge at a time.
             Grade::Direct => 1.0,
-            Grade::Coarse => self.gathering,
+            Grade::Coarse => self.sensitivity.gathering(),
         };
         let large_box = self.grid.unknowns() / LARGE_BOX_SHARE;
         let skeletons = SkeletonModel::new(self.pilot_of(subject), threshold * slack(large_box, most_slack));
@@ -202,7 +223,7 @@ impl Model {
             number,
             unlike_unknowns: if self.constant { 0.0 } else { self.grid.unknowns() as f64 },
             longest_skeleton: skeletons.layers * self.half_perimeter(),
-            column_passes: self.solves as f64 * candidate.passes,
+            column_passes: self.solves as f64 * passes,
         };
         Design {
             threshold,
@@ -269,7 +290,7 @@ impl Model {
     }
 
     /// The share of modes in a skeleton, if the boxes are expected to be modal.
-    pub fn mode_share(&self, Design { threshold, forms, .. }: &Design) -> Option<f64> {
+    fn mode_share(&self, Design { threshold, forms, .. }: &Design) -> Option<f64> {
         let length = self.half_perimeter();
         let modes =
             (self.pilot.layers(skeleton::grid::least_mode(*threshold, self.strength)) * length) as usize;

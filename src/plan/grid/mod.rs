@@ -15,7 +15,7 @@ use std::ops::RangeInclusive;
 use dense::Scalar;
 use factor::check::{self, Probes};
 use factor::{Compressed, Factored};
-use operator::{Extremes, Fold, GridMatrix, Operator, Source};
+use operator::{Dispersion, Extremes, Fold, GridMatrix, Operator, Source};
 use runtime::Job;
 use runtime::error::{Result, ensure};
 use skeleton::Shape;
@@ -23,23 +23,23 @@ use skeleton::grid::Pilot;
 use tree::Grid;
 
 pub use crossover::{Crossover, Repertoire};
-pub use design::Design;
+pub use design::{Design, Forecast, RATE_HEDGE};
+pub use sensitivity::{Terms, WEIGHTS};
 
 use super::attempt::{Attempt, Recursion};
 use super::layout::Purpose;
 use super::memory;
 use cost::Precision;
-use design::{Forecast, Model};
-use sensitivity::{LOCAL, reach, sensitivity};
+use design::Model;
+use sensitivity::Sensitivity;
 
 /// The solves that are expected unless the user gives a number.
 const DEFAULT_SOLVES: usize = 48;
 /// Earlier skeletons serve again if their threshold is within these multiples of the one that is wanted.
 const REUSABLE: RangeInclusive<f64> = 0.1..=2.0;
-/// An error that is alike at every point does this much more harm than those of skeletons.
-const COHERENT_HARM: f64 = 30.0;
-/// Right-hand sides are seldom rough, so that errors in rough fields count by this share.
-const ROUGH_SHARE: f64 = 0.4;
+/// Rounding in the boxes grows like the square of the condition number. Beyond this one, it would defeat a coarse
+/// factor.
+const LARGEST_COARSE_CONDITION: f64 = 1e5;
 /// The ratio of the largest to the smallest `a` that single precision is trusted with.
 const SINGLE_RANGE: f64 = 1e12;
 /// The memory at the peak of a factorization, over what the factor keeps.
@@ -52,6 +52,9 @@ pub enum Method {
     Auto,
     /// At the tolerance, in one pass.
     Direct(Repertoire),
+    /// The cheapest way whose skeletons are expected to leave this share of the error in each pass. The benchmark
+    /// forces plans with it.
+    Coarse { rate: f64 },
 }
 
 /// What the user asks of a factor on a grid.
@@ -112,39 +115,37 @@ impl<'a, T: Scalar> GridPath<'a, T> {
         let (norm, integral) = check::measure(&matrix, &probes);
         ensure!(norm.is_finite(), NotFinite, "the product with the matrix overflows");
         let extremes = matrix.coefficients.extremes(&space);
-        let strength = extremes.row_strength;
-        let column_norm = table.column_norm();
-        let built_in = match source {
-            Some(Source::Kernel { green: Some(green), stencil: Some(stencil), .. })
-                if request.method == Method::Auto && strength.is_finite() =>
-            {
-                green.squared_wavenumber().map(|background| (background, stencil))
-            }
-            _ => None,
-        };
-        let reach = built_in.map_or(1.0, |(background, _)| reach(&grid, &matrix, background));
-        // A field that reaches further than a wave is smooth, and crosses no more edges.
-        let gathering = sensitivity(integral, reach.min(1.0), &extremes, column_norm) / LOCAL;
-        let sensitivity = strength * sensitivity(integral, reach, &extremes, column_norm);
-        let fold =
-            built_in.and_then(|(background, stencil)| Fold::new(&grid, &matrix, background.re, stencil));
-        let fold_rate = |[waves, rough]: [f64; 2]| {
-            (waves * COHERENT_HARM * sensitivity / strength).max(rough * ROUGH_SHARE)
-        };
+        let dispersion = Dispersion::new(&grid, table);
+        let sensitivity = Sensitivity::new(&matrix, &dispersion, extremes.strength);
+        // A few huge entries of `a` would make the norm, and leave the other equations with no accuracy.
+        let scale = norm.min(integral + extremes.smallest_a);
+        let may_be_coarse = !matches!(request.method, Method::Direct(_))
+            && extremes.strength.is_finite()
+            && sensitivity.total().is_normal()
+            && sensitivity.response * table.column_norm() <= LARGEST_COARSE_CONDITION;
+        let stencil = source.and_then(Source::stencil).filter(|_| may_be_coarse);
+        let fold = stencil.and_then(|stencil| Fold::new(&grid, &matrix, dispersion, stencil));
+        let fold_rate = fold.as_ref().map_or(0.0, |fold| {
+            fold.rough_error + fold.wave_error * sensitivity.total() / sensitivity.terms.local
+        });
+        // No first attempt has a threshold below this.
+        let finest = Attempt::first(request.tolerance, Recursion::Scattering).truncation
+            * (scale / extremes.largest_b / extremes.largest_c).min(1.0 / sensitivity.total());
         let model = Model {
-            fold: fold.as_ref().map(|fold| Pilot::new(&grid, &fold.table(table))),
-            fold_rate: fold.as_ref().map_or(0.0, |fold| fold_rate(fold.errors)),
+            fold: fold.as_ref().map(|fold| Pilot::new(&grid, &fold.table, finest)),
+            fold_rate,
             grid,
             processes: ranks::processes(&matrix),
-            pilot: Pilot::new(&grid, table),
+            pilot: Pilot::new(&grid, table, finest),
             tolerance: request.tolerance,
             solves: if request.solves == 0 { DEFAULT_SOLVES } else { request.solves },
             constant: extremes.constant,
             symmetric: table.symmetric,
-            strength,
-            column_norm,
+            strength: extremes.row_strength,
+            column_norm: table.column_norm(),
             sensitivity,
-            gathering,
+            surprise: 1.0,
+            may_be_coarse,
             fits_single: extremes.largest_a <= SINGLE_RANGE * extremes.smallest_a,
         };
         let charged = job.budget.used();
@@ -159,8 +160,7 @@ impl<'a, T: Scalar> GridPath<'a, T> {
             norm,
             integral,
             extremes,
-            // A few huge entries of `a` would make the norm, and leave the other equations with no accuracy.
-            scale: norm.min(integral + extremes.smallest_a),
+            scale,
             limit: space.smallest(request.memory as f64),
             charged,
             overhead: space.largest((charged + checking) as f64),
@@ -172,10 +172,7 @@ impl<'a, T: Scalar> GridPath<'a, T> {
     #[inline(never)]
     pub fn factorize(mut self, earlier: Option<&'a Earlier<T>>) -> Result<(Factored<T>, Design)> {
         self.earlier = earlier;
-        let coarse = match self.request.method {
-            Method::Auto => self.coarse(&self.first_direct())?,
-            Method::Direct(_) => None,
-        };
+        let coarse = self.coarse(&self.first_direct())?;
         let factored = coarse.map_or_else(|| self.direct(), Ok)?;
         Ok((Factored { attempts: self.attempts.len(), ..factored }, self.attempts[self.attempts.len() - 1]))
     }
@@ -202,12 +199,7 @@ impl<'a, T: Scalar> GridPath<'a, T> {
     /// The most memory that [`Self::factorize`] is expected to hold, if its first attempt is good.
     #[inline(never)]
     pub fn expected_bytes(&self) -> Result<usize> {
-        let direct = self.first_direct();
-        let coarse = match self.request.method {
-            Method::Auto => self.cheapest(&direct, &|_| true),
-            Method::Direct(_) => None,
-        };
-        let design = coarse.unwrap_or(direct).design;
+        let design = self.forecast().design;
         let expected = match design.forms.number.precision {
             Precision::Single => self.skeletonize_in_single(&design, Purpose::Estimate)?.expected,
             Precision::Double => {
@@ -217,13 +209,20 @@ impl<'a, T: Scalar> GridPath<'a, T> {
         Ok(self.job.budget.used() + expected)
     }
 
+    /// That of the first attempt.
+    #[inline(never)]
+    pub fn forecast(&self) -> Forecast {
+        let direct = self.first_direct();
+        self.cheapest(&direct, &|_| true).unwrap_or(direct)
+    }
+
     fn first_direct(&self) -> Forecast {
         self.at_tolerance(Attempt::first(self.model.tolerance, Recursion::Scattering))
     }
 
     fn at_tolerance(&self, attempt: Attempt) -> Forecast {
         let repertoire = match self.request.method {
-            Method::Auto => Repertoire::All,
+            Method::Auto | Method::Coarse { .. } => Repertoire::All,
             Method::Direct(repertoire) => repertoire,
         };
         // The error that is allowed in `A` reaches it from `K` through `b` and `c`. If those vanish, any will do.

@@ -1,45 +1,74 @@
 //! How much a medium makes of the errors in its skeletons.
+//!
+//! An error `ΔK` in the kernel leaves `A⁻¹ b ΔK c` in a pass. So it counts by how strongly the medium responds to a
+//! field, which the kernel's [`Dispersion`] tells for each material.
 
-use std::f64::consts::PI;
+use dense::Scalar;
+use operator::{Dispersion, Gains, GridMatrix, Operator};
 
-use dense::{Complex, Scalar};
-use operator::{Coefficients, Extremes, GridMatrix, Operator};
-use tree::Grid;
+/// The share of the error that a pass leaves, for each unit of the threshold and of each of the three terms.
+/// `cargo bench -- plans` fits them.
+pub const WEIGHTS: Terms = Terms { local: 2.7, trapped: 2.0, coherent: 0.004 };
+/// The points whose materials stand for the medium.
+const SAMPLES: usize = 128;
+/// The fractional part of the golden ratio. Its multiples spread evenly, whatever period the medium has.
+const GOLDEN: f64 = 0.618_033_988_749_895;
 
-/// The share of the error that a pass leaves in a field that does not travel, over the threshold.
-pub const LOCAL: f64 = 3.0;
-/// What the two ways below add to that.
-const PER_WAY: f64 = 0.2;
-const PER_COLUMN: f64 = 0.15;
-
-/// The share of the error that a pass leaves, over the threshold in `b K c / a`. `integral` is `‖b K c‖`.
-///
-/// A wave gathers the errors of all boxes on its way, and that norm grows with the length of the way, unless the
-/// medium changes its [`reach`]. The errors of all columns add up in a smooth field as the columns themselves do, by
-/// the ratio of that norm to a column's.
-pub fn sensitivity(integral: f64, reach: f64, extremes: &Extremes, column_norm: f64) -> f64 {
-    let way = reach * integral / extremes.largest_a;
-    let columns = (integral / (extremes.largest_b * column_norm * extremes.largest_c)).max(0.0);
-    LOCAL + PER_WAY * way + PER_COLUMN * columns
+/// Three ways in which an error of unit size in each column of `K` reaches the solution.
+#[derive(Clone, Copy)]
+pub struct Terms {
+    /// The strongest point responds to the error that it meets.
+    pub local: f64,
+    /// A wave gathers the errors of all boxes on its way, and does so again each time that the medium turns it back.
+    pub trapped: f64,
+    /// The errors of all columns add up in a smooth field, as the columns themselves do.
+    pub coherent: f64,
 }
 
-/// The norm of the medium's own Green's function, over that of the kernel, whose wavenumber has the square
-/// `background`. Each point counts by its strength.
-///
-/// It is tiny in a metal, where fields die away, and large where the medium cancels the wavenumber.
-pub fn reach<T: Scalar>(grid: &Grid, matrix: &GridMatrix<T>, background: Complex) -> f64 {
-    let width = (0..2).map(|axis| grid.size[axis] as f64 * grid.spacing[axis]).fold(0.0, f64::max);
-    let (longest, shortest) = (PI / width, background.sqrt().re);
-    let norm = |square: Complex| {
-        let k = square.sqrt();
-        // Shorter waves would lower the norm, but their resonances make up for that.
-        1.0 / ((k.re.min(shortest) + k.im.abs() + longest) * (k.im.abs() + longest))
-    };
-    let Coefficients { a, b, c } = &*matrix.coefficients;
-    let mut sums = [0.0; 2];
-    for response in (0..matrix.coefficients.count()).map(|i| (b.at(i) * c.at(i) / a.at(i)).to_complex()) {
-        sums = [sums[0] + response.abs() * norm(background - response), sums[1] + response.abs()];
+impl Terms {
+    pub fn weighted(&self, weights: &Self) -> f64 {
+        weights.local * self.local + weights.trapped * self.trapped + weights.coherent * self.coherent
     }
-    matrix.space().add_up(&mut sums);
-    Some(sums[0] / sums[1] / norm(background)).filter(|reach| reach.is_finite()).unwrap_or(1.0)
+}
+
+#[derive(Clone, Copy)]
+pub struct Sensitivity {
+    pub terms: Terms,
+    /// About the norm of `c A⁻¹ b`. It grows with the way that a wave travels, which is short in a metal.
+    pub response: f64,
+}
+
+impl Sensitivity {
+    /// `strength` is the largest `|b c / a|`.
+    pub fn new<T: Scalar>(matrix: &GridMatrix<T>, dispersion: &Dispersion, strength: f64) -> Self {
+        let coefficients = &matrix.coefficients;
+        let samples = SAMPLES.min(coefficients.count());
+        let mut squares = [0.0; 3];
+        for sample in 0..samples {
+            let point = (sample as f64 * GOLDEN).fract() * coefficients.count() as f64;
+            let response = coefficients.response(point as usize);
+            let Gains { charges, field } = dispersion.gains(response);
+            let gains = [charges, charges * dispersion.mismatch(response), field];
+            squares.iter_mut().zip(gains).for_each(|(sum, gain)| *sum += gain * gain);
+        }
+        // The gains grow with the width of a body, which is the root of its share of the grid.
+        let space = matrix.space();
+        space.add_up(&mut squares);
+        let count = space.count(samples) as f64;
+        let [charges, trapped, field] = squares.map(|sum| (sum / count).sqrt());
+        let column_norm = matrix.convolution.table.column_norm();
+        let local = dispersion.local_response(strength.into());
+        let coherent = (field / column_norm) * (dispersion.norm() / column_norm);
+        Self { terms: Terms { local, trapped, coherent }, response: charges.max(local) }
+    }
+
+    /// The share of the error that a pass leaves, over the threshold.
+    pub fn total(&self) -> f64 {
+        self.terms.weighted(&WEIGHTS)
+    }
+
+    /// How much more a wave makes of the errors that it gathers than any one of them does.
+    pub fn gathering(&self) -> f64 {
+        self.response / self.terms.local
+    }
 }

@@ -50,11 +50,12 @@ impl<T: Scalar> GridPath<'_, T> {
         design: &Design,
         purpose: Purpose,
     ) -> Result<Skeletons<T::Single>> {
-        let Extremes { largest_a, largest_b, largest_c, smallest_a, row_strength, .. } = self.extremes;
+        let Extremes { largest_a, largest_b, largest_c, smallest_a, .. } = self.extremes;
         let units @ [a, b, c] =
             [largest_a, largest_b, largest_c].map(|largest| largest.max(f64::MIN_POSITIVE));
         // The error of the skeletons in an equation, over what `b K c` adds to it.
-        let relative_error = design.threshold * row_strength * smallest_a / self.integral;
+        let relative_error =
+            design.threshold * self.model.sensitivity.terms.local * smallest_a / self.integral;
         let negligible = NEGLIGIBLE_SHARE * relative_error.min(1.0);
         let coefficients = Arc::new(self.factored_coefficients(design).cast(units, negligible));
         self.job.budget.charge(coefficients.bytes(), "the coefficients")?;
@@ -84,12 +85,7 @@ impl<T: Scalar> GridPath<'_, T> {
         purpose: Purpose,
         Converted { coefficients, unit, convert }: Converted<T, S>,
     ) -> Result<Skeletons<S>> {
-        let true_table = &self.matrix.convolution.table;
-        let folded = self.fold_of(design).map(|fold| fold.table(true_table));
-        let folded_bytes = folded.as_ref().map_or(0, |folded| folded.values.bytes());
-        self.job.budget.charge(folded_bytes, "the kernel's table")?;
-        let table = folded.as_ref().unwrap_or(true_table);
-
+        let table = self.fold_of(design).map_or(&self.matrix.convolution.table, |fold| &fold.table);
         let partition = Partition::new(&self.model.grid, design.cuts);
         let Part { boxes, crown, coefficients } = self.own_part(&partition, coefficients)?;
         let layout = Layout {
@@ -106,7 +102,7 @@ impl<T: Scalar> GridPath<'_, T> {
         };
         let accuracy = Accuracy { threshold: design.threshold, strength: self.extremes.strength };
         let known = self.earlier.map_or(&[][..], |earlier| &earlier.shapes);
-        let skeletons = layout.gather(&mut |sink| {
+        layout.gather(&mut |sink| {
             grid::skeletonize(
                 &self.model.grid,
                 &partition,
@@ -119,9 +115,6 @@ impl<T: Scalar> GridPath<'_, T> {
                     sink(shape, block)
                 },
             )
-        });
-        drop(folded);
-        self.job.budget.release(folded_bytes);
-        skeletons
+        })
     }
 }

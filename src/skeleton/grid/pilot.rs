@@ -23,12 +23,13 @@ pub struct Pilot {
 stored_fields!(Pilot { decay, boundary, oscillation });
 
 impl Pilot {
+    /// It tells of thresholds from the `finest` up.
     #[inline(never)]
-    pub fn new<T: Scalar>(grid: &Grid, table: &Table<T>) -> Self {
-        table.measure(|lookup| Self::measure(grid, lookup))
+    pub fn new<T: Scalar>(grid: &Grid, table: &Table<T>, finest: f64) -> Self {
+        table.measure(|lookup| Self::measure(grid, lookup, finest))
     }
 
-    fn measure<T: Scalar>(grid: &Grid, table: &Lookup<T>) -> Self {
+    fn measure<T: Scalar>(grid: &Grid, table: &Lookup<T>, finest: f64) -> Self {
         let sampler = Sampler::new(grid, table.clone(), 0.0);
         // The box is about square in physical units, as far as the grid allows.
         let rows = ((POINTS as f64 / sampler.spacing[1]).sqrt() as usize).clamp(1, POINTS);
@@ -43,7 +44,7 @@ impl Pilot {
             period(&kind, sampler.spacing),
             3 * POINTS / 2,
         );
-        let qr = PivotedQr::new(fields, 0.0);
+        let qr = PivotedQr::new(fields, if finest.is_finite() { finest / 2.0 } else { 0.0 });
         let sign_changes = |axis: usize| {
             let steps = (1..grid.size[axis] as isize).map(|step| table.place([[step, 0], [0, step]][axis]));
             let (values, positive) =
