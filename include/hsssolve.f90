@@ -58,6 +58,15 @@ module hsssolve
   integer(c_int32_t), parameter :: HSS_TRANSLATION_INVARIANT = 2
   integer(c_int32_t), parameter :: HSS_THREAD_SAFE = 4
   integer(c_int32_t), parameter :: HSS_ONE_BASED = 8
+  integer(c_int32_t), parameter :: HSS_PLANE_WAVES = 0
+  integer(c_int32_t), parameter :: HSS_POINT_SOURCES = 1
+  integer(c_int32_t), parameter :: HSS_TOTAL_FIELD = 0
+  integer(c_int32_t), parameter :: HSS_SCATTERED_FIELD = 1
+  integer(c_int32_t), parameter :: HSS_FAR_FIELD = 2
+  integer(c_int32_t), parameter :: HSS_SCENE_STAT_SPACING = 0
+  integer(c_int32_t), parameter :: HSS_SCENE_STAT_UNKNOWNS = 1
+  integer(c_int32_t), parameter :: HSS_SCENE_STAT_SOLVES = 2
+  integer(c_int32_t), parameter :: HSS_SCENE_STAT_FACTOR_BYTES = 3
 
   interface
     function hss_tree_create_grid(nx, &
@@ -387,6 +396,201 @@ module hsssolve
       type(c_ptr) :: c_hss_report
     end function
 
+    function hss_scene_create(k, &
+        x0, &
+        x1, &
+        y0, &
+        y1, &
+        scene) bind(C, name="hss_scene_create")
+      import
+      implicit none
+      real(c_double), value :: k
+      real(c_double), value :: x0
+      real(c_double), value :: x1
+      real(c_double), value :: y0
+      real(c_double), value :: y1
+      type(c_ptr), intent(out) :: scene
+      integer(c_int32_t) :: hss_scene_create
+    end function
+
+    subroutine hss_scene_free(scene) bind(C, name="hss_scene_free")
+      import
+      implicit none
+      type(c_ptr), value :: scene
+    end subroutine
+
+    function hss_scene_set_material(scene, &
+        material, &
+        user_data, &
+        flags) bind(C, name="hss_scene_set_material")
+      import
+      implicit none
+      type(c_ptr), value :: scene
+      type(c_funptr), value :: material
+      type(c_ptr), value :: user_data
+      integer(c_int32_t), value :: flags
+      integer(c_int32_t) :: hss_scene_set_material
+    end function
+
+    function hss_scene_set_pixels(scene, &
+        mx, &
+        my, &
+        alpha, &
+        beta) bind(C, name="hss_scene_set_pixels")
+      import
+      implicit none
+      type(c_ptr), value :: scene
+      integer(c_int64_t), value :: mx
+      integer(c_int64_t), value :: my
+      type(*), intent(in), optional :: alpha(*)
+      type(*), intent(in), optional :: beta(*)
+      integer(c_int32_t) :: hss_scene_set_pixels
+    end function
+
+    function hss_scene_set_wavenumber(scene, &
+        k) bind(C, name="hss_scene_set_wavenumber")
+      import
+      implicit none
+      type(c_ptr), value :: scene
+      real(c_double), value :: k
+      integer(c_int32_t) :: hss_scene_set_wavenumber
+    end function
+
+    function hss_scene_set_accuracy(scene, &
+        accuracy) bind(C, name="hss_scene_set_accuracy")
+      import
+      implicit none
+      type(c_ptr), value :: scene
+      real(c_double), value :: accuracy
+      integer(c_int32_t) :: hss_scene_set_accuracy
+    end function
+
+    function hss_scene_set_spacing(scene, &
+        h) bind(C, name="hss_scene_set_spacing")
+      import
+      implicit none
+      type(c_ptr), value :: scene
+      real(c_double), value :: h
+      integer(c_int32_t) :: hss_scene_set_spacing
+    end function
+
+    function hss_scene_set_feature_size(scene, &
+        size) bind(C, name="hss_scene_set_feature_size")
+      import
+      implicit none
+      type(c_ptr), value :: scene
+      real(c_double), value :: size
+      integer(c_int32_t) :: hss_scene_set_feature_size
+    end function
+
+    function hss_scene_set_threads(scene, &
+        threads) bind(C, name="hss_scene_set_threads")
+      import
+      implicit none
+      type(c_ptr), value :: scene
+      integer(c_int32_t), value :: threads
+      integer(c_int32_t) :: hss_scene_set_threads
+    end function
+
+    function hss_scene_set_memory_limit(scene, &
+        bytes) bind(C, name="hss_scene_set_memory_limit")
+      import
+      implicit none
+      type(c_ptr), value :: scene
+      integer(c_int64_t), value :: bytes
+      integer(c_int32_t) :: hss_scene_set_memory_limit
+    end function
+
+    function hss_scene_set_progress(scene, &
+        progress, &
+        user_data) bind(C, name="hss_scene_set_progress")
+      import
+      implicit none
+      type(c_ptr), value :: scene
+      type(c_funptr), value :: progress
+      type(c_ptr), value :: user_data
+      integer(c_int32_t) :: hss_scene_set_progress
+    end function
+
+    function hss_scene_response(scene, &
+        source_kind, &
+        ns, &
+        sources, &
+        receiver_kind, &
+        nr, &
+        receivers, &
+        u, &
+        ldu, &
+        error) bind(C, name="hss_scene_response")
+      import
+      implicit none
+      type(c_ptr), value :: scene
+      integer(c_int32_t), value :: source_kind
+      integer(c_int64_t), value :: ns
+      real(c_double), intent(in) :: sources(*)
+      integer(c_int32_t), value :: receiver_kind
+      integer(c_int64_t), value :: nr
+      real(c_double), intent(in) :: receivers(*)
+      type(*) :: u(*)
+      integer(c_int64_t), value :: ldu
+      real(c_double), intent(out), optional :: error
+      integer(c_int32_t) :: hss_scene_response
+    end function
+
+    function hss_scene_cross_sections(scene, &
+        n, &
+        angles, &
+        sections, &
+        error) bind(C, name="hss_scene_cross_sections")
+      import
+      implicit none
+      type(c_ptr), value :: scene
+      integer(c_int64_t), value :: n
+      real(c_double), intent(in) :: angles(*)
+      real(c_double), intent(out) :: sections(*)
+      real(c_double), intent(out), optional :: error
+      integer(c_int32_t) :: hss_scene_cross_sections
+    end function
+
+    function hss_scene_contrast(scene, &
+        nx, &
+        ny, &
+        x0, &
+        y0, &
+        h, &
+        q, &
+        order) bind(C, name="hss_scene_contrast")
+      import
+      implicit none
+      type(c_ptr), value :: scene
+      integer(c_int64_t), value :: nx
+      integer(c_int64_t), value :: ny
+      real(c_double), value :: x0
+      real(c_double), value :: y0
+      real(c_double), value :: h
+      type(*) :: q(*)
+      integer(c_int32_t), intent(out), optional :: order
+      integer(c_int32_t) :: hss_scene_contrast
+    end function
+
+    function hss_scene_get_stat(scene, &
+        stat, &
+        value) bind(C, name="hss_scene_get_stat")
+      import
+      implicit none
+      type(c_ptr), value :: scene
+      integer(c_int32_t), value :: stat
+      real(c_double), intent(out) :: value
+      integer(c_int32_t) :: hss_scene_get_stat
+    end function
+
+    function c_hss_scene_report(scene) bind(C, name="hss_scene_report")
+      import
+      implicit none
+      type(c_ptr), value :: scene
+      type(c_ptr) :: c_hss_scene_report
+    end function
+
     function hss_set_green_kernel(s, &
         family, &
         k_re, &
@@ -652,6 +856,12 @@ contains
       type(c_ptr), value :: s
       character(:), allocatable :: hss_report
       hss_report = hss_string(c_hss_report(s))
+  end function
+
+  recursive function hss_scene_report(scene)
+      type(c_ptr), value :: scene
+      character(:), allocatable :: hss_scene_report
+      hss_scene_report = hss_string(c_hss_scene_report(scene))
   end function
 
   recursive function hss_string(address)

@@ -5,7 +5,9 @@
  *
  * A program makes a tree of points, makes a solver on it, and sets the matrix `A` with
  * `hss_set_green_kernel`, `hss_set_kernel` or `hss_set_entries`. It then calls `hss_factor` once and
- * `hss_solve` as often as it likes. The rules below hold for every function.
+ * `hss_solve` as often as it likes. For waves in a medium it may instead make a scene, which chooses all
+ * that itself: see `hss_scene_create`. The rules below hold for every function, and those about a solver
+ * for a scene too.
  *
  * Arguments
  * - `s` is a solver, N is its number of unknowns, and dim is the number of coordinates of its points.
@@ -194,6 +196,35 @@
 /** The indices that the callback gets start at 1, and not at 0. */
 #define HSS_ONE_BASED 8
 
+/* --- Kinds of sources, for `hss_scene_response`. --- */
+/** `exp(ik (x cos t + y sin t))`. A source is its angle t. */
+#define HSS_PLANE_WAVES 0
+/** A delta function anywhere, whose field in vacuum is `(i/4) H0(kr)`. A source is its x and y. */
+#define HSS_POINT_SOURCES 1
+
+/* --- Kinds of receivers, for `hss_scene_response`. --- */
+/** The field at a point that is not on a source. A receiver is its x and y. */
+#define HSS_TOTAL_FIELD 0
+/** That less the field which the source has in vacuum. The point may lie on a source. */
+#define HSS_SCATTERED_FIELD 1
+/** The `u` for which the scattered field tends to `u exp(ikr) / sqrt(r)`. A receiver is its angle. */
+#define HSS_FAR_FIELD 2
+
+/* --- Statistics of a scene's last result, for `hss_scene_get_stat`. --- */
+/** The spacing of the grid that gave it. */
+#define HSS_SCENE_STAT_SPACING 0
+/** The points of that grid. */
+#define HSS_SCENE_STAT_UNKNOWNS 1
+/** The right-hand sides that were solved for on that grid. */
+#define HSS_SCENE_STAT_SOLVES 2
+/** The bytes of that grid's factor, or 0 if it iterated without one. */
+#define HSS_SCENE_STAT_FACTOR_BYTES 3
+
+/**
+ * A medium in a box, with its wavenumber, its settings and its grids.
+ */
+typedef struct hss_scene hss_scene;
+
 /**
  * A matrix, its settings and its factor.
  */
@@ -255,6 +286,16 @@ typedef int32_t (*hss_progress_fn)(double fraction, void *user_data);
  * `HSS_NO_TRANS` or `HSS_TRANS`.
  */
 typedef int32_t (*hss_product_fn)(int32_t op, int64_t nrhs, const void *x, void *y, void *user_data);
+
+/**
+ * A medium. It fills the `n` complex numbers `alpha` and `beta` for the 2-by-n `points`, which lie in the
+ * box. `alpha` arrives filled with ones. The same point must always get the same values.
+ */
+typedef int32_t (*hss_material_fn)(int64_t n,
+                                   const double *points,
+                                   void *alpha,
+                                   void *beta,
+                                   void *user_data);
 
 #ifdef __cplusplus
 extern "C" {
@@ -601,6 +642,201 @@ hss_status hss_get_stat(const struct hss_solver *s, int32_t stat, double *value)
  * May run concurrently.
  */
 const char *hss_report(const struct hss_solver *s);
+
+/**
+ * Makes a scene, which solves `div(alpha grad u) + k^2 beta u = -source` for a medium in the box from `x0`
+ * to `x1` and from `y0` to `y1`. Outside is the vacuum, where `alpha = beta = 1` and the wavenumber is `k`.
+ * Time enters as `exp(-i omega t)`, so loss is a positive imaginary part of `beta`. Lengths may have any
+ * unit. All scalars of a scene are complex. `*scene` gets the new scene, or NULL on failure.
+ *
+ * Fails with `HSS_ERR_ARGUMENT` if `k` is not positive or the box is empty.
+ * May run concurrently.
+ */
+hss_status hss_scene_create(double k,
+                            double x0,
+                            double x1,
+                            double y0,
+                            double y1,
+                            struct hss_scene **scene);
+
+/**
+ * Frees `scene`, which may be NULL, and ends its threads.
+ *
+ * Cannot fail.
+ * Needs `scene` alone.
+ */
+void hss_scene_free(struct hss_scene *scene);
+
+/**
+ * Sets the medium to what `material` gives. It may jump anywhere, and may touch the box. `flags` may have
+ * `HSS_THREAD_SAFE`. Like every new medium it discards the grids, so set it again whenever its values change.
+ *
+ * Has only the common failures.
+ * Needs `scene` alone.
+ */
+hss_status hss_scene_set_material(struct hss_scene *scene,
+                                  hss_material_fn material,
+                                  void *user_data,
+                                  int32_t flags);
+
+/**
+ * Sets the medium to `mx` by `my` uniform pixels that fill the box, with x running fastest and y rising.
+ * `alpha` and `beta` have a complex number for each pixel, or are NULL for all ones. They are copied.
+ *
+ * Fails with `HSS_ERR_UNSUPPORTED` if an `alpha` is not 1.
+ * Needs `scene` alone.
+ */
+hss_status hss_scene_set_pixels(struct hss_scene *scene,
+                                int64_t mx,
+                                int64_t my,
+                                const void *alpha,
+                                const void *beta);
+
+/**
+ * Sets a new wavenumber `k` of the vacuum. It keeps the medium, and discards the grids.
+ *
+ * Has only the common failures.
+ * Needs `scene` alone.
+ */
+hss_status hss_scene_set_wavenumber(struct hss_scene *scene, double k);
+
+/**
+ * Sets the relative error that a result may have, from 1e-11 to 1e-1. The default is 1e-3. A new
+ * `accuracy` discards the grids.
+ *
+ * Has only the common failures.
+ * Needs `scene` alone.
+ */
+hss_status hss_scene_set_accuracy(struct hss_scene *scene, double accuracy);
+
+/**
+ * Makes the scene solve once, on a grid of the spacing `h`. The accuracy then bounds only the error of the
+ * linear algebra, and there is no estimate. 0, the default, lets the scene choose its grids. A new `h`
+ * discards the grids.
+ *
+ * Has only the common failures.
+ * Needs `scene` alone.
+ */
+hss_status hss_scene_set_spacing(struct hss_scene *scene,
+                                 double h);
+
+/**
+ * Makes sure that every inclusion of a material function is found if it holds a disk of the diameter `size`.
+ * 0, the default, finds those of 1/180 of a square box, and any that a grid meets. Sheets and coatings may be
+ * far thinner. It discards the grids.
+ *
+ * Has only the common failures.
+ * Needs `scene` alone.
+ */
+hss_status hss_scene_set_feature_size(struct hss_scene *scene,
+                                      double size);
+
+/**
+ * Sets the number of the scene's `threads`, as `hss_set_threads` does for a solver. It keeps the grids.
+ *
+ * Has only the common failures. If the threads cannot start, the next computation gives `HSS_ERR_MEMORY`.
+ * Needs `scene` alone.
+ */
+hss_status hss_scene_set_threads(struct hss_scene *scene,
+                                 int32_t threads);
+
+/**
+ * Sets the `bytes` that a computation may take, with the grids and factors that the scene holds. 0, the
+ * default, leaves only the system's limits. It keeps the grids.
+ *
+ * Has only the common failures.
+ * Needs `scene` alone.
+ */
+hss_status hss_scene_set_memory_limit(struct hss_scene *scene,
+                                      int64_t bytes);
+
+/**
+ * Sets the callback that follows the scene's computations, and may cancel them. It is called about four
+ * times a second or more, and always on the calling thread. A NULL `progress` removes it.
+ *
+ * Has only the common failures.
+ * Needs `scene` alone.
+ */
+hss_status hss_scene_set_progress(struct hss_scene *scene,
+                                  hss_progress_fn progress,
+                                  void *user_data);
+
+/**
+ * Fills the nr-by-ns `u` with the field of each of the `ns` `sources` at each of the `nr` `receivers`.
+ * `source_kind` and `receiver_kind` say what those are: an angle takes one number, and a point two. Points
+ * may lie anywhere, in the medium too. Later calls reuse the grids and their factors.
+ *
+ * With no spacing set, the scene refines its grid until `*error`, its estimate of the relative Frobenius
+ * error of `u` against the true physical field, is at most the accuracy. The true error is within three
+ * times that estimate. With a spacing, `*error` is -1. `error` may be NULL.
+ *
+ * Fails with `HSS_ERR_STATE` if no medium is set, with `HSS_ERR_ARGUMENT` if the spacing cannot carry the
+ * waves or a receiver of the total field lies on a source, with `HSS_ERR_UNSUPPORTED` if an `alpha` is not 1,
+ * with `HSS_ERR_CANCELLED`, or as its callbacks do. If the accuracy is out of reach, the status is
+ * `HSS_ERR_ACCURACY` or `HSS_ERR_MEMORY`, and `u` and `*error` hold the best that the scene had. `*error` is
+ * infinite if fewer than two grids were solved.
+ * Needs `scene` alone.
+ */
+hss_status hss_scene_response(struct hss_scene *scene,
+                              int32_t source_kind,
+                              int64_t ns,
+                              const double *sources,
+                              int32_t receiver_kind,
+                              int64_t nr,
+                              const double *receivers,
+                              void *u,
+                              int64_t ldu,
+                              double *error);
+
+/**
+ * Fills the 3-by-n doubles `sections` with the cross-sections for scattering, absorption and extinction of
+ * plane waves at the `n` `angles`. They are lengths: powers over the intensity of the wave. Gain makes the
+ * absorption negative. `*error` is the estimate for the whole array, as for `hss_scene_response`.
+ *
+ * Fails as `hss_scene_response` does.
+ * Needs `scene` alone.
+ */
+hss_status hss_scene_cross_sections(struct hss_scene *scene,
+                                    int64_t n,
+                                    const double *angles,
+                                    double *sections,
+                                    double *error);
+
+/**
+ * Fills the nx-by-ny complex `q` with the filtered contrast `beta - 1` at the points `(x0 + ix*h, y0 + iy*h)`,
+ * for your own solver with `HSS_HELMHOLTZ` and `b = -k^2 q`. `*order` gets the order of the rule that it is
+ * made for: 10, or 4 if conductors have become walls. `order` may be NULL. The filter spreads the medium by
+ * 7 cells at the default accuracy, and by two more for each further digit.
+ *
+ * Fails with `HSS_ERR_ARGUMENT` if the grid cuts off the filtered contrast, and otherwise as
+ * `hss_scene_response` does.
+ * Needs `scene` alone.
+ */
+hss_status hss_scene_contrast(struct hss_scene *scene,
+                              int64_t nx,
+                              int64_t ny,
+                              double x0,
+                              double y0,
+                              double h,
+                              void *q,
+                              int32_t *order);
+
+/**
+ * Sets `*value` to the statistic `stat` of the last result, which is one of `HSS_SCENE_STAT_*`.
+ *
+ * Fails with `HSS_ERR_STATE` if the scene has solved nothing since it discarded its grids.
+ * May run concurrently.
+ */
+hss_status hss_scene_get_stat(const struct hss_scene *scene, int32_t stat, double *value);
+
+/**
+ * A table of the grids that gave the last result, for people to read. The library owns the text, which is
+ * valid until this thread's next report of a scene, or its end.
+ *
+ * If `scene` is NULL or has solved nothing, it fails and returns `hss_last_error()`. It never returns NULL.
+ * May run concurrently.
+ */
+const char *hss_scene_report(const struct hss_scene *scene);
 
 /**
  * Sets `A = diag(a) + diag(b) K diag(c)` on a grid, where `K` is the corrected trapezoidal rule for a

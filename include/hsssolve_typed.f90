@@ -267,6 +267,13 @@ module hsssolve_problems
       complex(c_double), allocatable :: y(:, :)
     end function
 
+    function material_value(x, y) result(value)
+      import
+      implicit none
+      real(c_double), intent(in) :: x, y
+      complex(c_double) :: value
+    end function
+
     function progress_function(fraction) result(cancel)
       import
       implicit none
@@ -284,12 +291,13 @@ module hsssolve_problems
     integer(c_int32_t) :: scalar = 0
   end type
 
-  ! What every callback of a solver needs. It must never be copied or deallocated as a whole: gfortran 12 would take
+  ! What every callback of a handle needs. It must never be copied or deallocated as a whole: gfortran 12 would take
   ! the pointer to a function with an allocatable result for an allocatable, and free it.
   type, extends(layout) :: problem
     ! The callbacks' user_data points to this. Flang warns if C points to the whole, which is not interoperable.
     integer(c_int64_t) :: number = 0
     procedure(progress_function), pointer, nopass :: progress => null()
+    procedure(material_value), pointer, nopass :: alpha => null(), beta => null()
 
     class(hss_real_kernel), allocatable :: real_kernel_object
 
@@ -851,6 +859,21 @@ contains
     call_complex_product_block = deliver_complex(user%complex_product_block(op, given), out)
   end function
 
+  recursive integer(c_int32_t) function call_material(n, points, alpha, beta, user_data) bind(C, name='')
+    integer(c_int64_t), value :: n
+    real(c_double), intent(in) :: points(2, n)
+    complex(c_double), intent(inout) :: alpha(n), beta(n)
+    type(c_ptr), value :: user_data
+    type(problem), pointer :: user
+    integer(c_int64_t) :: i
+    user => problem_at(user_data)
+    do i = 1, n
+      beta(i) = user%beta(points(1, i), points(2, i))
+      if (associated(user%alpha)) alpha(i) = user%alpha(points(1, i), points(2, i))
+    end do
+    call_material = 0
+  end function
+
   recursive integer(c_int32_t) function call_progress(fraction, user_data) bind(C, name='')
     real(c_double), value :: fraction
     type(c_ptr), value :: user_data
@@ -990,7 +1013,7 @@ module hsssolve_requests
   use hsssolve_problems, only: problem
   implicit none
   private
-  public :: request
+  public :: request, compare
 
   type, extends(outcome) :: request
     type(c_ptr) :: solver = c_null_ptr
@@ -1048,7 +1071,7 @@ contains
   end subroutine
 
   recursive subroutine compare(self, name, what, found, wanted)
-    class(request), intent(inout) :: self
+    class(outcome), intent(inout) :: self
     character(*), intent(in) :: name, what
     integer(c_int64_t), intent(in) :: found, wanted
     if (found /= wanted) call self%fail(HSS_ERR_ARGUMENT, &
@@ -3024,11 +3047,468 @@ contains
 
 end module
 
+module hsssolve_scenes
+  use hsssolve
+  use hsssolve_callbacks
+  use hsssolve_handles
+  use hsssolve_outcomes
+  use hsssolve_problems
+  use hsssolve_requests, only: compare
+  implicit none
+  private
+  public :: hss_scene
+
+  ! A medium in a box, with its settings and its grids. Each procedure is described at its C function in hsssolve.h.
+  type :: hss_scene
+    private
+    type(link) :: link
+  contains
+    procedure :: handle
+    procedure :: keep => keep_scene
+    procedure :: free => free_scene
+    procedure, private :: assign
+    generic :: assignment(=) => assign
+    procedure :: create, set_material, set_progress, remove_progress
+    procedure :: set_wavenumber, set_accuracy, set_spacing, set_feature_size, set_threads, set_memory_limit
+    procedure :: cross_sections, contrast, get_stat, report
+
+    procedure, private :: set_real_pixels
+    generic :: set_pixels => set_real_pixels
+
+    procedure, private :: set_complex_pixels
+    generic :: set_pixels => set_complex_pixels
+
+    procedure, private :: total_field_1
+    generic :: total_field => total_field_1
+
+    procedure, private :: total_field_2
+    generic :: total_field => total_field_2
+
+    procedure, private :: scattered_field_1
+    generic :: scattered_field => scattered_field_1
+
+    procedure, private :: scattered_field_2
+    generic :: scattered_field => scattered_field_2
+
+    procedure, private :: far_field_1
+    generic :: far_field => far_field_1
+
+    procedure, private :: far_field_2
+    generic :: far_field => far_field_2
+
+  end type
+
+contains
+
+  recursive subroutine create(self, k, x0, x1, y0, y1, stat, errmsg)
+    class(hss_scene), intent(inout) :: self
+    real(c_double), intent(in) :: k, x0, x1, y0, y1
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(outcome) :: try
+    type(c_ptr) :: scene
+    call try%take(hss_scene_create(k, x0, x1, y0, y1, scene))
+    if (try%ok()) call own(self%link, scene, hss_scene_free, layout())
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  impure elemental subroutine assign(self, other)
+    class(hss_scene), intent(inout) :: self
+    type(hss_scene), intent(in) :: other
+    call share(self%link, other%link)
+  end subroutine
+
+  ! Keeps it alive until it is freed by name, whichever variables go out of scope.
+  impure elemental subroutine keep_scene(self)
+    class(hss_scene), intent(in) :: self
+    call keep(self%link)
+  end subroutine
+
+  ! Frees it now, for every variable that shares it.
+  impure elemental subroutine free_scene(self)
+    class(hss_scene), intent(inout) :: self
+    call free(self%link)
+  end subroutine
+
+  ! The handle for the functions of the C interface, or NULL. It stays this variable's to free.
+  recursive type(c_ptr) function handle(self)
+    class(hss_scene), intent(in) :: self
+    handle = handle_of(self%link)
+  end function
+
+  recursive subroutine start(try, self)
+    type(outcome), intent(inout) :: try
+    class(hss_scene), intent(in) :: self
+    if (.not. c_associated(self%handle())) call try%fail(HSS_ERR_STATE, 'the scene was never created, or has been freed')
+  end subroutine
+
+  ! Without alpha, that is 1.
+  recursive subroutine set_material(self, beta, alpha, flags, stat, errmsg)
+    class(hss_scene), intent(inout) :: self
+    procedure(material_value) :: beta
+    procedure(material_value), optional :: alpha
+    class(*), intent(in), optional :: flags
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(outcome) :: try
+    type(problem), pointer :: user
+    integer(c_int32_t) :: c_flags
+    call start(try, self)
+    call try%get('flags', flags, c_flags)
+    if (try%ok()) then
+      user => problem_of(self%link)
+      call try%take(hss_scene_set_material(self%handle(), c_funloc(call_material), c_loc(user%number), c_flags))
+    end if
+    if (try%ok()) then
+      user%beta => beta
+      nullify (user%alpha)
+      if (present(alpha)) user%alpha => alpha
+    end if
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  ! Pixel (i, j) is the i-th along x and the j-th along y.
+  recursive subroutine set_real_pixels(self, beta, alpha, stat, errmsg)
+    class(hss_scene), intent(inout) :: self
+    real(c_double), intent(in) :: beta(:, :)
+    real(c_double), intent(in), optional :: alpha(:, :)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(outcome) :: try
+    complex(c_double), allocatable :: c_alpha(:, :), c_beta(:, :)
+    integer(c_int64_t) :: extents(2)
+    call start(try, self)
+    extents = shape(beta, c_int64_t)
+    c_beta = beta
+    if (present(alpha)) then
+      call check_shape(try, 'alpha', shape(alpha, c_int64_t), extents)
+      c_alpha = alpha
+      if (try%ok()) call try%take(hss_scene_set_pixels(self%handle(), extents(1), extents(2), c_alpha, c_beta))
+    else if (try%ok()) then
+      call try%take(hss_scene_set_pixels(self%handle(), extents(1), extents(2), beta=c_beta))
+    end if
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  ! Pixel (i, j) is the i-th along x and the j-th along y.
+  recursive subroutine set_complex_pixels(self, beta, alpha, stat, errmsg)
+    class(hss_scene), intent(inout) :: self
+    complex(c_double), intent(in) :: beta(:, :)
+    complex(c_double), intent(in), optional :: alpha(:, :)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(outcome) :: try
+    complex(c_double), allocatable :: c_alpha(:, :), c_beta(:, :)
+    integer(c_int64_t) :: extents(2)
+    call start(try, self)
+    extents = shape(beta, c_int64_t)
+    c_beta = beta
+    if (present(alpha)) then
+      call check_shape(try, 'alpha', shape(alpha, c_int64_t), extents)
+      c_alpha = alpha
+      if (try%ok()) call try%take(hss_scene_set_pixels(self%handle(), extents(1), extents(2), c_alpha, c_beta))
+    else if (try%ok()) then
+      call try%take(hss_scene_set_pixels(self%handle(), extents(1), extents(2), beta=c_beta))
+    end if
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  recursive subroutine set_wavenumber(self, k, stat, errmsg)
+    class(hss_scene), intent(inout) :: self
+    real(c_double), intent(in) :: k
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(outcome) :: try
+    call start(try, self)
+    if (try%ok()) call try%take(hss_scene_set_wavenumber(self%handle(), k))
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  recursive subroutine set_accuracy(self, accuracy, stat, errmsg)
+    class(hss_scene), intent(inout) :: self
+    real(c_double), intent(in) :: accuracy
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(outcome) :: try
+    call start(try, self)
+    if (try%ok()) call try%take(hss_scene_set_accuracy(self%handle(), accuracy))
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  recursive subroutine set_spacing(self, h, stat, errmsg)
+    class(hss_scene), intent(inout) :: self
+    real(c_double), intent(in) :: h
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(outcome) :: try
+    call start(try, self)
+    if (try%ok()) call try%take(hss_scene_set_spacing(self%handle(), h))
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  recursive subroutine set_feature_size(self, size, stat, errmsg)
+    class(hss_scene), intent(inout) :: self
+    real(c_double), intent(in) :: size
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(outcome) :: try
+    call start(try, self)
+    if (try%ok()) call try%take(hss_scene_set_feature_size(self%handle(), size))
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  recursive subroutine set_threads(self, threads, stat, errmsg)
+    class(hss_scene), intent(inout) :: self
+    class(*), intent(in) :: threads
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(outcome) :: try
+    integer(c_int32_t) :: number
+    call start(try, self)
+    call try%get('threads', threads, number)
+    if (try%ok()) call try%take(hss_scene_set_threads(self%handle(), number))
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  recursive subroutine set_memory_limit(self, bytes, stat, errmsg)
+    class(hss_scene), intent(inout) :: self
+    class(*), intent(in) :: bytes
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(outcome) :: try
+    integer(c_int64_t) :: number
+    call start(try, self)
+    call try%get('bytes', bytes, number)
+    if (try%ok()) call try%take(hss_scene_set_memory_limit(self%handle(), number))
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  recursive subroutine set_progress(self, progress, stat, errmsg)
+    class(hss_scene), intent(inout) :: self
+    procedure(progress_function) :: progress
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(outcome) :: try
+    type(problem), pointer :: user
+    call start(try, self)
+    if (try%ok()) then
+      user => problem_of(self%link)
+      user%progress => progress
+      call try%take(hss_scene_set_progress(self%handle(), c_funloc(call_progress), c_loc(user%number)))
+    end if
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  recursive subroutine remove_progress(self, stat, errmsg)
+    class(hss_scene), intent(inout) :: self
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(outcome) :: try
+    call start(try, self)
+    if (try%ok()) call try%take(hss_scene_set_progress(self%handle(), c_null_funptr, c_null_ptr))
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  ! Sources of rank 1 are the angles of plane waves, and those of rank 2 are points. u has a column for each.
+  recursive subroutine total_field_1(self, sources, points, u, error, stat, errmsg)
+    class(hss_scene), intent(inout) :: self
+    real(c_double), intent(in) :: sources(:), points(:, :)
+    complex(c_double), intent(inout) :: u(:, :)
+    real(c_double), intent(out), optional :: error
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(outcome) :: try
+    integer(c_int32_t), parameter :: source_kinds(2) = [HSS_PLANE_WAVES, HSS_POINT_SOURCES]
+    integer(c_int64_t) :: ns, nr
+    call start(try, self)
+    call count_places(try, 'sources', shape(sources, c_int64_t), ns)
+    call count_places(try, 'points', shape(points, c_int64_t), nr)
+    call check_shape(try, 'u', shape(u, c_int64_t), [nr, ns])
+    if (try%ok()) call try%take( &
+      hss_scene_response(self%handle(), source_kinds(1), ns, sources, HSS_TOTAL_FIELD, nr, points, u, nr, error))
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  ! Sources of rank 1 are the angles of plane waves, and those of rank 2 are points. u has a column for each.
+  recursive subroutine total_field_2(self, sources, points, u, error, stat, errmsg)
+    class(hss_scene), intent(inout) :: self
+    real(c_double), intent(in) :: sources(:, :), points(:, :)
+    complex(c_double), intent(inout) :: u(:, :)
+    real(c_double), intent(out), optional :: error
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(outcome) :: try
+    integer(c_int32_t), parameter :: source_kinds(2) = [HSS_PLANE_WAVES, HSS_POINT_SOURCES]
+    integer(c_int64_t) :: ns, nr
+    call start(try, self)
+    call count_places(try, 'sources', shape(sources, c_int64_t), ns)
+    call count_places(try, 'points', shape(points, c_int64_t), nr)
+    call check_shape(try, 'u', shape(u, c_int64_t), [nr, ns])
+    if (try%ok()) call try%take( &
+      hss_scene_response(self%handle(), source_kinds(2), ns, sources, HSS_TOTAL_FIELD, nr, points, u, nr, error))
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  ! Sources of rank 1 are the angles of plane waves, and those of rank 2 are points. u has a column for each.
+  recursive subroutine scattered_field_1(self, sources, points, u, error, stat, errmsg)
+    class(hss_scene), intent(inout) :: self
+    real(c_double), intent(in) :: sources(:), points(:, :)
+    complex(c_double), intent(inout) :: u(:, :)
+    real(c_double), intent(out), optional :: error
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(outcome) :: try
+    integer(c_int32_t), parameter :: source_kinds(2) = [HSS_PLANE_WAVES, HSS_POINT_SOURCES]
+    integer(c_int64_t) :: ns, nr
+    call start(try, self)
+    call count_places(try, 'sources', shape(sources, c_int64_t), ns)
+    call count_places(try, 'points', shape(points, c_int64_t), nr)
+    call check_shape(try, 'u', shape(u, c_int64_t), [nr, ns])
+    if (try%ok()) call try%take( &
+      hss_scene_response(self%handle(), source_kinds(1), ns, sources, HSS_SCATTERED_FIELD, nr, points, u, nr, error))
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  ! Sources of rank 1 are the angles of plane waves, and those of rank 2 are points. u has a column for each.
+  recursive subroutine scattered_field_2(self, sources, points, u, error, stat, errmsg)
+    class(hss_scene), intent(inout) :: self
+    real(c_double), intent(in) :: sources(:, :), points(:, :)
+    complex(c_double), intent(inout) :: u(:, :)
+    real(c_double), intent(out), optional :: error
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(outcome) :: try
+    integer(c_int32_t), parameter :: source_kinds(2) = [HSS_PLANE_WAVES, HSS_POINT_SOURCES]
+    integer(c_int64_t) :: ns, nr
+    call start(try, self)
+    call count_places(try, 'sources', shape(sources, c_int64_t), ns)
+    call count_places(try, 'points', shape(points, c_int64_t), nr)
+    call check_shape(try, 'u', shape(u, c_int64_t), [nr, ns])
+    if (try%ok()) call try%take( &
+      hss_scene_response(self%handle(), source_kinds(2), ns, sources, HSS_SCATTERED_FIELD, nr, points, u, nr, error))
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  ! Sources of rank 1 are the angles of plane waves, and those of rank 2 are points. u has a column for each.
+  recursive subroutine far_field_1(self, sources, angles, u, error, stat, errmsg)
+    class(hss_scene), intent(inout) :: self
+    real(c_double), intent(in) :: sources(:), angles(:)
+    complex(c_double), intent(inout) :: u(:, :)
+    real(c_double), intent(out), optional :: error
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(outcome) :: try
+    integer(c_int32_t), parameter :: source_kinds(2) = [HSS_PLANE_WAVES, HSS_POINT_SOURCES]
+    integer(c_int64_t) :: ns, nr
+    call start(try, self)
+    call count_places(try, 'sources', shape(sources, c_int64_t), ns)
+    call count_places(try, 'angles', shape(angles, c_int64_t), nr)
+    call check_shape(try, 'u', shape(u, c_int64_t), [nr, ns])
+    if (try%ok()) call try%take( &
+      hss_scene_response(self%handle(), source_kinds(1), ns, sources, HSS_FAR_FIELD, nr, angles, u, nr, error))
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  ! Sources of rank 1 are the angles of plane waves, and those of rank 2 are points. u has a column for each.
+  recursive subroutine far_field_2(self, sources, angles, u, error, stat, errmsg)
+    class(hss_scene), intent(inout) :: self
+    real(c_double), intent(in) :: sources(:, :), angles(:)
+    complex(c_double), intent(inout) :: u(:, :)
+    real(c_double), intent(out), optional :: error
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(outcome) :: try
+    integer(c_int32_t), parameter :: source_kinds(2) = [HSS_PLANE_WAVES, HSS_POINT_SOURCES]
+    integer(c_int64_t) :: ns, nr
+    call start(try, self)
+    call count_places(try, 'sources', shape(sources, c_int64_t), ns)
+    call count_places(try, 'angles', shape(angles, c_int64_t), nr)
+    call check_shape(try, 'u', shape(u, c_int64_t), [nr, ns])
+    if (try%ok()) call try%take( &
+      hss_scene_response(self%handle(), source_kinds(2), ns, sources, HSS_FAR_FIELD, nr, angles, u, nr, error))
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  ! The rows of sections are scattering, absorption and extinction.
+  recursive subroutine cross_sections(self, angles, sections, error, stat, errmsg)
+    class(hss_scene), intent(inout) :: self
+    real(c_double), intent(in) :: angles(:)
+    real(c_double), intent(inout) :: sections(:, :)
+    real(c_double), intent(out), optional :: error
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(outcome) :: try
+    integer(c_int64_t) :: n
+    call start(try, self)
+    n = size(angles, 1, c_int64_t)
+    call check_shape(try, 'sections', shape(sections, c_int64_t), [3_c_int64_t, n])
+    if (try%ok()) call try%take(hss_scene_cross_sections(self%handle(), n, angles, sections, error))
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  ! q(i, j) belongs to the point (x0 + (i - 1) * h, y0 + (j - 1) * h).
+  recursive subroutine contrast(self, x0, y0, h, q, order, stat, errmsg)
+    class(hss_scene), intent(inout) :: self
+    real(c_double), intent(in) :: x0, y0, h
+    complex(c_double), intent(inout) :: q(:, :)
+    class(*), intent(inout), optional :: order
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(outcome) :: try
+    integer(c_int32_t) :: c_order
+    call start(try, self)
+    if (try%ok()) call try%take( &
+      hss_scene_contrast(self%handle(), size(q, 1, c_int64_t), size(q, 2, c_int64_t), x0, y0, h, q, c_order))
+    if (try%ok()) call try%put('order', c_order, order)
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  recursive subroutine get_stat(self, which, value, stat, errmsg)
+    class(hss_scene), intent(in) :: self
+    class(*), intent(in) :: which
+    real(c_double), intent(out) :: value
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(outcome) :: try
+    integer(c_int32_t) :: number
+    call start(try, self)
+    call try%get('which', which, number)
+    if (try%ok()) call try%take(hss_scene_get_stat(self%handle(), number, value))
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  recursive function report(self)
+    class(hss_scene), intent(in) :: self
+    character(:), allocatable :: report
+    report = hss_scene_report(self%handle())
+  end function
+
+  ! Angles have one extent, and points two.
+  recursive subroutine count_places(try, name, extents, count)
+    type(outcome), intent(inout) :: try
+    character(*), intent(in) :: name
+    integer(c_int64_t), intent(in) :: extents(:)
+    integer(c_int64_t), intent(out) :: count
+    count = extents(size(extents))
+    if (size(extents) == 2) call compare(try, name, 'rows', extents(1), 2_c_int64_t)
+  end subroutine
+
+  recursive subroutine check_shape(try, name, found, wanted)
+    type(outcome), intent(inout) :: try
+    character(*), intent(in) :: name
+    integer(c_int64_t), intent(in) :: found(2), wanted(2)
+    call compare(try, name, 'rows', found(1), wanted(1))
+    call compare(try, name, 'columns', found(2), wanted(2))
+  end subroutine
+
+end module
+
 ! The typed interface, with the constants and the functions of the C interface beside it.
 module hsssolve_typed
   use hsssolve
   use hsssolve_problems, only: hss_real_kernel, hss_complex_kernel
   use hsssolve_trees, only: hss_tree
   use hsssolve_solvers, only: hss_solver
+  use hsssolve_scenes, only: hss_scene
   implicit none
 end module

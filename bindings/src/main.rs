@@ -105,7 +105,7 @@ fn split(declaration: &str) -> (&str, &str) {
 }
 
 fn declare(function: &str, kind: &str, name: &str) -> String {
-    let nullable = ["residual", "iterations", "weights"].contains(&name)
+    let nullable = ["residual", "iterations", "weights", "error", "order", "alpha", "beta"].contains(&name)
         || ["hss_set_coefficients", "hss_refactor"].contains(&function);
     let optional = if nullable { ", optional" } else { "" };
     match kind {
@@ -113,6 +113,7 @@ fn declare(function: &str, kind: &str, name: &str) -> String {
         "int32_t" | "hss_status" => format!("integer(c_int32_t), value :: {name}"),
         "double" => format!("real(c_double), value :: {name}"),
         "const double *" => format!("real(c_double), intent(in) :: {name}(*)"),
+        "double *" if name == "sections" => format!("real(c_double), intent(out) :: {name}(*)"),
         "double *" => format!("real(c_double), intent(out){optional} :: {name}"),
         "int32_t *" => format!("integer(c_int32_t), intent(out){optional} :: {name}"),
         "int64_t *" => format!("integer(c_int64_t), intent(out) :: {name}"),

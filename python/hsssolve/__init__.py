@@ -1,4 +1,7 @@
-"""A fast direct solver for integral equations: make a `Grid` or `Points`, and a `Solver` on them."""
+"""A fast direct solver for integral equations: make a `Grid` or `Points`, and a `Solver` on them.
+
+For waves in a medium, make a `Scene`.
+"""
 
 from ._errors import (
     AccuracyError,
@@ -16,6 +19,7 @@ from ._errors import (
     UnsupportedError,
 )
 from ._library import library as _c
+from ._scene import CrossSections, Response, Scene
 from ._solver import Convergence, Solver
 from ._trees import Grid, Points
 
@@ -27,6 +31,7 @@ __all__ = [
     "CallbackError",
     "CancelledError",
     "Convergence",
+    "CrossSections",
     "Error",
     "FileError",
     "FormatError",
@@ -35,6 +40,8 @@ __all__ = [
     "NotFiniteError",
     "OutOfMemoryError",
     "Points",
+    "Response",
+    "Scene",
     "SingularError",
     "Solver",
     "StateError",

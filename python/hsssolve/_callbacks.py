@@ -15,6 +15,7 @@ from ._running import callback
 
 Op = Literal["N", "T", "H"]
 OPS: tuple[Op, ...] = ("N", "T", "H")
+Material = Callable[[Array, Array], ArrayLike] | ArrayLike
 
 
 def compiled(kind: str, function: object) -> Any:
@@ -26,6 +27,14 @@ def compiled(kind: str, function: object) -> Any:
     if pointer.argtypes is not None and len(pointer.argtypes) != wanted:
         raise TypeError(f"a compiled {kind} takes the {wanted} arguments of hss_{kind}_fn")
     return pointer
+
+
+def check_user_data(user_data: object, pointer: object) -> None:
+    """`pointer` is what `compiled` has given."""
+    if pointer is None and user_data is not None:
+        raise TypeError("user_data is for compiled functions: a Python function has its closure")
+    if isinstance(user_data, np.ndarray) and not user_data.flags.forc:
+        raise ArgumentError("user_data must be contiguous")
 
 
 def wrap(kind: str, function: Callable[..., ArrayLike], dtype: DTypeLike, width: int) -> Any:
@@ -60,6 +69,20 @@ def wrap(kind: str, function: Callable[..., ArrayLike], dtype: DTypeLike, width:
 
     bodies: dict[str, Callable[..., None]] = {"kernel": kernel, "entries": entries, "proxy": proxy, "product": product}
     return callback(kind, bodies[kind])
+
+
+def wrap_material(alpha: Material, beta: Material) -> Any:
+    """Each is a function of the arrays x and y, or one number."""
+
+    def material(n: int, points: int, alphas: int, betas: int) -> None:
+        x, y = _view(points, float, n, 2).T
+        for name, given, out in ("alpha", alpha, alphas), ("beta", beta, betas):
+            values = typed(name, given(x.copy(), y.copy()) if callable(given) else given, complex)
+            if values.shape not in ((), (n,)):
+                raise ArgumentError(f"{name} has shape {values.shape}, but must have that of x and y, {(n,)}")
+            _view(out, complex, n)[...] = values
+
+    return callback("material", material)
 
 
 def _view(address: int, dtype: DTypeLike, *shape: int) -> Array:

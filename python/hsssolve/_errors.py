@@ -2,6 +2,7 @@
 
 import errno
 import re
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,7 +32,12 @@ class SingularError(Error, np.linalg.LinAlgError):
     """The matrix is singular to working precision."""
 
 
-class AccuracyError(Error, ArithmeticError):
+class _FallingShort(Error):
+    best: Any = None
+    """What a scene would have returned, with its larger error, if it got as far as one grid."""
+
+
+class AccuracyError(_FallingShort, ArithmeticError):
     """The tolerance could not be reached. If a solve got that far, this has the best that it found."""
 
     x: NDArray[np.inexact] | None = None
@@ -40,7 +46,7 @@ class AccuracyError(Error, ArithmeticError):
     """Its largest relative residual."""
 
 
-class OutOfMemoryError(Error, MemoryError):
+class OutOfMemoryError(_FallingShort, MemoryError):
     """The work does not fit the memory limit or the machine."""
 
 

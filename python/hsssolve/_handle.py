@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from ._errors import StateError
+from ._library import call
 from ._progress import Progress, watching
 from ._running import Call
 
@@ -21,6 +22,8 @@ class Handle:
         self._pointer = ctypes.c_void_p()
         self._lock = threading.RLock()
         self._users: list[bool] = []
+        # What the C object points to, by the function that has set it.
+        self._kept: dict[str, object] = {}
         self.free = weakref.finalize(self, free, self._pointer)
         # A daemon thread may still be computing at exit.
         self.free.atexit = False
@@ -40,10 +43,20 @@ class Handle:
         with self.borrow(alone=True) as pointer, watching(progress) as watcher:
             Call(watcher).run(function, pointer, *arguments)
 
+    def set_callback(self, function: str, callback: object, user_data: object, flags: int, keep: object) -> None:
+        """Calls a function that sets a callback, and keeps that alive with its data and with `keep`."""
+        with self.borrow(alone=True) as pointer:
+            # Both stay alive if Ctrl-C leaves it open which of them the C object has.
+            new = (callback, user_data, keep)
+            self._kept[function] = (self._kept.get(function), new)
+            call(function, pointer, callback, user_data, flags)
+            self._kept[function] = new
+
     def close(self) -> None:
         if self.free.alive:
             with self.borrow(alone=True):
                 self.free()
+        self._kept.clear()
 
     @contextmanager
     def borrow(self, alone: bool = False) -> Iterator[ctypes.c_void_p]:

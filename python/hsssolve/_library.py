@@ -1,8 +1,10 @@
 """The C library. Its prototypes and constants are read from the header beside it, so nothing is mirrored by hand."""
 
 import ctypes
+import math
 import operator
 import re
+import sys
 from importlib import resources
 from typing import Any
 
@@ -68,6 +70,15 @@ def _convert(name: str, ctype: Any, given: Any) -> Any:
             raise ArgumentError(f"{name} is {number}, which is out of range")
         return number
     return given.ctypes.data if isinstance(given, np.ndarray) else given
+
+
+def whole_bytes(bytes: float) -> float:
+    """A memory limit may be any real number, infinity too."""
+    if not isinstance(bytes, float | np.floating):
+        return bytes
+    if not bytes >= 0:
+        raise ArgumentError(f"bytes is {bytes}, but must be 0 or more")
+    return math.ceil(min(float(bytes), sys.maxsize))
 
 
 def option(name: str, given: str, choices: tuple[str, ...], prefix: str = "") -> int:

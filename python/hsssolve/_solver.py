@@ -3,7 +3,6 @@
 import ctypes
 import math
 import os
-import sys
 from collections.abc import Callable
 from contextlib import nullcontext
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self, get_args, overload
@@ -12,10 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from ._arrays import Array, Columns, Shape, packed, typed
-from ._callbacks import OPS, Op, compiled, wrap
+from ._callbacks import OPS, Op, check_user_data, compiled, wrap
 from ._errors import AccuracyError, ArgumentError
 from ._handle import Handle
-from ._library import CONSTANTS, call, library, option
+from ._library import CONSTANTS, library, option, whole_bytes
 from ._progress import Progress
 from ._running import PROGRESS_CALLBACK
 from ._trees import Tree
@@ -76,8 +75,6 @@ class Solver:
         if nx := int(self.stat("grid_nx")):
             self._shapes.append((int(self.stat("grid_ny")), nx))
         self._dim = int(self.stat("dimension"))
-        # What the C solver points to, by the kind of callback.
-        self._kept: dict[str, object] = {}
 
     def save(self, path: Path, *, progress: Progress = False) -> None:
         """Saves the factor. If that fails or is cancelled, a file that was there stays whole."""
@@ -86,7 +83,6 @@ class Solver:
     def close(self) -> None:
         """Frees the memory and the threads now, and not when the solver is collected."""
         self._handle.close()
-        self._kept.clear()
 
     def __enter__(self) -> Self:
         return self
@@ -185,11 +181,7 @@ class Solver:
 
     def set_memory_limit(self, bytes: float) -> None:
         """0 stands for what the machine has free."""
-        if isinstance(bytes, float | np.floating):
-            if not bytes >= 0:
-                raise ArgumentError(f"bytes is {bytes}, but must be 0 or more")
-            bytes = math.ceil(min(float(bytes), sys.maxsize))
-        self._handle.change("hss_set_memory_limit", bytes)
+        self._handle.change("hss_set_memory_limit", whole_bytes(bytes))
 
     # Factors and products.
 
@@ -347,20 +339,12 @@ class Solver:
         self, kind: str, function: Function | None, width: int, flags: int, thread_safe: bool, user_data: object
     ) -> None:
         pointer = compiled(kind, function)
+        check_user_data(user_data, pointer)
         if pointer is not None:
             flags += _flags(thread_safe=thread_safe)
-        elif user_data is not None:
-            raise TypeError("user_data is for compiled functions: a Python function has its closure")
         elif function is not None:
             pointer = wrap(kind, function, self.dtype, width)
-        if isinstance(user_data, np.ndarray) and not user_data.flags.forc:
-            raise ArgumentError("user_data must be contiguous")
-        with self._handle.borrow(alone=True) as solver:
-            # Both stay alive if Ctrl-C leaves it open which of them the C solver has.
-            new = (function, pointer, user_data)
-            self._kept[kind] = (self._kept.get(kind), new)
-            call(f"hss_set_{kind}", solver, pointer, user_data, flags)
-            self._kept[kind] = new
+        self._handle.set_callback(f"hss_set_{kind}", pointer, user_data, flags, keep=function)
 
     def _vectors(self, name: str, given: ArrayLike) -> Columns:
         return Columns(name, given, self.dtype, self._shapes)

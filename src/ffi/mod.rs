@@ -2,7 +2,9 @@
 //!
 //! A program makes a tree of points, makes a solver on it, and sets the matrix `A` with
 //! `hss_set_green_kernel`, `hss_set_kernel` or `hss_set_entries`. It then calls `hss_factor` once and
-//! `hss_solve` as often as it likes. The rules below hold for every function.
+//! `hss_solve` as often as it likes. For waves in a medium it may instead make a scene, which chooses all
+//! that itself: see `hss_scene_create`. The rules below hold for every function, and those about a solver
+//! for a scene too.
 //!
 //! Arguments
 //! - `s` is a solver, N is its number of unknowns, and dim is the number of coordinates of its points.
@@ -60,6 +62,7 @@ mod guard;
 mod inspect;
 /// cbindgen:ignore
 mod ranks;
+mod scene;
 mod settings;
 mod solve;
 mod text;
@@ -74,7 +77,7 @@ use crate::team::Team;
 use crate::tree::{Geometry, Grid, Points};
 use guard::{choice, count, guard, present, slice};
 use together::{create_together, with_ranks};
-pub use {callbacks::*, fields::*, files::*, general::*, inspect::*, settings::*, solve::*};
+pub use {callbacks::*, fields::*, files::*, general::*, inspect::*, scene::*, settings::*, solve::*};
 
 /// `HSS_OK`, or one of `HSS_ERR_*`.
 pub type hss_status = i32;

@@ -18,7 +18,7 @@ mod treecode;
 use dense::{Matrix, Scalar};
 
 pub use far::far_field;
-pub use potential::potential;
+pub use potential::{point_sources, potential};
 pub use targets::{check_apart, check_finite};
 
 use operator::{BlockFn, Callback, Coefficient};
@@ -80,4 +80,7 @@ dense::instances!(for T in [f64, dense::Complex] {
     Sum::<T>::apply,
     far_field::<T>,
     potential::<T>,
+});
+dense::instances!(for T in [dense::Complex] {
+    point_sources::<T>
 });

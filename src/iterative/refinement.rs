@@ -1,8 +1,7 @@
 //! Iterative refinement of many columns at once.
 
 use dense::{MatMut, Matrix, Reborrow, ReborrowMut, Scalar};
-
-use crate::operator::{Operator, take_data};
+use operator::{Operator, take_data};
 
 /// Passes go on while each leaves at most this share of the largest residual. Beyond, a Krylov method is faster.
 const SLOW_FOR_FEW: f64 = 0.35;

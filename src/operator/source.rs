@@ -38,6 +38,11 @@ impl<F: ?Sized + Sync> Callback<F> {
         Self { flags, turn: Mutex::new(()), function }
     }
 
+    /// It may be called only within a [`Self::session`].
+    pub fn function(&self) -> &F {
+        &self.function
+    }
+
     /// Runs `task` where the callback may be called. Only such a task may call `block`.
     pub fn session<R: Send>(&self, job: &Job, task: impl FnOnce() -> Result<R> + Send) -> Result<R> {
         if self.flags.thread_safe {

@@ -1,6 +1,8 @@
 //! One call in flight, as the threads that work on it see it.
 
+use std::ops::Range;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::mpsc::{Sender, sync_channel};
 
@@ -59,12 +61,28 @@ impl Caller {
 pub struct Job<'a> {
     pub budget: &'a Budget,
     pub caller: Caller,
-    reported_steps: AtomicU64,
+    reported_steps: Arc<AtomicU64>,
+    /// The fractions of the call at which this job starts and ends.
+    span: Range<f64>,
 }
 
 impl<'a> Job<'a> {
     pub(super) fn new(budget: &'a Budget, caller: Sender<Request>) -> Self {
-        Self { budget, caller: Caller(caller), reported_steps: AtomicU64::new(0) }
+        Self { budget, caller: Caller(caller), reported_steps: Arc::default(), span: 0.0..1.0 }
+    }
+
+    /// The same job for a step whose progress from 0 to 1 fills that `span` of this one's.
+    pub fn stage(&self, span: Range<f64>) -> Self {
+        Self {
+            budget: self.budget,
+            caller: self.caller.clone(),
+            reported_steps: self.reported_steps.clone(),
+            span: self.of_call(span.start)..self.of_call(span.end),
+        }
+    }
+
+    fn of_call(&self, fraction: f64) -> f64 {
+        self.span.start + fraction * (self.span.end - self.span.start)
     }
 
     /// Runs `task` on the thread that called the library, and waits for it. The trip takes some
@@ -76,6 +94,7 @@ impl<'a> Job<'a> {
 
     /// Says how much of the call is done. A fraction below an earlier one is ignored.
     pub fn report(&self, fraction: f64) {
+        let fraction = self.of_call(fraction);
         let steps = (fraction / PROGRESS_STEP) as u64;
         if self.reported_steps.fetch_max(steps, Ordering::Relaxed) < steps {
             drop(self.caller.0.send(Request::Progress(fraction)));

@@ -6,4 +6,6 @@ pub mod drawn;
 pub mod everyday;
 pub mod handle;
 pub mod media;
+pub mod scene;
+pub mod series;
 pub mod truth;

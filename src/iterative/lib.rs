@@ -6,10 +6,9 @@ mod gmres;
 mod refinement;
 
 use dense::{Matrix, Scalar};
+use operator::{Op, Operator};
 
 pub use refinement::refine;
-
-use crate::operator::{Op, Operator};
 
 /// A cycle that leaves more than this of the residual has stalled.
 const STALL: f64 = 0.999;

@@ -1,0 +1,50 @@
+//! Linear maps between lattices that act along x and along y separately, each with a narrow band of real weights.
+
+use std::ops::Range;
+
+use dense::{Complex, MatRef, Matrix};
+
+/// For each output, the number of the first input that it takes, and the weights from there on.
+pub struct Banded(Vec<(usize, Vec<f64>)>);
+
+impl Banded {
+    /// Output `i` is the sum of `weight(i, j)` times input `j`, over those `j` of `band(i)` that are below `inputs`.
+    pub fn new(
+        outputs: usize,
+        inputs: usize,
+        band: impl Fn(usize) -> Range<isize>,
+        weight: impl Fn(usize, usize) -> f64,
+    ) -> Self {
+        let row = |i: usize| {
+            let Range { start, end } = band(i);
+            let [start, end] = [start, end].map(|j| j.clamp(0, inputs as isize) as usize);
+            (start, (start..end).map(|j| weight(i, j)).collect())
+        };
+        Self(dense::collect((0..outputs).map(row)))
+    }
+
+    /// The inputs that count at all.
+    fn used(&self) -> Range<usize> {
+        let start = self.0.iter().map(|(start, _)| *start).min().unwrap_or(0);
+        start..self.0.iter().map(|(start, weights)| start + weights.len()).max().unwrap_or(0)
+    }
+}
+
+/// `across · values · upᵀ`, where x runs down the columns of `values`.
+pub fn resample([across, up]: [&Banded; 2], values: MatRef<Complex>) -> Matrix<Complex> {
+    let used = across.used();
+    let mut line: Vec<Complex> = dense::zeros(used.len());
+    let mut result = Matrix::zeros(across.0.len(), up.0.len());
+    for (output, (first, weights)) in dense::columns(result.view_mut()).zip(&up.0) {
+        line.fill(Complex::ZERO);
+        for (y, weight) in (*first..).zip(weights) {
+            let input = &dense::column(values, y)[used.clone()];
+            line.iter_mut().zip(input).for_each(|(sum, value)| *sum += value * weight);
+        }
+        for (output, (first, weights)) in output.iter_mut().zip(&across.0) {
+            *output =
+                line[first - used.start..].iter().zip(weights).map(|(value, weight)| value * weight).sum();
+        }
+    }
+    result
+}

@@ -1,0 +1,224 @@
+//! Conductors whose skin depth is below a cell, as walls between the grid's nodes. Lengths are in cells.
+//!
+//! To within a percent, the rule of order 4 is the Green's function of the compact nine-point Laplacian, less 1/12 on
+//! the diagonal. So a potential `V` acts as `V / (1 + V/12)` does in that scheme, and `V = −12` holds a node at zero.
+//! Such a node is *closed*. An open node beside one gets the potential for which a linear field is exact if it vanishes
+//! one complex skin depth behind the surface. That is Leontovich's condition, and the error is of second order.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use dense::{Complex, Matrix, parallel};
+use runtime::Job;
+use runtime::error::Result;
+
+use super::Subject;
+use super::filter::REFINEMENT;
+use crate::interfaces::{Interfaces, Line, Piece, scan};
+use crate::lattice::{Lattice, Node, Point, around, cell_of, place_of};
+use crate::medium::{Materials, Sampler};
+
+/// The order of the rule for which the walls are made.
+pub const ORDER: i32 = 4;
+/// The potential of a closed node.
+const CLOSED: f64 = -12.0;
+/// The steps to a node's neighbours, once around. Those along the axes have even numbers.
+const LINKS: [Node; 8] = [[1, 0], [1, 1], [0, 1], [-1, 1], [-1, 0], [-1, -1], [0, -1], [1, -1]];
+/// The nine-point Laplacian's weights along an axis and along a diagonal.
+const LINK_WEIGHTS: [f64; 2] = [2.0 / 3.0, 1.0 / 6.0];
+/// The links that a ray is long. No field passes a conductor that is thicker.
+const RAY: usize = 6;
+/// A node has a surface of its own if that is within so many links.
+const NEAR: f64 = 2.0;
+/// The nodes whose rays are scanned together.
+const BATCH: usize = 256;
+
+/// Where a ray first meets a conductor.
+#[derive(Clone, Copy)]
+struct Hit {
+    /// The distance, in links.
+    links: f64,
+    /// The way through the conductor, in links. It is infinite if the ray ends within.
+    thickness: f64,
+    /// The rate at which the field dies away in the conductor.
+    decay: Complex,
+}
+
+type Rays = [Option<Hit>; 8];
+
+pub struct Walls {
+    /// The relative error that no finer grid with walls would show: that of Leontovich's condition, and the field that
+    /// passes thin conductors.
+    pub doubt: f64,
+    pub clues: Vec<Point>,
+}
+
+impl Walls {
+    /// Adds the `conductors` to the `potential` of the other materials, which lies on `lattice`.
+    pub fn build(
+        job: &Job,
+        subject: &Subject,
+        conductors: Materials,
+        lattice: Lattice,
+        potential: &mut Matrix<Complex>,
+    ) -> Result<Self> {
+        let fine = subject.sampler(job, conductors, lattice.refined(REFINEMENT));
+        let (_, interfaces) = Interfaces::find(&fine, subject.survey, subject.clues, subject.precision())?;
+        let surface = interfaces.places().map(|(place, parts)| (place.map(|x| x / REFINEMENT as f64), parts));
+        let surface = dense::collect(surface);
+        let sampler = Sampler { lattice, ..fine };
+        let mut closed = inside(&sampler)?;
+        let rays = cast_rays(&sampler, subject, &surface, &closed)?;
+        close_leaks(&mut closed, &rays, &surface);
+
+        let kh = subject.k * lattice.spacing;
+        let mut doubts = vec![];
+        for (&node, rays) in rays.iter().filter(|(node, _)| !closed.contains(**node)) {
+            let is_closed = LINKS.map(|link| closed.contains(step(node, link)));
+            if is_closed.contains(&true) {
+                let value = &mut potential[(node[0] as usize, node[1] as usize)];
+                let in_scheme = *value / (1.0 - *value / CLOSED) - wall_term(rays, is_closed);
+                *value = in_scheme / (1.0 + in_scheme / CLOSED);
+                doubts.extend(nearest(rays).map(|(link, hit)| doubt(link, hit, kh)));
+            }
+        }
+        for (value, _) in
+            potential.as_mut_slice().iter_mut().zip(&closed.flags).filter(|(_, closed)| **closed)
+        {
+            *value = CLOSED.into();
+        }
+        Ok(Self { doubt: doubts.iter().sum::<f64>() / doubts.len().max(1) as f64, clues: interfaces.clues })
+    }
+}
+
+/// A set of a lattice's nodes.
+struct NodeSet {
+    width: usize,
+    flags: Vec<bool>,
+}
+
+impl NodeSet {
+    fn contains(&self, [x, y]: Node) -> bool {
+        self.flags[x as usize + self.width * y as usize]
+    }
+
+    fn insert(&mut self, [x, y]: Node) {
+        self.flags[x as usize + self.width * y as usize] = true;
+    }
+}
+
+fn step(node: Node, link: Node) -> Node {
+    [node[0] + link[0], node[1] + link[1]]
+}
+
+/// The nodes that lie in a conductor.
+fn inside(sampler: &Sampler) -> Result<NodeSet> {
+    let width = sampler.lattice.size[0];
+    let mut flags: Vec<bool> = dense::zeros(sampler.lattice.nodes());
+    parallel::try_map(flags.chunks_mut(BATCH * BATCH).enumerate(), |(batch, flags)| {
+        let numbers = (0..flags.len()).map(|i| batch * BATCH * BATCH + i);
+        let values =
+            sampler.contrast(dense::collect(numbers.map(|i| [(i % width) as f64, (i / width) as f64])));
+        values.map(|values| {
+            flags.iter_mut().zip(values).for_each(|(flag, value)| *flag = value != Complex::ZERO)
+        })
+    })?;
+    Ok(NodeSet { width, flags })
+}
+
+/// The rays along the links of each node that lies outside the conductors and near their `surface`.
+fn cast_rays(
+    sampler: &Sampler,
+    subject: &Subject,
+    surface: &[(Point, usize)],
+    inside: &NodeSet,
+) -> Result<BTreeMap<Node, Rays>> {
+    let mut densities: BTreeMap<Node, usize> = BTreeMap::new();
+    for &(place, parts) in surface {
+        for node in around(cell_of(place), -1, 2).filter(|&node| !inside.contains(node)) {
+            let density = densities.entry(node).or_default();
+            *density = parts.max(*density);
+        }
+    }
+    let kh = subject.k * sampler.lattice.spacing;
+    let first_hit = |jumps: Vec<Piece>| {
+        let entry = jumps.first()?;
+        let exit =
+            jumps.iter().find(|jump| jump.values[1] == Complex::ZERO).map_or(f64::INFINITY, Piece::middle);
+        let decay = kh * (-1.0 - entry.values[1]).sqrt();
+        Some(Hit {
+            links: RAY as f64 * entry.middle(),
+            thickness: RAY as f64 * (exit - entry.middle()),
+            decay,
+        })
+    };
+    let nodes = dense::collect(densities);
+    let batches = parallel::try_map(nodes.chunks(BATCH), |nodes| -> Result<Vec<Rays>> {
+        let lines = nodes.iter().flat_map(|&(node, density)| {
+            LINKS.map(|link| Line {
+                start: place_of(node),
+                end: place_of(step(node, link.map(|x| x * RAY as isize))),
+                parts: RAY * REFINEMENT * density / 2,
+            })
+        });
+        let profiles = scan(sampler, subject.precision(), &dense::collect(lines))?;
+        let rays = profiles.as_chunks::<8>().0.iter();
+        Ok(rays
+            .map(|rays| rays.each_ref().map(|profile| first_hit(profile.jumps(subject.precision()))))
+            .collect())
+    })?;
+    Ok(nodes.iter().map(|&(node, _)| node).zip(batches.into_iter().flatten()).collect())
+}
+
+/// Closes the nearer end of each link that passes through a conductor, and the nearest node to a conductor that has
+/// none. So a sheet or a wire counts even if it is thinner than a cell.
+fn close_leaks(closed: &mut NodeSet, rays: &BTreeMap<Node, Rays>, surface: &[(Point, usize)]) {
+    let mut ends = BTreeSet::new();
+    for (&node, rays) in rays {
+        for (link, hit) in LINKS.into_iter().zip(rays).filter(|(link, _)| !closed.contains(step(node, *link)))
+        {
+            if let Some(hit) = hit.filter(|hit| hit.links < 1.0) {
+                ends.insert(if hit.links + hit.thickness / 2.0 <= 0.5 { node } else { step(node, link) });
+            }
+        }
+    }
+    ends.into_iter().for_each(|node| closed.insert(node));
+    for &(place, _) in surface {
+        if !around(cell_of(place), -1, 2).any(|node| closed.contains(node)) {
+            closed.insert(cell_of(place.map(|x| x + 0.5)));
+        }
+    }
+}
+
+fn link_length(link: usize) -> f64 {
+    (LINKS[link][0] as f64).hypot(LINKS[link][1] as f64)
+}
+
+/// The ray that meets a conductor soonest, if that is near.
+fn nearest(rays: &Rays) -> Option<(usize, Hit)> {
+    let hits = (0..8).filter_map(|link| Some((link, rays[link].filter(|hit| hit.links <= NEAR)?)));
+    hits.min_by(|(i, a), (j, b)| (a.links * link_length(*i)).total_cmp(&(b.links * link_length(*j))))
+}
+
+/// What the links to closed nodes add to the diagonal of the nine-point scheme.
+fn wall_term(rays: &Rays, is_closed: [bool; 8]) -> Complex {
+    let Some((best, hit)) = nearest(rays) else { return Complex::ZERO };
+    // Along each link, the share of the node's distance from a plane surface that one step uses up.
+    let shares = rays.map(|hit| hit.map_or(0.0, |hit| hit.links.recip()));
+    // An axis and the diagonal beside it give both components of the surface's normal, over that distance.
+    let beside = shares[(best + 1) % 8].max(shares[(best + 7) % 8]);
+    let [major, sum] = if best % 2 == 0 { [shares[best], beside] } else { [beside, shares[best]] };
+    let major = major.max(sum / 2.0);
+    let distance = major.hypot((sum - major).max(0.0)).recip();
+    let nearness = distance / (distance + hit.decay.inv());
+    (0..8)
+        .filter(|&link| is_closed[link])
+        .map(|link| LINK_WEIGHTS[link % 2] * (shares[link] * nearness - 1.0))
+        .sum()
+}
+
+/// The square of the phase that a wave gains in a skin depth, and the share of a wave that passes the conductor.
+fn doubt(link: usize, hit: Hit, kh: f64) -> f64 {
+    let phase = kh / hit.decay.norm();
+    let passing = (2.0 * phase / (hit.decay.re * hit.thickness * link_length(link)).sinh()).min(1.0);
+    phase * phase / 2.0 + passing
+}

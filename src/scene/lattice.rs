@@ -1,0 +1,133 @@
+//! The scene's box, and square lattices over it.
+//!
+//! Inside a scene, a position is an offset from the centre of the box, so a box far from the origin loses no digits.
+
+use std::ops::Range;
+
+use runtime::error::{Result, ensure};
+
+pub type Point = [f64; 2];
+/// The numbers of a lattice's node along x and y. They may lie beyond the lattice.
+pub type Node = [isize; 2];
+
+/// The box that holds the medium, in the user's coordinates.
+#[derive(Clone, Copy)]
+pub struct Region {
+    low: Point,
+    high: Point,
+}
+
+impl Region {
+    pub fn new(low: Point, high: Point) -> Result<Self> {
+        for (axis, name) in ["x", "y"].into_iter().enumerate() {
+            let (low, high) = (low[axis], high[axis]);
+            ensure!(
+                (high - low).is_finite(),
+                NotFinite,
+                "{name}0 is {low} and {name}1 is {high}, but the box must be finite"
+            );
+            ensure!(low < high, Argument, "the box is empty: {name}0 is {low}, and {name}1 is {high}");
+        }
+        Ok(Self { low, high })
+    }
+
+    pub fn sides(&self) -> [f64; 2] {
+        [0, 1].map(|axis| self.high[axis] - self.low[axis])
+    }
+
+    pub fn longer_side(&self) -> f64 {
+        let [width, height] = self.sides();
+        width.max(height)
+    }
+
+    pub fn centre(&self) -> Point {
+        [0, 1].map(|axis| self.low[axis].midpoint(self.high[axis]))
+    }
+
+    /// The relative error that the rounding of the user's coordinates leaves in a field of the wavenumber `k`.
+    pub fn rounding_error(&self, k: f64) -> f64 {
+        let farthest = self.low.into_iter().chain(self.high).map(f64::abs).fold(0.0, f64::max);
+        f64::EPSILON * farthest * k.max(self.longer_side().recip())
+    }
+
+    /// The offset of one of the user's points.
+    pub fn offset(&self, point: Point) -> Point {
+        let centre = self.centre();
+        [point[0] - centre[0], point[1] - centre[1]]
+    }
+
+    /// The user's coordinates of an offset, unless it lies outside the box.
+    #[inline]
+    pub fn point(&self, offset: Point) -> Option<Point> {
+        let [x, y] = [0, 1].map(|axis| 0.5 * self.low[axis] + 0.5 * self.high[axis] + offset[axis]);
+        (self.low[0] <= x && x <= self.high[0] && self.low[1] <= y && y <= self.high[1]).then_some([x, y])
+    }
+}
+
+/// Node `[i, j]` lies at `first + spacing · [i, j]`. A *place* is a position in those numbers, which need not be whole.
+#[derive(Clone, Copy)]
+pub struct Lattice {
+    pub first: Point,
+    pub spacing: f64,
+    pub size: [usize; 2],
+}
+
+impl Lattice {
+    /// The least lattice with a node at `anchor` that passes the box by a cell on each side.
+    pub fn over(region: &Region, anchor: Point, spacing: f64) -> Self {
+        let sides = region.sides();
+        let below = [0, 1].map(|axis| ((sides[axis] / 2.0 + anchor[axis]) / spacing).ceil() + 1.0);
+        let above = [0, 1].map(|axis| ((sides[axis] / 2.0 - anchor[axis]) / spacing).ceil() + 1.0);
+        Self {
+            first: [0, 1].map(|axis| anchor[axis] - below[axis] * spacing),
+            spacing,
+            size: [0, 1].map(|axis| (below[axis] + above[axis]) as usize + 1),
+        }
+    }
+
+    /// The same extent, with each cell cut into `parts` each way.
+    pub fn refined(&self, parts: usize) -> Self {
+        Self { spacing: self.spacing / parts as f64, size: self.size.map(|n| (n - 1) * parts + 1), ..*self }
+    }
+
+    /// The nodes with these numbers along x and y.
+    pub fn window(&self, [across, up]: [Range<isize>; 2]) -> Self {
+        let first = self.offset(place_of([across.start, up.start]));
+        Self { first, size: [across.len(), up.len()], ..*self }
+    }
+
+    /// With `cells` more on each side.
+    pub fn padded(&self, cells: usize) -> Self {
+        self.window(self.size.map(|n| -(cells as isize)..(n + cells) as isize))
+    }
+
+    #[inline]
+    pub fn offset(&self, place: Point) -> Point {
+        [self.first[0] + self.spacing * place[0], self.first[1] + self.spacing * place[1]]
+    }
+
+    #[inline]
+    pub fn place(&self, offset: Point) -> Point {
+        [(offset[0] - self.first[0]) / self.spacing, (offset[1] - self.first[1]) / self.spacing]
+    }
+
+    pub fn nodes(&self) -> usize {
+        self.size[0] * self.size[1]
+    }
+}
+
+#[inline]
+pub fn place_of(node: Node) -> Point {
+    node.map(|number| number as f64)
+}
+
+/// The lower left node of the cell that holds a place.
+#[inline]
+pub fn cell_of(place: Point) -> Node {
+    place.map(|x| x.floor() as isize)
+}
+
+/// The nodes from `low` to `high` steps away from `node` each way, row by row.
+pub fn around([x, y]: Node, low: isize, high: isize) -> impl Iterator<Item = Node> {
+    (y + low..=y + high).flat_map(move |j| (x + low..=x + high).map(move |i| [i, j]))
+}

@@ -1,0 +1,74 @@
+//! The spacings that can carry a medium's waves, and that fit in memory.
+
+use std::f64::consts::{FRAC_PI_2, TAU};
+
+use runtime::Job;
+use runtime::error::{Result, ensure};
+
+use super::contrast::{Contrast, Subject};
+use super::lattice::{Point, Region};
+
+/// The most phase that a wave may gain in a cell: about three points per wavelength.
+const COARSEST: f64 = 2.0;
+/// The same on the first grid that the scene chooses, which has four.
+const FIRST: f64 = FRAC_PI_2;
+/// A grid that misses that by less is kept, since the next would hardly differ.
+const SLACK: f64 = 1.1;
+/// The first grid also has this many cells along the box.
+const FEWEST_CELLS: f64 = 8.0;
+/// The cells by which a grid is off the centre of the box. Its lines then do not graze the edges of a medium that is drawn
+/// with round numbers, where the search for interfaces would see slivers.
+const SHIFT: Point = [0.154_508_497, 0.103_553_391];
+/// The least memory for each point of a grid.
+const LEAST_BYTES: f64 = 200.0;
+
+/// That of the first grid, unless the medium has shorter waves than the vacuum.
+pub fn first(k: f64, region: &Region) -> f64 {
+    (FIRST / k).min(region.longer_side() / FEWEST_CELLS)
+}
+
+/// The offset of a point of the scene's own grid.
+pub fn anchor(spacing: f64) -> Point {
+    SHIFT.map(|cells| cells * spacing)
+}
+
+/// Fails if a grid of that `spacing` over the box cannot fit, before any time is spent on it.
+pub fn check_size(job: &Job, k: f64, region: &Region, spacing: f64) -> Result<()> {
+    let [nx, ny] = region.sides().map(|side| (side / spacing).ceil() + FEWEST_CELLS);
+    let [width, height] = region.sides().map(|side| side * k / TAU);
+    let what = format!(
+        "a grid of {nx:.3e} by {ny:.3e} points over a box of {width:.3e} by {height:.3e} wavelengths"
+    );
+    job.budget.expect((nx * ny * LEAST_BYTES) as usize, &what)
+}
+
+/// The contrast on a grid of the user's `spacing`, with a point at `anchor`. Fails if that cannot carry the waves.
+pub fn exactly(job: &Job, subject: &Subject, anchor: Point, spacing: f64) -> Result<Contrast> {
+    let check = |phase: f64| {
+        ensure!(
+            phase <= COARSEST,
+            Argument,
+            "the spacing {spacing:e} is too coarse for the waves: it gives {:.2} points per wavelength, and must be at most {:.3e}",
+            TAU / phase,
+            spacing * COARSEST / phase
+        );
+        Ok(())
+    };
+    check(subject.k * spacing)?;
+    let contrast = Contrast::new(job, subject, anchor, spacing)?;
+    check(contrast.wavenumber).map(|()| contrast)
+}
+
+/// The contrast on a grid of that `spacing`, or on a finer one if the medium's waves are too short for it.
+pub fn at_most(job: &Job, subject: &Subject, mut spacing: f64) -> Result<Contrast> {
+    let held = job.budget.used();
+    loop {
+        job.budget.rewind(held);
+        check_size(job, subject.k, subject.region, spacing)?;
+        let contrast = Contrast::new(job, &subject.for_spacing(spacing), anchor(spacing), spacing)?;
+        if contrast.wavenumber <= SLACK * FIRST {
+            return Ok(contrast);
+        }
+        spacing *= FIRST / contrast.wavenumber;
+    }
+}
