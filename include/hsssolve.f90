@@ -62,11 +62,19 @@ module hsssolve
   integer(c_int32_t), parameter :: HSS_POINT_SOURCES = 1
   integer(c_int32_t), parameter :: HSS_TOTAL_FIELD = 0
   integer(c_int32_t), parameter :: HSS_SCATTERED_FIELD = 1
-  integer(c_int32_t), parameter :: HSS_FAR_FIELD = 2
+  integer(c_int32_t), parameter :: HSS_FAR_FIELD_KIND = 2
   integer(c_int32_t), parameter :: HSS_SCENE_STAT_SPACING = 0
   integer(c_int32_t), parameter :: HSS_SCENE_STAT_UNKNOWNS = 1
   integer(c_int32_t), parameter :: HSS_SCENE_STAT_SOLVES = 2
   integer(c_int32_t), parameter :: HSS_SCENE_STAT_FACTOR_BYTES = 3
+  integer(c_int32_t), parameter :: HSS_LEFT = 0
+  integer(c_int32_t), parameter :: HSS_RIGHT = 1
+  integer(c_int32_t), parameter :: HSS_BOTTOM = 2
+  integer(c_int32_t), parameter :: HSS_TOP = 3
+  integer(c_int32_t), parameter :: HSS_EDGE_OPEN = 0
+  integer(c_int32_t), parameter :: HSS_EDGE_CONTINUED = 1
+  integer(c_int32_t), parameter :: HSS_EDGE_SOFT = 2
+  integer(c_int32_t), parameter :: HSS_EDGE_HARD = 3
 
   interface
     function hss_tree_create_grid(nx, &
@@ -447,6 +455,17 @@ module hsssolve
       integer(c_int32_t) :: hss_scene_set_pixels
     end function
 
+    function hss_scene_get_pixel_counts(scene, &
+        mx, &
+        my) bind(C, name="hss_scene_get_pixel_counts")
+      import
+      implicit none
+      type(c_ptr), value :: scene
+      integer(c_int64_t), intent(out) :: mx
+      integer(c_int64_t), intent(out) :: my
+      integer(c_int32_t) :: hss_scene_get_pixel_counts
+    end function
+
     function hss_scene_set_wavenumber(scene, &
         k) bind(C, name="hss_scene_set_wavenumber")
       import
@@ -537,6 +556,52 @@ module hsssolve
       integer(c_int32_t) :: hss_scene_response
     end function
 
+    function hss_scene_gradient(scene, &
+        source_kind, &
+        ns, &
+        sources, &
+        receiver_kind, &
+        nr, &
+        receivers, &
+        weights, &
+        ldw, &
+        d_alpha, &
+        d_beta) bind(C, name="hss_scene_gradient")
+      import
+      implicit none
+      type(c_ptr), value :: scene
+      integer(c_int32_t), value :: source_kind
+      integer(c_int64_t), value :: ns
+      real(c_double), intent(in) :: sources(*)
+      integer(c_int32_t), value :: receiver_kind
+      integer(c_int64_t), value :: nr
+      real(c_double), intent(in) :: receivers(*)
+      type(*), intent(in), optional :: weights(*)
+      integer(c_int64_t), value :: ldw
+      type(*), optional :: d_alpha(*)
+      type(*), optional :: d_beta(*)
+      integer(c_int32_t) :: hss_scene_gradient
+    end function
+
+    function hss_scene_orders(scene, &
+        angle, &
+        first, &
+        n, &
+        amplitudes, &
+        efficiencies, &
+        error) bind(C, name="hss_scene_orders")
+      import
+      implicit none
+      type(c_ptr), value :: scene
+      real(c_double), value :: angle
+      integer(c_int64_t), value :: first
+      integer(c_int64_t), value :: n
+      type(*), optional :: amplitudes(*)
+      real(c_double), intent(out), optional :: efficiencies(*)
+      real(c_double), intent(out), optional :: error
+      integer(c_int32_t) :: hss_scene_orders
+    end function
+
     function hss_scene_cross_sections(scene, &
         n, &
         angles, &
@@ -589,6 +654,41 @@ module hsssolve
       implicit none
       type(c_ptr), value :: scene
       type(c_ptr) :: c_hss_scene_report
+    end function
+
+    function hss_scene_set_layers(scene, &
+        count, &
+        heights, &
+        alpha, &
+        beta) bind(C, name="hss_scene_set_layers")
+      import
+      implicit none
+      type(c_ptr), value :: scene
+      integer(c_int64_t), value :: count
+      real(c_double), intent(in) :: heights(*)
+      type(*), intent(in), optional :: alpha(*)
+      type(*), intent(in), optional :: beta(*)
+      integer(c_int32_t) :: hss_scene_set_layers
+    end function
+
+    function hss_scene_set_periodic(scene, &
+        kx) bind(C, name="hss_scene_set_periodic")
+      import
+      implicit none
+      type(c_ptr), value :: scene
+      real(c_double), value :: kx
+      integer(c_int32_t) :: hss_scene_set_periodic
+    end function
+
+    function hss_scene_set_edge(scene, &
+        side, &
+        kind) bind(C, name="hss_scene_set_edge")
+      import
+      implicit none
+      type(c_ptr), value :: scene
+      integer(c_int32_t), value :: side
+      integer(c_int32_t), value :: kind
+      integer(c_int32_t) :: hss_scene_set_edge
     end function
 
     function hss_set_green_kernel(s, &

@@ -197,7 +197,7 @@
 #define HSS_ONE_BASED 8
 
 /* --- Kinds of sources, for `hss_scene_response`. --- */
-/** `exp(ik (x cos t + y sin t))`. A source is its angle t. */
+/** `exp(ik (x cos t + y sin t))`, with the k of the outer layer that it comes from. A source is its angle t. */
 #define HSS_PLANE_WAVES 0
 /** A delta function anywhere, whose field in vacuum is `(i/4) H0(kr)`. A source is its x and y. */
 #define HSS_POINT_SOURCES 1
@@ -205,9 +205,13 @@
 /* --- Kinds of receivers, for `hss_scene_response`. --- */
 /** The field at a point that is not on a source. A receiver is its x and y. */
 #define HSS_TOTAL_FIELD 0
-/** That less the field which the source has in vacuum. The point may lie on a source. */
+/** That less the field which the source has in vacuum. The point may lie on a source where `alpha` is 1. */
 #define HSS_SCATTERED_FIELD 1
-/** The `u` for which the scattered field tends to `u exp(ikr) / sqrt(r)`. A receiver is its angle. */
+
+/**
+ * The `u` for which the scattered field tends to `u exp(ikr) / sqrt(r)`. A receiver is its angle.
+ * In Fortran it is `HSS_FAR_FIELD_KIND`, since `hss_far_field` is a function.
+ */
 #define HSS_FAR_FIELD 2
 
 /* --- Statistics of a scene's last result, for `hss_scene_get_stat`. --- */
@@ -217,8 +221,28 @@
 #define HSS_SCENE_STAT_UNKNOWNS 1
 /** The right-hand sides that were solved for on that grid. */
 #define HSS_SCENE_STAT_SOLVES 2
-/** The bytes of that grid's factor, or 0 if it iterated without one. */
+/** The bytes of that grid's factor. */
 #define HSS_SCENE_STAT_FACTOR_BYTES 3
+
+/* --- Sides of a scene's box, for `hss_scene_set_edge`. --- */
+/** At `x0`. */
+#define HSS_LEFT 0
+/** At `x1`. */
+#define HSS_RIGHT 1
+/** At `y0`. */
+#define HSS_BOTTOM 2
+/** At `y1`. */
+#define HSS_TOP 3
+
+/* --- Kinds of edges, for `hss_scene_set_edge`. --- */
+/** The vacuum or the layers lie beyond. This is the default. */
+#define HSS_EDGE_OPEN 0
+/** The medium goes on without end, as it is at the nearest point of the box. All ports are then points. */
+#define HSS_EDGE_CONTINUED 1
+/** An endless wall along the bottom or the top, on which the field vanishes. */
+#define HSS_EDGE_SOFT 2
+/** The same, on which its normal derivative vanishes. */
+#define HSS_EDGE_HARD 3
 
 /**
  * A medium in a box, with its wavenumber, its settings and its grids.
@@ -645,9 +669,10 @@ const char *hss_report(const struct hss_solver *s);
 
 /**
  * Makes a scene, which solves `div(alpha grad u) + k^2 beta u = -source` for a medium in the box from `x0`
- * to `x1` and from `y0` to `y1`. Outside is the vacuum, where `alpha = beta = 1` and the wavenumber is `k`.
- * Time enters as `exp(-i omega t)`, so loss is a positive imaginary part of `beta`. Lengths may have any
- * unit. All scalars of a scene are complex. `*scene` gets the new scene, or NULL on failure.
+ * to `x1` and from `y0` to `y1`. By default the vacuum lies outside, where `alpha = beta = 1` and the
+ * wavenumber is `k`. Time enters as `exp(-i omega t)`, so loss is a positive imaginary part of `beta`, or a
+ * negative one of `alpha`. Lengths may have any unit.
+ * All scalars of a scene are complex. `*scene` gets the new scene, or NULL on failure.
  *
  * Fails with `HSS_ERR_ARGUMENT` if `k` is not positive or the box is empty.
  * May run concurrently.
@@ -683,7 +708,7 @@ hss_status hss_scene_set_material(struct hss_scene *scene,
  * Sets the medium to `mx` by `my` uniform pixels that fill the box, with x running fastest and y rising.
  * `alpha` and `beta` have a complex number for each pixel, or are NULL for all ones. They are copied.
  *
- * Fails with `HSS_ERR_UNSUPPORTED` if an `alpha` is not 1.
+ * Fails with `HSS_ERR_ARGUMENT` if an `alpha` is 0.
  * Needs `scene` alone.
  */
 hss_status hss_scene_set_pixels(struct hss_scene *scene,
@@ -691,6 +716,14 @@ hss_status hss_scene_set_pixels(struct hss_scene *scene,
                                 int64_t my,
                                 const void *alpha,
                                 const void *beta);
+
+/**
+ * Sets `*mx` and `*my` to those of the medium's pixels.
+ *
+ * Fails with `HSS_ERR_STATE` if the medium is not made of pixels.
+ * May run concurrently.
+ */
+hss_status hss_scene_get_pixel_counts(const struct hss_scene *scene, int64_t *mx, int64_t *my);
 
 /**
  * Sets a new wavenumber `k` of the vacuum. It keeps the medium, and discards the grids.
@@ -710,9 +743,9 @@ hss_status hss_scene_set_wavenumber(struct hss_scene *scene, double k);
 hss_status hss_scene_set_accuracy(struct hss_scene *scene, double accuracy);
 
 /**
- * Makes the scene solve once, on a grid of the spacing `h`. The accuracy then bounds only the error of the
- * linear algebra, and there is no estimate. 0, the default, lets the scene choose its grids. A new `h`
- * discards the grids.
+ * Makes the scene solve once, on a grid of the spacing `h`, or a little less if that fits a period or two
+ * walls. The accuracy then bounds only the error of the linear algebra, and there is no estimate. 0, the
+ * default, lets the scene choose its grids. A new `h` discards the grids.
  *
  * Has only the common failures.
  * Needs `scene` alone.
@@ -771,8 +804,9 @@ hss_status hss_scene_set_progress(struct hss_scene *scene,
  * times that estimate. With a spacing, `*error` is -1. `error` may be NULL.
  *
  * Fails with `HSS_ERR_STATE` if no medium is set, with `HSS_ERR_ARGUMENT` if the spacing cannot carry the
- * waves or a receiver of the total field lies on a source, with `HSS_ERR_UNSUPPORTED` if an `alpha` is not 1,
- * with `HSS_ERR_CANCELLED`, or as its callbacks do. If the accuracy is out of reach, the status is
+ * waves, the field at a receiver is infinite, or the surroundings allow no such source or receiver, with
+ * `HSS_ERR_SINGULAR` at a mode that loses nothing, with `HSS_ERR_CANCELLED`, or as its callbacks do.
+ * If the accuracy is out of reach, the status is
  * `HSS_ERR_ACCURACY` or `HSS_ERR_MEMORY`, and `u` and `*error` hold the best that the scene had. `*error` is
  * infinite if fewer than two grids were solved.
  * Needs `scene` alone.
@@ -789,11 +823,53 @@ hss_status hss_scene_response(struct hss_scene *scene,
                               double *error);
 
 /**
+ * Fills `d_alpha` and `d_beta` with the complex derivatives, in each pixel's `alpha` and `beta`, of the sum of
+ * `weights[r, s] * u[r, s]`. `u` is what `hss_scene_response` gives for the same sources and receivers, and
+ * `weights` is nr by ns. Nothing is conjugated. Either result may be NULL, and each has the image's shape.
+ *
+ * With a spacing, these are the derivatives of what `hss_scene_response` returns. Without one, they are taken
+ * on the grid that the response needs. A call that follows that response reuses its factor and its fields.
+ *
+ * Fails with `HSS_ERR_STATE` if the medium is not made of pixels, with `HSS_ERR_UNSUPPORTED` if good conductors
+ * are drawn with pixels finer than the grid, and otherwise as `hss_scene_response` does.
+ * Needs `scene` alone.
+ */
+hss_status hss_scene_gradient(struct hss_scene *scene,
+                              int32_t source_kind,
+                              int64_t ns,
+                              const double *sources,
+                              int32_t receiver_kind,
+                              int64_t nr,
+                              const double *receivers,
+                              const void *weights,
+                              int64_t ldw,
+                              void *d_alpha,
+                              void *d_beta);
+
+/**
+ * Gives the `n` orders from `first` on that a periodic scene makes of the plane wave at the `angle`. Order m has
+ * the wave's `kx` plus `2 pi m` over the period. The complex `amplitudes` and the doubles `efficiencies` are n
+ * by 2, with reflection in the first column and transmission in the second. Either may be NULL. An amplitude is
+ * the order's value at the origin, and an efficiency its share of the incident power. Both are 0 for an order
+ * that dies away, as all do in a lossy layer. `*error` is the estimate for the amplitudes as a whole.
+ *
+ * Fails with `HSS_ERR_STATE` if the scene is not periodic, and otherwise as `hss_scene_response` does.
+ * Needs `scene` alone.
+ */
+hss_status hss_scene_orders(struct hss_scene *scene,
+                            double angle,
+                            int64_t first,
+                            int64_t n,
+                            void *amplitudes,
+                            double *efficiencies,
+                            double *error);
+
+/**
  * Fills the 3-by-n doubles `sections` with the cross-sections for scattering, absorption and extinction of
  * plane waves at the `n` `angles`. They are lengths: powers over the intensity of the wave. Gain makes the
  * absorption negative. `*error` is the estimate for the whole array, as for `hss_scene_response`.
  *
- * Fails as `hss_scene_response` does.
+ * Fails with `HSS_ERR_UNSUPPORTED` unless the box lies in vacuum, and otherwise as `hss_scene_response` does.
  * Needs `scene` alone.
  */
 hss_status hss_scene_cross_sections(struct hss_scene *scene,
@@ -808,8 +884,8 @@ hss_status hss_scene_cross_sections(struct hss_scene *scene,
  * made for: 10, or 4 if conductors have become walls. `order` may be NULL. The filter spreads the medium by
  * 7 cells at the default accuracy, and by two more for each further digit.
  *
- * Fails with `HSS_ERR_ARGUMENT` if the grid cuts off the filtered contrast, and otherwise as
- * `hss_scene_response` does.
+ * Fails with `HSS_ERR_ARGUMENT` if the grid cuts off the filtered contrast, with `HSS_ERR_UNSUPPORTED` unless
+ * `alpha` is 1 and the box lies in vacuum, and otherwise as `hss_scene_response` does.
  * Needs `scene` alone.
  */
 hss_status hss_scene_contrast(struct hss_scene *scene,
@@ -837,6 +913,38 @@ hss_status hss_scene_get_stat(const struct hss_scene *scene, int32_t stat, doubl
  * May run concurrently.
  */
 const char *hss_scene_report(const struct hss_scene *scene);
+
+/**
+ * Fills the plane outside the box with layers. Their `count` interfaces lie at the rising `heights`, and `alpha`
+ * and `beta` have `count + 1` complex numbers from the bottom up, or are NULL for all ones. A `count` of 0 gives a
+ * uniform background. The box may lie anywhere among them, and holds only its own medium. It discards the grids.
+ *
+ * Fails with `HSS_ERR_ARGUMENT` if the heights do not rise, or an outer layer has gain.
+ * Needs `scene` alone.
+ */
+hss_status hss_scene_set_layers(struct hss_scene *scene,
+                                int64_t count,
+                                const double *heights,
+                                const void *alpha,
+                                const void *beta);
+
+/**
+ * Makes the box repeat along x. The field gains `exp(i kx (x1 - x0))` each time, so a plane wave must agree with
+ * that, and a point source repeats with that phase. It discards the grids.
+ *
+ * Has only the common failures.
+ * Needs `scene` alone.
+ */
+hss_status hss_scene_set_periodic(struct hss_scene *scene,
+                                  double kx);
+
+/**
+ * Sets what lies beyond one `side` of the box to a `kind` of `HSS_EDGE_*`. It discards the grids.
+ *
+ * Fails with `HSS_ERR_ARGUMENT` for a wall on the left or the right.
+ * Needs `scene` alone.
+ */
+hss_status hss_scene_set_edge(struct hss_scene *scene, int32_t side, int32_t kind);
 
 /**
  * Sets `A = diag(a) + diag(b) K diag(c)` on a grid, where `K` is the corrected trapezoidal rule for a

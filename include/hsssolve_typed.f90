@@ -3070,31 +3070,48 @@ module hsssolve_scenes
     generic :: assignment(=) => assign
     procedure :: create, set_material, set_progress, remove_progress
     procedure :: set_wavenumber, set_accuracy, set_spacing, set_feature_size, set_threads, set_memory_limit
-    procedure :: cross_sections, contrast, get_stat, report
+    procedure :: set_periodic, set_edge
+    procedure :: cross_sections, orders, contrast, get_stat, report
 
     procedure, private :: set_real_pixels
     generic :: set_pixels => set_real_pixels
+    procedure, private :: set_real_layers
+    generic :: set_layers => set_real_layers
 
     procedure, private :: set_complex_pixels
     generic :: set_pixels => set_complex_pixels
+    procedure, private :: set_complex_layers
+    generic :: set_layers => set_complex_layers
 
     procedure, private :: total_field_1
     generic :: total_field => total_field_1
+    procedure, private :: total_field_gradient_1
+    generic :: total_field_gradient => total_field_gradient_1
 
     procedure, private :: total_field_2
     generic :: total_field => total_field_2
+    procedure, private :: total_field_gradient_2
+    generic :: total_field_gradient => total_field_gradient_2
 
     procedure, private :: scattered_field_1
     generic :: scattered_field => scattered_field_1
+    procedure, private :: scattered_field_gradient_1
+    generic :: scattered_field_gradient => scattered_field_gradient_1
 
     procedure, private :: scattered_field_2
     generic :: scattered_field => scattered_field_2
+    procedure, private :: scattered_field_gradient_2
+    generic :: scattered_field_gradient => scattered_field_gradient_2
 
     procedure, private :: far_field_1
     generic :: far_field => far_field_1
+    procedure, private :: far_field_gradient_1
+    generic :: far_field_gradient => far_field_gradient_1
 
     procedure, private :: far_field_2
     generic :: far_field => far_field_2
+    procedure, private :: far_field_gradient_2
+    generic :: far_field_gradient => far_field_gradient_2
 
   end type
 
@@ -3179,14 +3196,14 @@ contains
     integer(c_int64_t) :: extents(2)
     call start(try, self)
     extents = shape(beta, c_int64_t)
-    c_beta = beta
-    if (present(alpha)) then
-      call check_shape(try, 'alpha', shape(alpha, c_int64_t), extents)
-      c_alpha = alpha
-      if (try%ok()) call try%take(hss_scene_set_pixels(self%handle(), extents(1), extents(2), c_alpha, c_beta))
-    else if (try%ok()) then
-      call try%take(hss_scene_set_pixels(self%handle(), extents(1), extents(2), beta=c_beta))
+    allocate (c_beta(extents(1), extents(2)))
+    c_beta(:, :) = beta
+    if (present(alpha)) call check_shape(try, 'alpha', shape(alpha, c_int64_t), extents)
+    if (present(alpha) .and. try%ok()) then
+      allocate (c_alpha(extents(1), extents(2)))
+      c_alpha(:, :) = alpha
     end if
+    if (try%ok()) call try%take(hss_scene_set_pixels(self%handle(), extents(1), extents(2), c_alpha, c_beta))
     call try%conclude(stat, errmsg)
   end subroutine
 
@@ -3202,14 +3219,76 @@ contains
     integer(c_int64_t) :: extents(2)
     call start(try, self)
     extents = shape(beta, c_int64_t)
-    c_beta = beta
-    if (present(alpha)) then
-      call check_shape(try, 'alpha', shape(alpha, c_int64_t), extents)
-      c_alpha = alpha
-      if (try%ok()) call try%take(hss_scene_set_pixels(self%handle(), extents(1), extents(2), c_alpha, c_beta))
-    else if (try%ok()) then
-      call try%take(hss_scene_set_pixels(self%handle(), extents(1), extents(2), beta=c_beta))
+    allocate (c_beta(extents(1), extents(2)))
+    c_beta(:, :) = beta
+    if (present(alpha)) call check_shape(try, 'alpha', shape(alpha, c_int64_t), extents)
+    if (present(alpha) .and. try%ok()) then
+      allocate (c_alpha(extents(1), extents(2)))
+      c_alpha(:, :) = alpha
     end if
+    if (try%ok()) call try%take(hss_scene_set_pixels(self%handle(), extents(1), extents(2), c_alpha, c_beta))
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  ! beta and alpha have one entry more than the heights.
+  recursive subroutine set_real_layers(self, heights, beta, alpha, stat, errmsg)
+    class(hss_scene), intent(inout) :: self
+    real(c_double), intent(in) :: heights(:)
+    real(c_double), intent(in) :: beta(:)
+    real(c_double), intent(in), optional :: alpha(:)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(outcome) :: try
+    complex(c_double), allocatable :: c_alpha(:), c_beta(:)
+    integer(c_int64_t) :: count
+    call start(try, self)
+    count = size(heights, 1, c_int64_t)
+    allocate (c_alpha(count + 1), c_beta(count + 1), source=(1.0_c_double, 0.0_c_double))
+    call compare(try, 'beta', 'entries', size(beta, 1, c_int64_t), count + 1)
+    if (present(alpha)) call compare(try, 'alpha', 'entries', size(alpha, 1, c_int64_t), count + 1)
+    if (try%ok()) then
+      c_beta(:) = beta
+      if (present(alpha)) c_alpha(:) = alpha
+      call try%take(hss_scene_set_layers(self%handle(), count, heights, c_alpha, c_beta))
+    end if
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  ! beta and alpha have one entry more than the heights.
+  recursive subroutine set_complex_layers(self, heights, beta, alpha, stat, errmsg)
+    class(hss_scene), intent(inout) :: self
+    real(c_double), intent(in) :: heights(:)
+    complex(c_double), intent(in) :: beta(:)
+    complex(c_double), intent(in), optional :: alpha(:)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(outcome) :: try
+    complex(c_double), allocatable :: c_alpha(:), c_beta(:)
+    integer(c_int64_t) :: count
+    call start(try, self)
+    count = size(heights, 1, c_int64_t)
+    allocate (c_alpha(count + 1), c_beta(count + 1), source=(1.0_c_double, 0.0_c_double))
+    call compare(try, 'beta', 'entries', size(beta, 1, c_int64_t), count + 1)
+    if (present(alpha)) call compare(try, 'alpha', 'entries', size(alpha, 1, c_int64_t), count + 1)
+    if (try%ok()) then
+      c_beta(:) = beta
+      if (present(alpha)) c_alpha(:) = alpha
+      call try%take(hss_scene_set_layers(self%handle(), count, heights, c_alpha, c_beta))
+    end if
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  recursive subroutine set_edge(self, side, kind, stat, errmsg)
+    class(hss_scene), intent(inout) :: self
+    class(*), intent(in) :: side, kind
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(outcome) :: try
+    integer(c_int32_t) :: c_side, c_kind
+    call start(try, self)
+    call try%get('side', side, c_side)
+    call try%get('kind', kind, c_kind)
+    if (try%ok()) call try%take(hss_scene_set_edge(self%handle(), c_side, c_kind))
     call try%conclude(stat, errmsg)
   end subroutine
 
@@ -3254,6 +3333,17 @@ contains
     type(outcome) :: try
     call start(try, self)
     if (try%ok()) call try%take(hss_scene_set_feature_size(self%handle(), size))
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  recursive subroutine set_periodic(self, kx, stat, errmsg)
+    class(hss_scene), intent(inout) :: self
+    real(c_double), intent(in) :: kx
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(outcome) :: try
+    call start(try, self)
+    if (try%ok()) call try%take(hss_scene_set_periodic(self%handle(), kx))
     call try%conclude(stat, errmsg)
   end subroutine
 
@@ -3405,7 +3495,7 @@ contains
     call count_places(try, 'angles', shape(angles, c_int64_t), nr)
     call check_shape(try, 'u', shape(u, c_int64_t), [nr, ns])
     if (try%ok()) call try%take( &
-      hss_scene_response(self%handle(), source_kinds(1), ns, sources, HSS_FAR_FIELD, nr, angles, u, nr, error))
+      hss_scene_response(self%handle(), source_kinds(1), ns, sources, HSS_FAR_FIELD_KIND, nr, angles, u, nr, error))
     call try%conclude(stat, errmsg)
   end subroutine
 
@@ -3425,7 +3515,196 @@ contains
     call count_places(try, 'angles', shape(angles, c_int64_t), nr)
     call check_shape(try, 'u', shape(u, c_int64_t), [nr, ns])
     if (try%ok()) call try%take( &
-      hss_scene_response(self%handle(), source_kinds(2), ns, sources, HSS_FAR_FIELD, nr, angles, u, nr, error))
+      hss_scene_response(self%handle(), source_kinds(2), ns, sources, HSS_FAR_FIELD_KIND, nr, angles, u, nr, error))
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  ! The weights have the shape of u, and the derivatives that of the pixels.
+  recursive subroutine total_field_gradient_1(self, sources, points, weights, d_beta, d_alpha, stat, errmsg)
+    class(hss_scene), intent(inout) :: self
+    real(c_double), intent(in) :: sources(:), points(:, :)
+    complex(c_double), intent(in) :: weights(:, :)
+    complex(c_double), intent(inout), optional :: d_beta(:, :), d_alpha(:, :)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(outcome) :: try
+    integer(c_int32_t), parameter :: source_kinds(2) = [HSS_PLANE_WAVES, HSS_POINT_SOURCES]
+    integer(c_int64_t) :: ns, nr, pixels(2)
+    complex(c_double), allocatable :: c_alpha(:, :), c_beta(:, :)
+    call start(try, self)
+    call count_places(try, 'sources', shape(sources, c_int64_t), ns)
+    call count_places(try, 'points', shape(points, c_int64_t), nr)
+    call check_shape(try, 'weights', shape(weights, c_int64_t), [nr, ns])
+    if (try%ok()) call try%take(hss_scene_get_pixel_counts(self%handle(), pixels(1), pixels(2)))
+    call make_room(try, 'd_beta', pixels, c_beta, d_beta)
+    call make_room(try, 'd_alpha', pixels, c_alpha, d_alpha)
+    if (try%ok()) call try%take(hss_scene_gradient(self%handle(), source_kinds(1), ns, sources, &
+      HSS_TOTAL_FIELD, nr, points, weights, nr, c_alpha, c_beta))
+    if (try%ok() .and. present(d_beta)) d_beta = c_beta
+    if (try%ok() .and. present(d_alpha)) d_alpha = c_alpha
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  ! The weights have the shape of u, and the derivatives that of the pixels.
+  recursive subroutine total_field_gradient_2(self, sources, points, weights, d_beta, d_alpha, stat, errmsg)
+    class(hss_scene), intent(inout) :: self
+    real(c_double), intent(in) :: sources(:, :), points(:, :)
+    complex(c_double), intent(in) :: weights(:, :)
+    complex(c_double), intent(inout), optional :: d_beta(:, :), d_alpha(:, :)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(outcome) :: try
+    integer(c_int32_t), parameter :: source_kinds(2) = [HSS_PLANE_WAVES, HSS_POINT_SOURCES]
+    integer(c_int64_t) :: ns, nr, pixels(2)
+    complex(c_double), allocatable :: c_alpha(:, :), c_beta(:, :)
+    call start(try, self)
+    call count_places(try, 'sources', shape(sources, c_int64_t), ns)
+    call count_places(try, 'points', shape(points, c_int64_t), nr)
+    call check_shape(try, 'weights', shape(weights, c_int64_t), [nr, ns])
+    if (try%ok()) call try%take(hss_scene_get_pixel_counts(self%handle(), pixels(1), pixels(2)))
+    call make_room(try, 'd_beta', pixels, c_beta, d_beta)
+    call make_room(try, 'd_alpha', pixels, c_alpha, d_alpha)
+    if (try%ok()) call try%take(hss_scene_gradient(self%handle(), source_kinds(2), ns, sources, &
+      HSS_TOTAL_FIELD, nr, points, weights, nr, c_alpha, c_beta))
+    if (try%ok() .and. present(d_beta)) d_beta = c_beta
+    if (try%ok() .and. present(d_alpha)) d_alpha = c_alpha
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  ! The weights have the shape of u, and the derivatives that of the pixels.
+  recursive subroutine scattered_field_gradient_1(self, sources, points, weights, d_beta, d_alpha, stat, errmsg)
+    class(hss_scene), intent(inout) :: self
+    real(c_double), intent(in) :: sources(:), points(:, :)
+    complex(c_double), intent(in) :: weights(:, :)
+    complex(c_double), intent(inout), optional :: d_beta(:, :), d_alpha(:, :)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(outcome) :: try
+    integer(c_int32_t), parameter :: source_kinds(2) = [HSS_PLANE_WAVES, HSS_POINT_SOURCES]
+    integer(c_int64_t) :: ns, nr, pixels(2)
+    complex(c_double), allocatable :: c_alpha(:, :), c_beta(:, :)
+    call start(try, self)
+    call count_places(try, 'sources', shape(sources, c_int64_t), ns)
+    call count_places(try, 'points', shape(points, c_int64_t), nr)
+    call check_shape(try, 'weights', shape(weights, c_int64_t), [nr, ns])
+    if (try%ok()) call try%take(hss_scene_get_pixel_counts(self%handle(), pixels(1), pixels(2)))
+    call make_room(try, 'd_beta', pixels, c_beta, d_beta)
+    call make_room(try, 'd_alpha', pixels, c_alpha, d_alpha)
+    if (try%ok()) call try%take(hss_scene_gradient(self%handle(), source_kinds(1), ns, sources, &
+      HSS_SCATTERED_FIELD, nr, points, weights, nr, c_alpha, c_beta))
+    if (try%ok() .and. present(d_beta)) d_beta = c_beta
+    if (try%ok() .and. present(d_alpha)) d_alpha = c_alpha
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  ! The weights have the shape of u, and the derivatives that of the pixels.
+  recursive subroutine scattered_field_gradient_2(self, sources, points, weights, d_beta, d_alpha, stat, errmsg)
+    class(hss_scene), intent(inout) :: self
+    real(c_double), intent(in) :: sources(:, :), points(:, :)
+    complex(c_double), intent(in) :: weights(:, :)
+    complex(c_double), intent(inout), optional :: d_beta(:, :), d_alpha(:, :)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(outcome) :: try
+    integer(c_int32_t), parameter :: source_kinds(2) = [HSS_PLANE_WAVES, HSS_POINT_SOURCES]
+    integer(c_int64_t) :: ns, nr, pixels(2)
+    complex(c_double), allocatable :: c_alpha(:, :), c_beta(:, :)
+    call start(try, self)
+    call count_places(try, 'sources', shape(sources, c_int64_t), ns)
+    call count_places(try, 'points', shape(points, c_int64_t), nr)
+    call check_shape(try, 'weights', shape(weights, c_int64_t), [nr, ns])
+    if (try%ok()) call try%take(hss_scene_get_pixel_counts(self%handle(), pixels(1), pixels(2)))
+    call make_room(try, 'd_beta', pixels, c_beta, d_beta)
+    call make_room(try, 'd_alpha', pixels, c_alpha, d_alpha)
+    if (try%ok()) call try%take(hss_scene_gradient(self%handle(), source_kinds(2), ns, sources, &
+      HSS_SCATTERED_FIELD, nr, points, weights, nr, c_alpha, c_beta))
+    if (try%ok() .and. present(d_beta)) d_beta = c_beta
+    if (try%ok() .and. present(d_alpha)) d_alpha = c_alpha
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  ! The weights have the shape of u, and the derivatives that of the pixels.
+  recursive subroutine far_field_gradient_1(self, sources, angles, weights, d_beta, d_alpha, stat, errmsg)
+    class(hss_scene), intent(inout) :: self
+    real(c_double), intent(in) :: sources(:), angles(:)
+    complex(c_double), intent(in) :: weights(:, :)
+    complex(c_double), intent(inout), optional :: d_beta(:, :), d_alpha(:, :)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(outcome) :: try
+    integer(c_int32_t), parameter :: source_kinds(2) = [HSS_PLANE_WAVES, HSS_POINT_SOURCES]
+    integer(c_int64_t) :: ns, nr, pixels(2)
+    complex(c_double), allocatable :: c_alpha(:, :), c_beta(:, :)
+    call start(try, self)
+    call count_places(try, 'sources', shape(sources, c_int64_t), ns)
+    call count_places(try, 'angles', shape(angles, c_int64_t), nr)
+    call check_shape(try, 'weights', shape(weights, c_int64_t), [nr, ns])
+    if (try%ok()) call try%take(hss_scene_get_pixel_counts(self%handle(), pixels(1), pixels(2)))
+    call make_room(try, 'd_beta', pixels, c_beta, d_beta)
+    call make_room(try, 'd_alpha', pixels, c_alpha, d_alpha)
+    if (try%ok()) call try%take(hss_scene_gradient(self%handle(), source_kinds(1), ns, sources, &
+      HSS_FAR_FIELD_KIND, nr, angles, weights, nr, c_alpha, c_beta))
+    if (try%ok() .and. present(d_beta)) d_beta = c_beta
+    if (try%ok() .and. present(d_alpha)) d_alpha = c_alpha
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  ! The weights have the shape of u, and the derivatives that of the pixels.
+  recursive subroutine far_field_gradient_2(self, sources, angles, weights, d_beta, d_alpha, stat, errmsg)
+    class(hss_scene), intent(inout) :: self
+    real(c_double), intent(in) :: sources(:, :), angles(:)
+    complex(c_double), intent(in) :: weights(:, :)
+    complex(c_double), intent(inout), optional :: d_beta(:, :), d_alpha(:, :)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(outcome) :: try
+    integer(c_int32_t), parameter :: source_kinds(2) = [HSS_PLANE_WAVES, HSS_POINT_SOURCES]
+    integer(c_int64_t) :: ns, nr, pixels(2)
+    complex(c_double), allocatable :: c_alpha(:, :), c_beta(:, :)
+    call start(try, self)
+    call count_places(try, 'sources', shape(sources, c_int64_t), ns)
+    call count_places(try, 'angles', shape(angles, c_int64_t), nr)
+    call check_shape(try, 'weights', shape(weights, c_int64_t), [nr, ns])
+    if (try%ok()) call try%take(hss_scene_get_pixel_counts(self%handle(), pixels(1), pixels(2)))
+    call make_room(try, 'd_beta', pixels, c_beta, d_beta)
+    call make_room(try, 'd_alpha', pixels, c_alpha, d_alpha)
+    if (try%ok()) call try%take(hss_scene_gradient(self%handle(), source_kinds(2), ns, sources, &
+      HSS_FAR_FIELD_KIND, nr, angles, weights, nr, c_alpha, c_beta))
+    if (try%ok() .and. present(d_beta)) d_beta = c_beta
+    if (try%ok() .and. present(d_alpha)) d_alpha = c_alpha
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  ! The room stays unallocated if the image is absent, and is then an absent argument itself.
+  recursive subroutine make_room(try, name, pixels, room, image)
+    type(outcome), intent(inout) :: try
+    character(*), intent(in) :: name
+    integer(c_int64_t), intent(in) :: pixels(2)
+    complex(c_double), allocatable, intent(out) :: room(:, :)
+    complex(c_double), intent(in), optional :: image(:, :)
+    if (.not. (try%ok() .and. present(image))) return
+    call check_shape(try, name, shape(image, c_int64_t), pixels)
+    if (try%ok()) allocate (room(pixels(1), pixels(2)))
+  end subroutine
+
+  ! Row i belongs to the order first + i - 1. The columns are reflection and transmission.
+  recursive subroutine orders(self, angle, first, amplitudes, efficiencies, error, stat, errmsg)
+    class(hss_scene), intent(inout) :: self
+    real(c_double), intent(in) :: angle
+    class(*), intent(in) :: first
+    complex(c_double), intent(inout) :: amplitudes(:, :)
+    real(c_double), intent(inout) :: efficiencies(:, :)
+    real(c_double), intent(out), optional :: error
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(outcome) :: try
+    integer(c_int64_t) :: c_first, n
+    call start(try, self)
+    call try%get('first', first, c_first)
+    n = size(amplitudes, 1, c_int64_t)
+    call check_shape(try, 'amplitudes', shape(amplitudes, c_int64_t), [n, 2_c_int64_t])
+    call check_shape(try, 'efficiencies', shape(efficiencies, c_int64_t), [n, 2_c_int64_t])
+    if (try%ok()) call try%take(hss_scene_orders(self%handle(), angle, c_first, n, amplitudes, efficiencies, error))
     call try%conclude(stat, errmsg)
   end subroutine
 

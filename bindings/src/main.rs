@@ -49,7 +49,9 @@ fn module(header: &str) -> String {
     let [mut constants, mut interfaces, mut wrappers] = [const { String::new() }; 3];
     for (name, value) in header.lines().filter_map(|line| line.strip_prefix("#define HSS_")?.split_once(' '))
     {
-        constants += &format!("  integer(c_int32_t), parameter :: HSS_{name} = {value}\n");
+        // Fortran ignores case, so a constant cannot have the name of a function.
+        let suffix = if header.contains(&format!(" hss_{}(", name.to_lowercase())) { "_KIND" } else { "" };
+        constants += &format!("  integer(c_int32_t), parameter :: HSS_{name}{suffix} = {value}\n");
     }
     let is_code = |line: &&str| !["#", "/*", " *", "extern", "}"].iter().any(|start| line.starts_with(start));
     let code: String = header.lines().filter(is_code).collect();
@@ -106,20 +108,23 @@ fn split(declaration: &str) -> (&str, &str) {
 
 fn declare(function: &str, kind: &str, name: &str) -> String {
     let nullable = ["residual", "iterations", "weights", "error", "order", "alpha", "beta"].contains(&name)
-        || ["hss_set_coefficients", "hss_refactor"].contains(&function);
+        || ["hss_set_coefficients", "hss_refactor"].contains(&function)
+        || ["d_alpha", "d_beta", "amplitudes", "efficiencies"].contains(&name);
     let optional = if nullable { ", optional" } else { "" };
     match kind {
         "int64_t" => format!("integer(c_int64_t), value :: {name}"),
         "int32_t" | "hss_status" => format!("integer(c_int32_t), value :: {name}"),
         "double" => format!("real(c_double), value :: {name}"),
         "const double *" => format!("real(c_double), intent(in) :: {name}(*)"),
-        "double *" if name == "sections" => format!("real(c_double), intent(out) :: {name}(*)"),
+        "double *" if ["sections", "efficiencies"].contains(&name) => {
+            format!("real(c_double), intent(out){optional} :: {name}(*)")
+        }
         "double *" => format!("real(c_double), intent(out){optional} :: {name}"),
         "int32_t *" => format!("integer(c_int32_t), intent(out){optional} :: {name}"),
         "int64_t *" => format!("integer(c_int64_t), intent(out) :: {name}"),
         "const char *" => format!("character(kind=c_char), intent(in) :: {name}(*)"),
         "const void *" => format!("type(*), intent(in){optional} :: {name}(*)"),
-        "void *" if name != "user_data" => format!("type(*) :: {name}(*)"),
+        "void *" if name != "user_data" => format!("type(*){optional} :: {name}(*)"),
         _ if kind.ends_with("_fn") => format!("type(c_funptr), value :: {name}"),
         _ if kind.ends_with("**") => format!("type(c_ptr), intent(out) :: {name}"),
         _ => format!("type(c_ptr), value :: {name}"),

@@ -19,7 +19,7 @@ from ._errors import (
     UnsupportedError,
 )
 from ._library import library as _c
-from ._scene import CrossSections, Response, Scene
+from ._scene import CrossSections, Gradient, Orders, Response, Scene
 from ._solver import Convergence, Solver
 from ._trees import Grid, Points
 
@@ -35,9 +35,11 @@ __all__ = [
     "Error",
     "FileError",
     "FormatError",
+    "Gradient",
     "Grid",
     "InternalError",
     "NotFiniteError",
+    "Orders",
     "OutOfMemoryError",
     "Points",
     "Response",

@@ -17,6 +17,7 @@ from ._progress import Progress
 from ._running import PROGRESS_CALLBACK
 
 _STATS = tuple(name.removeprefix("SCENE_STAT_").lower() for name in CONSTANTS if name.startswith("SCENE_STAT_"))
+_EDGES = ("open", "continued", "soft", "hard")
 _ANGLES = ("plane_waves", "far_field")
 Result = TypeVar("Result")
 
@@ -37,11 +38,26 @@ class CrossSections(NamedTuple):
     error: float | None
 
 
+class Orders(NamedTuple):
+    """Each has the reflected orders in its first row, and the transmitted ones in its second."""
+
+    amplitudes: Array
+    efficiencies: Array
+    error: float | None
+
+
+class Gradient(NamedTuple):
+    """Complex derivatives, each in the shape of the image. `alpha` is None unless it was asked for."""
+
+    beta: Array
+    alpha: Array | None
+
+
 class Scene:
     """Waves in a medium that fills the box `(x0, x1, y0, y1)`: `div(alpha grad u) + k² beta u = -source`.
 
-    Outside is the vacuum, where `alpha = beta = 1` and the wavenumber is `k`. Time enters as `exp(-iωt)`, so loss is a
-    positive imaginary part of `beta`. `progress` is as for a `Solver`.
+    By default the vacuum lies outside, where `alpha = beta = 1` and the wavenumber is `k`. Time enters as `exp(-iωt)`,
+    so loss is a positive imaginary part of `beta`. `progress` is as for a `Solver`.
     """
 
     def __init__(self, k: float, box: tuple[float, float, float, float]) -> None:
@@ -87,6 +103,33 @@ class Scene:
             self._handle.set_callback("hss_scene_set_material", wrap_material(alpha, beta), None, 0, keep=None)
         else:
             self._set_pixels(typed("alpha", alpha, complex), typed("beta", beta, complex))
+
+    def set_layers(self, heights: ArrayLike, beta: ArrayLike = 1, alpha: ArrayLike = 1) -> None:
+        """Layers outside the box, with interfaces at rising heights. `beta` and `alpha` run from the bottom up.
+
+        With no heights, they are those of a uniform background.
+        """
+        interfaces = packed(typed("heights", heights, float).reshape(-1))
+        shape = (len(interfaces) + 1,)
+        layers = {"alpha": typed("alpha", alpha, complex), "beta": typed("beta", beta, complex)}
+        for name, values in layers.items():
+            if values.shape not in ((), shape):
+                raise ArgumentError(f"{name} has shape {values.shape}, but must have a value for each layer, {shape}")
+        filled = (packed(np.broadcast_to(values, shape)) for values in layers.values())
+        self._handle.change("hss_scene_set_layers", len(interfaces), interfaces, *filled)
+
+    def set_periodic(self, kx: float) -> None:
+        """The box repeats along x, and the field gains `exp(i kx (x1 - x0))` each time."""
+        self._handle.change("hss_scene_set_periodic", _real("kx", kx))
+
+    def set_edges(
+        self, *, left: str | None = None, right: str | None = None, bottom: str | None = None, top: str | None = None
+    ) -> None:
+        """Each is "open" or "continued". The bottom and the top may also be a wall that is "soft" or "hard"."""
+        given = {"left": left, "right": right, "bottom": bottom, "top": top}
+        kinds = {side: option(side, kind, _EDGES, "EDGE_") for side, kind in given.items() if kind is not None}
+        for side, kind in kinds.items():
+            self._handle.change("hss_scene_set_edge", CONSTANTS[side.upper()], kind)
 
     def set_wavenumber(self, k: float) -> None:
         self._handle.change("hss_scene_set_wavenumber", _real("k", k))
@@ -134,6 +177,48 @@ class Scene:
         u = room.T.reshape(receivers.shape + sources.shape)
         arguments = [*sources.arguments(), *receivers.arguments(), room, receivers.count]
         return self._measure("hss_scene_response", arguments, room, progress, lambda error: Response(u, error))
+
+    def gradient(
+        self,
+        weights: ArrayLike,
+        *,
+        plane_waves: ArrayLike | None = None,
+        point_sources: ArrayLike | None = None,
+        total_field: ArrayLike | None = None,
+        scattered_field: ArrayLike | None = None,
+        far_field: ArrayLike | None = None,
+        alpha: bool = False,
+        progress: Progress = False,
+    ) -> Gradient:
+        """The derivatives of `(weights * u).sum()` in the pixels' `beta`, and in their `alpha` if that is true.
+
+        `u` is the response of the same keywords. Nothing is conjugated.
+        """
+        sources = _Ports(plane_waves=plane_waves, point_sources=point_sources)
+        receivers = _Ports(total_field=total_field, scattered_field=scattered_field, far_field=far_field)
+        given, shape = typed("weights", weights, complex), receivers.shape + sources.shape
+        if given.shape not in ((), shape):
+            raise ArgumentError(f"weights has shape {given.shape}, but must have that of the response, {shape}")
+        columns = packed(np.broadcast_to(given, shape).reshape(receivers.count, sources.count).T)
+        mx, my = ctypes.c_int64(), ctypes.c_int64()
+        self._handle.read("hss_scene_get_pixel_counts", ctypes.byref(mx), ctypes.byref(my))
+        in_beta = np.empty((my.value, mx.value), complex)
+        in_alpha = np.empty_like(in_beta) if alpha else None
+        arguments = [*sources.arguments(), *receivers.arguments(), columns, receivers.count, in_alpha, in_beta]
+        self._handle.change("hss_scene_gradient", *arguments, progress=progress)
+        return Gradient(in_beta, in_alpha)
+
+    def orders(self, angle: float, numbers: range = range(1), *, progress: Progress = False) -> Orders:
+        """The orders with those numbers that a periodic scene makes of the plane wave at that angle."""
+        if not isinstance(numbers, range) or numbers.step != 1:
+            raise ArgumentError(f"numbers is {numbers!r}, but must be a range with a step of 1")
+        amplitudes, efficiencies = np.full((2, len(numbers)), np.nan, complex), np.full((2, len(numbers)), np.nan)
+
+        def result(error: float | None) -> Orders:
+            return Orders(amplitudes, efficiencies, error)
+
+        arguments = [_real("angle", angle), numbers.start, len(numbers), amplitudes, efficiencies]
+        return self._measure("hss_scene_orders", arguments, amplitudes, progress, result)
 
     def cross_sections(self, angles: ArrayLike, *, progress: Progress = False) -> CrossSections:
         """For plane waves that travel at those angles."""

@@ -23,6 +23,17 @@ impl Banded {
         Self(dense::collect((0..outputs).map(row)))
     }
 
+    /// The first input that counts, and the transpose from there on. The bands must not move backwards.
+    pub fn transposed(&self) -> (usize, Self) {
+        let used = self.used();
+        let column = |input: usize| {
+            let first = self.0.partition_point(|(start, weights)| start + weights.len() <= input);
+            let rows = self.0[first..].iter().take_while(|(start, _)| *start <= input);
+            (first, rows.map(|(start, weights)| weights[input - start]).collect())
+        };
+        (used.start, Self(dense::collect(used.map(column))))
+    }
+
     /// The inputs that count at all.
     fn used(&self) -> Range<usize> {
         let start = self.0.iter().map(|(start, _)| *start).min().unwrap_or(0);

@@ -10,10 +10,11 @@ use dense::{Complex, Interpolative, Matrix, parallel};
 use runtime::Job;
 use runtime::error::Result;
 
-use super::contrast::Contrast;
+use super::contrast::Subject;
 use super::lattice::{Lattice, Node, Point, around, cell_of};
 use super::level::Level;
 use super::ports::Wave;
+use super::terminals::Terminal;
 use super::vacuum::Vacuum;
 
 /// Fewer ports are not worth comparing.
@@ -40,18 +41,25 @@ impl Basis {
     }
 
     /// Each wave is reproduced within the medium to the relative `threshold`.
-    pub fn new(job: &Job, level: &Level, waves: &[Wave], threshold: f64) -> Result<Self> {
-        if waves.len() < FEWEST {
-            return Ok(Self::of_all(waves.len()));
-        }
-        let body = Body::beside(level, waves);
+    pub fn new(
+        job: &Job,
+        subject: &Subject,
+        level: &Level,
+        terminals: &[Terminal],
+        threshold: f64,
+    ) -> Result<Self> {
+        let (Some(vacuum), FEWEST..) = (&level.vacuum, terminals.len()) else {
+            return Ok(Self::of_all(terminals.len()));
+        };
+        let waves = &dense::collect(terminals.iter().map(|terminal| terminal.wave))[..];
+        let body = Body::beside(subject, level, waves);
         let (clear, near): (Vec<usize>, Vec<usize>) =
             (0..waves.len()).partition(|&j| body.is_clear_of(waves[j]));
         let outline = body.outline();
         if clear.len() < FEWEST || outline.is_empty() {
             return Ok(Self::of_all(waves.len()));
         }
-        let comparison = Comparison { job, vacuum: &level.vacuum, outline, waves, threshold };
+        let comparison = Comparison { job, vacuum, outline, waves, threshold };
         let (mut chosen, mixing) = comparison.reduce(&clear)?;
         if chosen.len() == clear.len() {
             return Ok(Self::of_all(waves.len()));
@@ -71,8 +79,13 @@ impl Basis {
         Ok(Self { chosen, mixing: Some(all) })
     }
 
-    pub fn select(&self, waves: &[Wave]) -> Vec<Wave> {
-        dense::collect(self.chosen.iter().map(|&j| waves[j]))
+    /// The number of ports that it stands for.
+    pub fn ports(&self) -> usize {
+        self.mixing.as_ref().map_or(self.chosen.len(), Matrix::ncols)
+    }
+
+    pub fn select(&self, terminals: &[Terminal]) -> Vec<Terminal> {
+        dense::collect(self.chosen.iter().map(|&j| terminals[j]))
     }
 
     /// The strengths of the chosen ports that stand for the `strengths` of all.
@@ -90,11 +103,11 @@ struct Body {
 
 impl Body {
     /// With blocks that are small enough for nearly all of the `waves`.
-    fn beside(level: &Level, waves: &[Wave]) -> Self {
+    fn beside(subject: &Subject, level: &Level, waves: &[Wave]) -> Self {
         let [nx, ny] = level.contrast.lattice.size;
-        let mut side = ((FRAC_PI_2 / level.vacuum.kh) as usize).min(nx.max(ny) / FEWEST_BLOCKS).max(1);
+        let mut side = ((FRAC_PI_2 / level.contrast.kh) as usize).min(nx.max(ny) / FEWEST_BLOCKS).max(1);
         loop {
-            let body = Self::new(&level.contrast, side);
+            let body = Self::new(subject, level, side);
             if side == 1 || waves.iter().filter(|&&wave| !body.is_clear_of(wave)).nth(FEWEST).is_none() {
                 return body;
             }
@@ -103,8 +116,8 @@ impl Body {
     }
 
     /// A block is `side` cells wide.
-    fn new(contrast: &Contrast, side: usize) -> Self {
-        let Lattice { first, spacing, size } = contrast.lattice;
+    fn new(subject: &Subject, level: &Level, side: usize) -> Self {
+        let Lattice { first, spacing, size } = level.contrast.lattice;
         let blocks = Lattice {
             first: first.map(|x| x - spacing / 2.0),
             spacing: spacing * side as f64,
@@ -112,10 +125,8 @@ impl Body {
         };
         let mut filled: Vec<bool> = dense::zeros(blocks.nodes());
         for y in 0..size[1] {
-            for (filled, values) in
-                filled[y / side * blocks.size[0]..].iter_mut().zip(contrast.potential.col(y).chunks(side))
-            {
-                *filled |= values.iter().any(|&value| value != Complex::ZERO);
+            for (x, filled) in (0..size[0]).step_by(side).zip(&mut filled[y / side * blocks.size[0]..]) {
+                *filled = *filled || (x..size[0].min(x + side)).any(|x| level.is_occupied(subject, [x, y]));
             }
         }
         Self { blocks, filled }

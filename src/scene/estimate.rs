@@ -23,7 +23,8 @@ pub struct Orders {
 
 impl Orders {
     pub const FILTERED: Self = Self { best: 5.0, trusted: 3.0 };
-    pub const WITH_WALLS: Self = Self { best: 2.0, trusted: 1.0 };
+    pub const TENSOR: Self = Self { best: 3.0, trusted: 2.0 };
+    pub const NINE_POINT: Self = Self { best: 2.0, trusted: 1.0 };
 }
 
 /// The relative changes from the grid before.

@@ -4,6 +4,7 @@
 
 use std::ops::Range;
 
+use dense::{Entry, Matrix};
 use runtime::error::{Result, ensure};
 
 pub type Point = [f64; 2];
@@ -56,11 +57,14 @@ impl Region {
         [point[0] - centre[0], point[1] - centre[1]]
     }
 
-    /// The user's coordinates of an offset, unless it lies outside the box.
+    /// The user's coordinates of an offset in the box. Rounding does not take it outside.
     #[inline]
-    pub fn point(&self, offset: Point) -> Option<Point> {
-        let [x, y] = [0, 1].map(|axis| 0.5 * self.low[axis] + 0.5 * self.high[axis] + offset[axis]);
-        (self.low[0] <= x && x <= self.high[0] && self.low[1] <= y && y <= self.high[1]).then_some([x, y])
+    pub fn point(&self, offset: Point) -> Point {
+        [0, 1].map(|axis| {
+            (0.5 * self.low[axis] + 0.5 * self.high[axis] + offset[axis])
+                .max(self.low[axis])
+                .min(self.high[axis])
+        })
     }
 }
 
@@ -73,18 +77,6 @@ pub struct Lattice {
 }
 
 impl Lattice {
-    /// The least lattice with a node at `anchor` that passes the box by a cell on each side.
-    pub fn over(region: &Region, anchor: Point, spacing: f64) -> Self {
-        let sides = region.sides();
-        let below = [0, 1].map(|axis| ((sides[axis] / 2.0 + anchor[axis]) / spacing).ceil() + 1.0);
-        let above = [0, 1].map(|axis| ((sides[axis] / 2.0 - anchor[axis]) / spacing).ceil() + 1.0);
-        Self {
-            first: [0, 1].map(|axis| anchor[axis] - below[axis] * spacing),
-            spacing,
-            size: [0, 1].map(|axis| (below[axis] + above[axis]) as usize + 1),
-        }
-    }
-
     /// The same extent, with each cell cut into `parts` each way.
     pub fn refined(&self, parts: usize) -> Self {
         Self { spacing: self.spacing / parts as f64, size: self.size.map(|n| (n - 1) * parts + 1), ..*self }
@@ -114,6 +106,26 @@ impl Lattice {
     pub fn nodes(&self) -> usize {
         self.size[0] * self.size[1]
     }
+
+    pub fn holds(&self, node: Node) -> bool {
+        (0..2).all(|axis| (0..self.size[axis] as isize).contains(&node[axis]))
+    }
+
+    /// Some `values` at its nodes, at those of `other`, a part of the same endless lattice. They are zero where it has none.
+    pub fn reframe<T: Entry>(&self, values: &Matrix<T>, other: &Self) -> Matrix<T> {
+        let shift = self.place(other.first).map(|x| x.round().clamp(-1e15, 1e15) as isize);
+        let [across, up] = [0, 1].map(|axis| {
+            let ends = [shift[axis], shift[axis] + other.size[axis] as isize];
+            let [start, end] = ends.map(|end| end.clamp(0, self.size[axis] as isize) as usize);
+            start..end
+        });
+        let mut result = Matrix::zeros(other.size[0], other.size[1]);
+        if !across.is_empty() && !up.is_empty() {
+            let [x, y] = [across.start as isize - shift[0], up.start as isize - shift[1]];
+            result.paste(x as usize, y as usize, values.view().get(across, up));
+        }
+        result
+    }
 }
 
 #[inline]
@@ -130,4 +142,25 @@ pub fn cell_of(place: Point) -> Node {
 /// The nodes from `low` to `high` steps away from `node` each way, row by row.
 pub fn around([x, y]: Node, low: isize, high: isize) -> impl Iterator<Item = Node> {
     (y + low..=y + high).flat_map(move |j| (x + low..=x + high).map(move |i| [i, j]))
+}
+
+/// The weights of interpolation at a `place` from the `width` nodes around it, and of the derivative there. They start at
+/// the node that is returned.
+pub fn lagrange(place: f64, width: usize) -> (isize, Vec<[f64; 2]>) {
+    let first = place.floor() as isize + 1 - (width / 2) as isize;
+    let distances = || (0..width).map(|i| place - first as f64 - i as f64);
+    // Each weight is a product of linear factors, which is built up from both ends with its derivative.
+    let times = |[value, slope]: [f64; 2], [other, other_slope]: [f64; 2]| {
+        [value * other, slope * other + value * other_slope]
+    };
+    let mut weights = vec![[1.0, 0.0]; width];
+    for (i, distance) in distances().enumerate().take(width - 1) {
+        weights[i + 1] = times(weights[i], [distance, 1.0].map(|x| x / (i + 1) as f64));
+    }
+    let mut later = [1.0, 0.0];
+    for (i, distance) in distances().enumerate().rev() {
+        weights[i] = times(weights[i], later);
+        later = times(later, [distance, 1.0].map(|x| -x / (width - i) as f64));
+    }
+    (first, weights)
 }

@@ -1,61 +1,69 @@
-//! Scenes: from a medium to its field, with an estimate of the physical error. `docs/scenes.md` describes the method.
+//! Scenes: from a medium to its field, with an estimate of the physical error. `docs/scene-method.md` describes the method.
 //!
-//! A scene is a layer above the solver. Its steps are these, and each is a folder or a few files.
+//! A scene is a layer above the solver's sums and kernels. Its steps are these, and each is a folder or a few files.
 //!
 //! | step | where |
 //! |---|---|
-//! | The medium's values, and its interfaces | `medium`, `interfaces` |
-//! | The potential on a grid | `contrast` |
-//! | The linear system on that grid | `vacuum`, `system`, `level` |
-//! | Sources and receivers | `ports`, `basis` |
-//! | What a call measures | `measurement`, `response`, `sections` |
+//! | The material at each point of the plane, and its interfaces | `medium`, `surroundings`, `interfaces` |
+//! | The coefficients on a grid | `contrast` |
+//! | The linear system on that grid | `grid`, `system`, `level` |
+//! | Sources and receivers | `ports`, `terminals`, `planes`, `vacuum`, `near`, `basis`, `route` |
+//! | What a call measures | `measurement`, `response`, `sections`, `orders`, `gradient` |
 //! | The choice of grids, and the estimate | `spacing`, `ladder`, `estimate`, `witness`, `report` |
 
 mod banded;
 mod basis;
+mod calls;
 mod contrast;
 mod estimate;
+mod gradient;
+mod grid;
 mod interfaces;
 mod ladder;
 mod lattice;
 mod level;
 mod measurement;
 mod medium;
+mod near;
+mod orders;
+mod planes;
 mod ports;
 mod report;
 mod response;
+mod route;
 mod sections;
 mod spacing;
+mod surroundings;
 mod system;
+mod taps;
+mod terminals;
 mod vacuum;
 mod witness;
 
-use dense::{Complex, MatMut, Matrix};
-use runtime::error::{Result, ensure, error};
-use runtime::{Budget, Job, Pool, Progress};
+use std::sync::Mutex;
 
+use runtime::Pool;
+use runtime::error::{Result, ensure, error};
+
+pub use calls::Ends;
 pub use lattice::{Point, Region};
-pub use medium::{MaterialFn, Medium};
+pub use medium::{Image, Material, MaterialFn, Medium};
 pub use ports::Places;
 pub use report::Record;
 pub use response::Field;
+pub use surroundings::Edge;
 
-use contrast::Subject;
-use ladder::{Ladder, Task};
-use measurement::{Measurement, Terms};
-use medium::Survey;
-use ports::Ports;
-use response::Response;
-use sections::Sections;
+use ladder::Ladder;
+use medium::{Spread, Survey};
+use surroundings::Surroundings;
 
-/// What stands for the estimate on a grid of the user's spacing.
-const NO_ESTIMATE: f64 = -1.0;
-
+/// Its settings are here, and what it computes is in [`calls`].
 pub struct Scene {
     pub memory_limit: Option<usize>,
     pub progress: Option<Box<dyn Fn(f64) -> bool + Send + Sync>>,
     k: f64,
     region: Region,
+    surroundings: Surroundings,
     medium: Option<Medium>,
     /// The width of the smallest feature that must be found, or zero.
     feature_size: f64,
@@ -64,6 +72,8 @@ pub struct Scene {
     spacing: Option<f64>,
     threads: usize,
     pool: Option<Pool>,
+    /// The values of `α` that the medium has shown so far.
+    spread: Mutex<Spread>,
     survey: Option<Survey>,
     ladder: Ladder,
 }
@@ -76,12 +86,14 @@ impl Scene {
             progress: None,
             k,
             region,
+            surroundings: Surroundings::vacuum(&region),
             medium: None,
             feature_size: 0.0,
             accuracy: 1e-3,
             spacing: None,
             threads: 0,
             pool: None,
+            spread: Mutex::new(Spread::EMPTY),
             survey: None,
             ladder: Ladder::default(),
         })
@@ -96,16 +108,28 @@ impl Scene {
 
     pub fn set_medium(&mut self, medium: Medium) {
         self.medium = Some(medium);
-        self.survey = None;
-        self.ladder = Ladder::default();
+        self.forget_medium();
     }
 
     /// Zero stands for no particular size.
     pub fn set_feature_size(&mut self, size: f64) -> Result<()> {
         self.feature_size = optional("size", size)?.unwrap_or(0.0);
-        self.survey = None;
-        self.ladder = Ladder::default();
+        self.forget_medium();
         Ok(())
+    }
+
+    /// The `layers` are one more than the `heights` of their interfaces.
+    pub fn set_layers(&mut self, heights: &[f64], layers: &[Material]) -> Result<()> {
+        self.surroundings.set_layers(&self.region, heights, layers).map(|()| self.forget_medium())
+    }
+
+    pub fn set_periodic(&mut self, kx: f64) -> Result<()> {
+        self.surroundings.set_periodic(kx).map(|()| self.forget_medium())
+    }
+
+    /// The side is given by its axis, and by 0 for the low one or 1 for the high one.
+    pub fn set_edge(&mut self, side: [usize; 2], edge: Edge) -> Result<()> {
+        self.surroundings.set_edge(side, edge).map(|()| self.forget_medium())
     }
 
     pub fn set_accuracy(&mut self, accuracy: f64) -> Result<()> {
@@ -144,106 +168,22 @@ impl Scene {
         self.records().map(report::table)
     }
 
-    /// Overwrites `u` with the field of each source at each receiver, and `error` with its estimate.
-    pub fn response(
-        &mut self,
-        sources: Places,
-        receivers: Places,
-        field: Field,
-        u: MatMut<Complex>,
-        error: &mut f64,
-    ) -> Result<()> {
-        sources.check("source")?;
-        receivers.check("receiver")?;
-        let sources = Ports::sources(self.k, &self.region, sources);
-        let receivers = Ports::receivers(self.k, &self.region, receivers);
-        self.measure(&mut Response::new(sources, receivers, field)?, u, error)
-    }
-
-    /// The same for the cross-sections, with the rows scattering, absorption and extinction.
-    pub fn cross_sections(
-        &mut self,
-        angles: &[f64],
-        sections: MatMut<Complex>,
-        error: &mut f64,
-    ) -> Result<()> {
-        Places::Angles(angles).check("source")?;
-        self.measure(&mut Sections::new(angles), sections, error)
-    }
-
-    /// The contrast on the user's own grid, and the order of the rule that it is made for.
-    pub fn contrast(
-        &mut self,
-        size: [usize; 2],
-        first: Point,
-        spacing: f64,
-    ) -> Result<(Matrix<Complex>, i32)> {
-        check_positive("h", spacing)?;
-        tree::Grid::new(size, first, [spacing; 2])?;
-        self.run(Some(spacing), |job, subject, _| {
-            let first = subject.region.offset(first);
-            let contrast = spacing::exactly(job, &subject, first.map(|x| x.rem_euclid(spacing)), spacing)?;
-            job.budget.charge(size[0] * size[1] * size_of::<Complex>(), "the contrast")?;
-            Ok((contrast.on_grid(&subject, first, size)?, contrast.order()))
-        })
-    }
-
-    fn measure(
-        &mut self,
-        measurement: &mut dyn Measurement,
-        result: MatMut<Complex>,
-        error: &mut f64,
-    ) -> Result<()> {
-        let Self { spacing, memory_limit, .. } = *self;
-        *error = if spacing.is_some() { NO_ESTIMATE } else { f64::INFINITY };
-        if result.nrows() == 0 || result.ncols() == 0 {
-            *error = error.min(0.0);
-            return self.medium.as_ref().map(drop).ok_or_else(no_medium);
-        }
-        self.run(spacing, |job, subject, ladder| {
-            let task =
-                Task { subject, measurement, terms: Terms::new(subject.accuracy, memory_limit), result };
-            match spacing {
-                Some(spacing) => ladder.measure_at(job, spacing, task),
-                None => ladder.refine(job, task, error),
-            }
-        })
-    }
-
-    /// Runs `work` on the scene's threads, once the medium has been surveyed. Its first grid has that `spacing`.
-    fn run<R: Send>(
-        &mut self,
-        spacing: Option<f64>,
-        work: impl FnOnce(&Job, Subject, &mut Ladder) -> Result<R> + Send,
-    ) -> Result<R> {
-        let Self { k, region, feature_size, accuracy, .. } = *self;
-        let medium = self.medium.as_ref().ok_or_else(no_medium)?;
-        let pool = match &mut self.pool {
-            Some(pool) => pool,
-            none => none.insert(Pool::new(self.threads, usize::MAX)?),
+    /// Those of the image along x and y.
+    pub fn pixels(&self) -> Result<[usize; 2]> {
+        let Some(Medium::Pixels(image)) = &self.medium else {
+            return Err(error!(
+                State,
+                "a gradient is taken in the pixels, but there are none: call hss_scene_set_pixels first"
+            ));
         };
-        let (survey, ladder) = (&mut self.survey, &mut self.ladder);
-        let progress = self.progress.as_deref().map(|progress| progress as Progress);
-        pool.run(&Budget::new(self.memory_limit), progress, |job| {
-            spacing::check_size(job, k, &region, spacing.unwrap_or(spacing::first(k, &region)))?;
-            let rounding = region.rounding_error(k);
-            ensure!(
-                rounding < accuracy / 2.0,
-                Argument,
-                "the box is so far from the origin that rounding leaves an error of {rounding:.1e}, and the accuracy is {accuracy:.1e}"
-            );
-            let survey = match survey {
-                Some(survey) => survey,
-                none => none.insert(Survey::new(job, &region, medium, feature_size)?),
-            };
-            job.budget.rewind(survey.bytes());
-            work(job, Subject { k, region: &region, medium, survey, clues: &[], accuracy }, ladder)
-        })
+        Ok(image.size)
     }
-}
 
-fn no_medium() -> runtime::error::Error {
-    error!(State, "there is no medium: call hss_scene_set_material or hss_scene_set_pixels first")
+    fn forget_medium(&mut self) {
+        self.spread = Mutex::new(Spread::EMPTY);
+        self.survey = None;
+        self.ladder = Ladder::default();
+    }
 }
 
 fn check_positive(name: &str, value: f64) -> Result<()> {

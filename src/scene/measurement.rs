@@ -34,18 +34,15 @@ pub trait Measurement: Send {
 pub struct Terms {
     /// The error that it may leave, relative to the result.
     pub error: f64,
-    /// The relative residual of each solve. It is lowered if the result turns out to magnify that.
+    /// The relative error of each solve. It is lowered if the result turns out to magnify that.
     pub tolerance: f64,
-    /// The solves that a factor may have to serve after those of a sample.
-    pub later_solves: usize,
-    pub memory_limit: Option<usize>,
 }
 
 impl Terms {
     /// The least tolerance that a solve can reach.
     pub const FINEST: f64 = 1e-13;
 
-    pub fn new(error: f64, memory_limit: Option<usize>) -> Self {
-        Self { error, tolerance: (error / 2.0).max(Self::FINEST), later_solves: 0, memory_limit }
+    pub fn new(error: f64) -> Self {
+        Self { error, tolerance: (error / 2.0).max(Self::FINEST) }
     }
 }

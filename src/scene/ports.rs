@@ -2,15 +2,18 @@
 //! into the medium, and receives the integral of a density against that same wave.
 
 use std::f64::consts::{FRAC_PI_4, PI, SQRT_2};
-use std::ops::Range;
 
-use dense::{Complex, Matrix};
+use dense::Complex;
 use runtime::error::{Result, ensure, error};
 
 use super::lattice::{Point, Region};
+use super::surroundings::Surroundings;
+
+/// Points are told apart from each other's images to this share of a period. It is well above their rounding.
+const PLACES_IN_PERIOD: f64 = (1u64 << 40) as f64;
 
 /// The wave that a port has in vacuum.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub enum Wave {
     /// A plane wave that travels at this angle, and is one at the centre of the box.
     Plane(f64),
@@ -35,28 +38,6 @@ impl Wave {
     }
 }
 
-/// What is sent into a medium. Each beam takes one solve.
-#[derive(Clone, Copy)]
-pub struct Beams<'a> {
-    pub waves: &'a [Wave],
-    /// Those of all waves in each beam, unless each wave is a beam by itself.
-    pub strengths: Option<&'a Matrix<Complex>>,
-}
-
-impl<'a> Beams<'a> {
-    pub fn count(&self) -> usize {
-        self.strengths.map_or(self.waves.len(), Matrix::ncols)
-    }
-
-    /// The waves in the beams with those `numbers`, and their strengths in each.
-    pub fn some(&self, numbers: Range<usize>) -> (&'a [Wave], Matrix<Complex>) {
-        match self.strengths {
-            Some(strengths) => (self.waves, Matrix::copy_of(strengths.cols(numbers))),
-            None => (&self.waves[numbers.clone()], Matrix::identity(numbers.len())),
-        }
-    }
-}
-
 /// `(i/4) H₀(kr)`.
 pub fn green(kr: f64) -> Complex {
     Complex::new(-libm::y0(kr), libm::j0(kr)) / 4.0
@@ -71,7 +52,7 @@ pub enum Places<'a> {
 
 impl Places<'_> {
     /// Fails unless all numbers are finite. `name` is that of one place.
-    pub fn check(&self, name: &str) -> Result<()> {
+    fn check(&self, name: &str) -> Result<()> {
         let found = match self {
             Self::Angles(angles) => {
                 angles.iter().position(|x| !x.is_finite()).map(|i| (i, angles[i].to_string()))
@@ -87,35 +68,85 @@ impl Places<'_> {
 }
 
 /// Ports of one kind.
-#[derive(Clone)]
+#[derive(Clone, PartialEq)]
 pub struct Ports {
     pub waves: Vec<Wave>,
-    /// What multiplies each wave.
-    pub amplitudes: Vec<Complex>,
+    /// What multiplies each wave in the scene's surroundings, and what would in vacuum.
+    pub amplitudes: Vec<[Complex; 2]>,
 }
 
-impl Ports {
-    pub fn sources(k: f64, region: &Region, places: Places) -> Self {
-        let waves = match places {
-            Places::Angles(angles) => dense::collect(angles.iter().map(|&angle| Wave::Plane(angle))),
-            Places::Points(points) => {
-                dense::collect(points.iter().map(|&point| Wave::Point(region.offset(point))))
-            }
-        };
-        let amplitude =
-            |wave: &Wave| if wave.angle().is_some() { wave.at(k, region.centre()) } else { Complex::ONE };
-        Self { amplitudes: dense::collect(waves.iter().map(amplitude)), waves }
+/// What the ports of a call lie in.
+#[derive(Clone, Copy)]
+pub struct Site<'a> {
+    pub k: f64,
+    pub region: &'a Region,
+    pub surroundings: &'a Surroundings,
+}
+
+impl Site<'_> {
+    pub fn sources(self, places: Places) -> Result<Ports> {
+        self.ports("source", places)
     }
 
     /// The far field at an angle is received by the plane wave that comes from there.
-    pub fn receivers(k: f64, region: &Region, places: Places) -> Self {
-        let Places::Angles(angles) = places else { return Self::sources(k, region, places) };
+    pub fn receivers(self, places: Places) -> Result<Ports> {
+        let Places::Angles(angles) = places else { return self.ports("receiver", places) };
+        ensure!(
+            self.surroundings.phase.is_none(),
+            Argument,
+            "a periodic scene has no far field, but orders: call hss_scene_orders"
+        );
         let reversed = dense::collect(angles.iter().map(|angle| angle + PI));
-        let mut this = Self::sources(k, region, Places::Angles(&reversed));
-        this.amplitudes.iter_mut().for_each(|amplitude| *amplitude *= far_factor(k));
-        this
+        let mut ports = self.ports("receiver", Places::Angles(&reversed))?;
+        for (i, (amplitudes, &angle)) in ports.amplitudes.iter_mut().zip(&reversed).enumerate() {
+            let layer = self.surroundings.outer(Surroundings::origin(angle));
+            let index = layer.index();
+            ensure!(
+                index.im.abs() <= 4.0 * f64::EPSILON * index.re && index.re > 0.0,
+                Argument,
+                "receiver {i} (counting from 0) is a far field in a lossy layer, which no wave crosses: its index is {index}"
+            );
+            amplitudes[0] *= far_factor(self.k * index.re) / layer.alpha;
+            // A wave of the vacuum has no part in a far field of another wavenumber.
+            amplitudes[1] *= far_factor(self.k) * f64::from(index == Complex::ONE);
+        }
+        Ok(ports)
     }
 
+    /// `name` is that of one of them.
+    fn ports(self, name: &str, places: Places) -> Result<Ports> {
+        places.check(name)?;
+        let waves = match places {
+            Places::Angles(angles) => dense::collect(angles.iter().map(|&angle| Wave::Plane(angle))),
+            Places::Points(points) => {
+                dense::collect(points.iter().map(|&point| Wave::Point(self.region.offset(point))))
+            }
+        };
+        let [x, y] = self.region.centre();
+        let mut amplitudes = dense::room(waves.len());
+        for (i, &wave) in waves.iter().enumerate() {
+            amplitudes.push(match wave {
+                Wave::Plane(angle) => {
+                    self.surroundings.check_plane_wave(
+                        self.k,
+                        angle,
+                        &format!("{name} {i} (counting from 0)"),
+                    )?;
+                    let phase = Complex::I * self.k * (x * angle.cos() + y * angle.sin());
+                    [(phase * self.surroundings.index(angle)).exp(), phase.exp()]
+                }
+                Wave::Point(offset) => {
+                    let is_hidden = self.surroundings.is_behind_wall(offset);
+                    ensure!(!is_hidden, Argument, "{name} {i} (counting from 0) lies behind a wall");
+                    [Complex::ONE; 2]
+                }
+            });
+        }
+        Ok(Ports { waves, amplitudes })
+    }
+}
+
+impl Ports {
     /// At most `count` of them, evenly spread but with no period.
     pub fn thinned(&self, count: usize) -> Self {
         let stride = (self.waves.len() as f64 / count as f64).max(1.0);
@@ -127,23 +158,24 @@ impl Ports {
         }
     }
 
-    /// Fails if one of these receivers lies on one of the `sources`.
-    pub fn check_apart(&self, sources: &Self) -> Result<()> {
-        // Adding zero removes the sign of a negative zero.
-        let key = |wave: &Wave| wave.point().map(|point| point.map(|x| (x + 0.0).to_bits()));
+    /// The numbers of each of these receivers that lies on one of the `sources`, or on its image in a period, and of that
+    /// source.
+    pub fn meetings(&self, sources: &Self, surroundings: &Surroundings) -> Vec<[usize; 2]> {
+        let period = surroundings.period();
+        let key = |wave: &Wave| {
+            let [x, y] = wave.point()?;
+            let in_period = (x / period * PLACES_IN_PERIOD).round().rem_euclid(PLACES_IN_PERIOD);
+            // Adding zero removes the sign of a negative zero.
+            Some([if surroundings.phase.is_some() { in_period } else { x }, y].map(|x| (x + 0.0).to_bits()))
+        };
         let mut sorted =
             dense::collect(sources.waves.iter().enumerate().filter_map(|(j, wave)| Some((key(wave)?, j))));
         sorted.sort_unstable();
-        for (i, place) in self.waves.iter().enumerate().filter_map(|(i, wave)| Some((i, key(wave)?))) {
-            let found = sorted.get(sorted.partition_point(|(source, _)| *source < place));
-            let (source, j) = found.map_or((None, 0), |&(source, j)| (Some(source), j));
-            ensure!(
-                source != Some(place),
-                Argument,
-                "receiver {i} lies on source {j} (counting from 0), where the total field is infinite"
-            );
-        }
-        Ok(())
+        let places = self.waves.iter().enumerate().filter_map(|(i, wave)| Some((i, key(wave)?)));
+        dense::collect(places.flat_map(|(i, place)| {
+            let later = sorted[sorted.partition_point(|(source, _)| *source < place)..].iter();
+            later.take_while(move |(source, _)| *source == place).map(move |&(_, j)| [i, j])
+        }))
     }
 }
 

@@ -16,45 +16,48 @@ pub struct Record {
     pub(crate) aim: f64,
     pub(crate) change: Option<Change>,
     pub(crate) estimate: f64,
+    /// The form of the medium, and how its error falls.
+    pub(crate) form: &'static str,
+    pub(crate) orders: Orders,
     points_per_wavelength: f64,
-    has_walls: bool,
+    steps: usize,
 }
 
 impl Record {
     pub(crate) fn of(level: &Level) -> Self {
+        let (form, orders) = level.contrast.kind();
         Self {
             spacing: level.contrast.lattice.spacing,
-            size: level.contrast.lattice.size,
+            size: level.system.grid.size(),
             solves: level.solves,
             factor_bytes: level.system.factor_bytes(),
             aim: level.aim,
             change: None,
             estimate: f64::INFINITY,
+            form,
+            orders,
             points_per_wavelength: TAU / level.contrast.wavenumber,
-            has_walls: level.contrast.has_walls(),
+            steps: level.steps,
         }
-    }
-
-    pub(crate) fn orders(&self) -> Orders {
-        if self.has_walls { Orders::WITH_WALLS } else { Orders::FILTERED }
     }
 }
 
 pub fn table(records: &[Record]) -> String {
     let mut text = String::from(
-        "  spacing  per wavelength           grid  conductors  solves  factor (MB)   change   inside  estimate\n",
+        "  spacing  per wavelength           grid    form  solves  steps  factor (MB)   change   inside  estimate\n",
     );
     let number =
         |value: Option<f64>| value.filter(|x| x.is_finite()).map_or("-".into(), |x| format!("{x:.1e}"));
     for record in records {
         let _ = writeln!(
             text,
-            "{:9.3e} {:15.1} {:>14} {:>11} {:7} {:12.1} {:>8} {:>8} {:>9}",
+            "{:9.3e} {:15.1} {:>14} {:>7} {:7} {:6} {:12.1} {:>8} {:>8} {:>9}",
             record.spacing,
             record.points_per_wavelength,
             format!("{} x {}", record.size[0], record.size[1]),
-            if record.has_walls { "walls" } else { "-" },
+            record.form,
             record.solves,
+            record.steps,
             record.factor_bytes as f64 / 1e6,
             number(record.change.map(|change| change.result)),
             number(record.change.map(|change| change.interior)),

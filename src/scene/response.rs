@@ -1,7 +1,4 @@
 //! The field of each source at each receiver, on one grid.
-//!
-//! With the ports' waves as the columns of `S` and `R`, the scattered field is `Rᵀ (V⁻¹ − G)⁻¹ S`. The matrix in the middle
-//! is symmetric, so the solves may start from whichever side has fewer independent waves.
 
 use dense::{Complex, MatMut, Matrix, ReborrowMut, parallel};
 use runtime::Job;
@@ -9,29 +6,31 @@ use runtime::error::{Result, ensure};
 
 use super::basis::Basis;
 use super::contrast::Subject;
+use super::grid::Way;
 use super::lattice::Point;
-use super::level::Level;
+use super::level::{Kept, Level};
 use super::measurement::{Measurement, Terms};
-use super::ports::{Beams, Ports, Wave, green};
+use super::near::{NEAREST, Near};
+use super::ports::{Ports, Wave, green};
+use super::route::{MIXING, Route};
+use super::terminals::{Beams, Terminal};
 use super::witness::Witness;
 
-/// The error in a wave that is replaced by a combination of others, over the tolerance of a solve.
-const MIXING: f64 = 0.02;
-/// Directions are combined at the receiving end too, if there are this many solves.
+/// Directions are combined at the listening end too, if there are this many solves.
 const MANY_SOLVES: usize = 48;
-/// The receivers at which the error of the linear algebra is measured, and the tolerance of that sum.
-const CHECKED_RECEIVERS: usize = 12;
+/// The listeners at which the error of the linear algebra is measured, and the tolerance of that sum.
+const CHECKED_LISTENERS: usize = 12;
 const CHECK_TOLERANCE: f64 = 1e-2;
 /// A sample has so many random mixtures of all sources, and so many of the receivers. It is taken if there are over twice
 /// as many of either. Even if the error has rank one, the mixtures show a third of it in all but four draws in a million.
 const SAMPLE_MIXTURES: usize = 8;
 const SAMPLE_RECEIVERS: usize = 4096;
-/// A grid's field of a point source is as large at the source as the true one is this many cells away.
-const CORE: f64 = 0.27;
 /// The receivers in one task of the last pass.
 const STRETCH: usize = 1 << 12;
 /// The memory for each port, with its copies on the way.
-const PORT_BYTES: usize = 160;
+const PORT_BYTES: usize = 300;
+/// The most bytes of fields that are kept for a gradient.
+const KEPT_BYTES: usize = 1 << 29;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Field {
@@ -40,36 +39,21 @@ pub enum Field {
     Scattered,
 }
 
-/// The ports whose waves are solved for.
-#[derive(Clone, Copy, PartialEq)]
-enum Senders {
-    Sources,
-    Receivers,
-}
-
 pub struct Response {
-    sources: Ports,
-    receivers: Ports,
+    pub sources: Ports,
+    pub receivers: Ports,
     field: Field,
     /// The strengths of the sources in each column of the result, unless each source has its own.
     mixtures: Option<Matrix<Complex>>,
     /// It is chosen on the first grid, so that all grids have the same witness.
-    senders: Option<Senders>,
+    way: Option<Way>,
 }
 
-/// The true field over the grid's field at each port.
-struct LocalFactors {
-    sources: Vec<Complex>,
-    receivers: Vec<Complex>,
-}
-
-/// The grid's scattered field between the chosen ports of two bases, with a row for each receiver.
+/// What the grid gives between some beams and some listeners, with a row for each of those.
 struct Core {
     values: Matrix<Complex>,
-    sources: Basis,
-    receivers: Basis,
     witness: Witness,
-    /// About the relative error that the linear algebra has left.
+    /// The mean modulus of the error that the linear algebra has left at a listener, in the witness's mixture.
     error: f64,
 }
 
@@ -84,39 +68,43 @@ impl Measurement for Response {
         subject: &Subject,
         level: &mut Level,
         terms: &mut Terms,
-        mut u: MatMut<Complex>,
+        u: MatMut<Complex>,
     ) -> Result<Witness> {
         job.budget
             .charge((self.sources.waves.len() + self.receivers.waves.len()) * PORT_BYTES, "the ports")?;
-        let factors = LocalFactors {
-            sources: local_factors(job, subject, level, &self.sources)?,
-            receivers: local_factors(job, subject, level, &self.receivers)?,
-        };
-        let core = loop {
-            let core = match &self.mixtures {
-                Some(mixtures) => self.solve_mixtures(job, level, &factors, mixtures, terms)?,
-                None => self.solve(job, level, &factors, terms)?,
+        let held = job.budget.used().saturating_sub(level.bytes());
+        loop {
+            job.budget.rewind(held + level.bytes());
+            let route = self.route(job, subject, level, terms.tolerance)?;
+            let (core, listening) = self.solve(job, subject, level, &route, terms.tolerance)?;
+            let direct = Direct {
+                response: self,
+                route: &route,
+                near: Near::new(level, subject),
+                k: subject.k,
+                spacing: level.contrast.lattice.spacing,
             };
-            if core.error <= terms.error {
-                break core;
+            let error = core.error / direct.typical(&core.values, &listening).max(f64::MIN_POSITIVE);
+            if error <= terms.error {
+                let mut u = u;
+                expand(job, &core.values, [&route.basis, &listening], route.way, u.rb_mut())?;
+                direct.finish(u);
+                return Ok(Witness { error, ..core.witness });
             }
             // The waves nearly cancel at the receivers, or a resonance magnifies the residual.
             ensure!(
                 terms.tolerance > Terms::FINEST,
                 Accuracy,
-                "the scattered field at the receivers is so weak that rounding leaves an error of {:.1e}",
-                core.error
+                "the field at the receivers is so weak that rounding leaves an error of {error:.1e}"
             );
-            terms.tolerance = Terms::FINEST.max(terms.tolerance * terms.error / core.error / 3.0);
-        };
-        core.expand(job, u.rb_mut())?;
-        self.finish(subject.k, level.contrast.lattice.spacing, &factors, u);
-        Ok(core.witness)
+            terms.tolerance = Terms::FINEST.max(terms.tolerance * terms.error / error / 3.0);
+            level.forget(job);
+        }
     }
 
     fn sample(&self) -> Option<Box<dyn Measurement>> {
         let [receivers, sources] = self.size();
-        let mixtures = (sources > 2 * SAMPLE_MIXTURES)
+        let mixtures = (sources.min(receivers) > 2 * SAMPLE_MIXTURES)
             .then(|| Matrix::random(sources, SAMPLE_MIXTURES, &mut dense::random(2)));
         (mixtures.is_some() || receivers > 2 * SAMPLE_RECEIVERS).then(|| {
             let receivers = self.receivers.thinned(SAMPLE_RECEIVERS);
@@ -126,77 +114,221 @@ impl Measurement for Response {
 }
 
 impl Response {
-    pub fn new(sources: Ports, receivers: Ports, field: Field) -> Result<Self> {
-        if field == Field::Total {
-            receivers.check_apart(&sources)?;
-        }
-        Ok(Self { sources, receivers, field, mixtures: None, senders: None })
+    pub fn new(sources: Ports, receivers: Ports, field: Field) -> Self {
+        Self { sources, receivers, field, mixtures: None, way: None }
     }
 
-    fn solve(&mut self, job: &Job, level: &mut Level, factors: &LocalFactors, terms: &Terms) -> Result<Core> {
-        let basis_of = |ports: &Ports| Basis::new(job, level, &ports.waves, MIXING * terms.tolerance);
-        let of_sources =
-            (self.senders != Some(Senders::Receivers)).then(|| basis_of(&self.sources)).transpose()?;
-        let has_fewer =
-            of_sources.as_ref().is_none_or(|basis| self.receivers.waves.len() < basis.chosen.len());
-        let senders =
-            *self.senders.get_or_insert(if has_fewer { Senders::Receivers } else { Senders::Sources });
-        let (from, to, factors, sending) = match (senders, of_sources) {
-            (Senders::Sources, Some(basis)) => (&self.sources, &self.receivers, &factors.sources, basis),
-            _ => (&self.receivers, &self.sources, &factors.receivers, basis_of(&self.receivers)?),
+    /// The offsets of all points among its ports.
+    pub fn points(&self) -> impl Iterator<Item = Point> {
+        self.sources.waves.iter().chain(&self.receivers.waves).filter_map(Wave::point)
+    }
+
+    /// Fails if a receiver lies on a source, unless the field is finite there.
+    pub fn check_apart(&self, job: &Job, subject: &Subject) -> Result<()> {
+        let meetings = self.receivers.meetings(&self.sources, subject.world.surroundings);
+        let offsets = dense::collect(meetings.iter().filter_map(|&[i, _]| self.receivers.waves[i].point()));
+        let materials = subject.world.materials(job, &offsets)?;
+        for (([i, j], offset), material) in meetings.into_iter().zip(offsets).zip(materials) {
+            let place = || format!("receiver {i} lies on source {j} (counting from 0)");
+            ensure!(
+                self.field == Field::Scattered,
+                Argument,
+                "{}, where the total field is infinite",
+                place()
+            );
+            ensure!(
+                self.sources.waves[j] == Wave::Point(offset),
+                Argument,
+                "{} of another period, where the field is infinite",
+                place()
+            );
+            ensure!(
+                material.alpha == Complex::ONE && !subject.world.surroundings.is_on_wall(offset),
+                Argument,
+                "{}, which is on a wall or where alpha is not 1, so the scattered field is infinite too",
+                place()
+            );
+        }
+        Ok(())
+    }
+
+    fn route(&mut self, job: &Job, subject: &Subject, level: &Level, tolerance: f64) -> Result<Route> {
+        let ports = [&self.sources, &self.receivers];
+        let Some(mixtures) = &self.mixtures else {
+            return Route::new(job, subject, level, ports, self.way, tolerance)
+                .inspect(|route| self.way = Some(route.way));
         };
-        // The treecode serves any number of points, but each direction costs a pass over the grid.
-        let has_directions = to.waves[0].angle().is_some() && sending.chosen.len() >= MANY_SOLVES;
-        let receiving = if has_directions { basis_of(to)? } else { Basis::of_all(to.waves.len()) };
-        let beams = Beams { waves: &sending.select(&from.waves), strengths: None };
-        let mixture = sending.gather(Witness::mixture(factors));
-        let core = Core::new(job, level, beams, &mixture, &receiving.select(&to.waves), terms)?;
-        Ok(match senders {
-            Senders::Sources => Core { sources: sending, receivers: receiving, ..core },
-            Senders::Receivers => Core {
-                values: Matrix::copy_of(core.values.t()),
-                sources: receiving,
-                receivers: sending,
-                ..core
-            },
+        let [sources, receivers] = ports.map(|ports| level.connect(job, subject, &ports.waves));
+        let terminals = [sources?, receivers?];
+        Ok(Route {
+            chosen: terminals[0].clone(),
+            terminals,
+            way: Way::Forward,
+            basis: Basis::of_all(mixtures.ncols()),
         })
     }
 
-    fn solve_mixtures(
+    /// Also returns the basis of the listeners.
+    fn solve(
         &self,
         job: &Job,
+        subject: &Subject,
         level: &mut Level,
-        factors: &LocalFactors,
-        mixtures: &Matrix<Complex>,
-        terms: &Terms,
-    ) -> Result<Core> {
-        let strength =
-            |j: usize, column: usize| mixtures[(j, column)] * factors.sources[j] * self.sources.amplitudes[j];
-        let strengths = Matrix::from_fn(mixtures.nrows(), mixtures.ncols(), strength);
-        let beams = Beams { waves: &self.sources.waves, strengths: Some(&strengths) };
-        let mixture = Witness::mixture(&vec![Complex::ONE; beams.count()]);
-        Core::new(job, level, beams, &mixture, &self.receivers.waves, terms)
+        route: &Route,
+        tolerance: f64,
+    ) -> Result<(Core, Basis)> {
+        let strengths = self.mixtures.as_ref().map(|mixtures| {
+            Matrix::from_fn(mixtures.nrows(), mixtures.ncols(), |j, column| {
+                mixtures[(j, column)] * self.sources.amplitudes[j][0]
+            })
+        });
+        let beams = Beams { terminals: &route.chosen, strengths: strengths.as_ref(), way: route.way };
+        let mixture = route.basis.gather(Witness::mixture(route.basis.ports()));
+        // The treecode serves any number of points, but each direction costs a pass over the grid.
+        let listeners = route.listeners();
+        let listening = match listeners[0].wave {
+            Wave::Plane(_) if beams.count() >= MANY_SOLVES => {
+                Basis::new(job, subject, level, listeners, MIXING * tolerance)?
+            }
+            _ => Basis::of_all(listeners.len()),
+        };
+        let listeners = listening.select(listeners);
+        job.budget.charge(2 * listeners.len() * beams.count() * size_of::<Complex>(), "the response")?;
+        let mut values = Matrix::zeros(listeners.len(), beams.count());
+        let mut kept = Kept {
+            waves: dense::collect(route.chosen.iter().map(|terminal| terminal.wave)),
+            way: route.way,
+            totals: vec![],
+        };
+        let mut keeps = subject.pixel().is_some() && self.mixtures.is_none();
+        let (witness, errors) = level.scatter(
+            job,
+            subject,
+            (beams, &mixture),
+            tolerance,
+            &mut |job, level, numbers, fields| {
+                values.paste(
+                    0,
+                    numbers.start,
+                    level.receive(job, subject, &listeners, fields, tolerance)?.view(),
+                );
+                // The fields give way to any other use of the memory, long before that is short.
+                let bytes = kept.bytes() + fields.total.bytes();
+                keeps = keeps && bytes <= KEPT_BYTES && job.budget.could_hold(job.budget.used() + 4 * bytes);
+                if keeps {
+                    job.budget.charge(fields.total.bytes(), "the fields")?;
+                    kept.totals.extend(
+                        (0..numbers.len()).map(|j| dense::collect(fields.total.col(j).iter().copied())),
+                    );
+                }
+                Ok(())
+            },
+        )?;
+        level.kept = Some(kept).filter(|kept| !kept.totals.is_empty());
+        let checked: Vec<Terminal> = dense::collect(checked(listeners.len()).map(|i| listeners[i]));
+        let errors = level.receive(&job.stage(1.0..1.0), subject, &checked, &errors, CHECK_TOLERANCE)?;
+        Ok((Core { values, witness, error: errors.norm() / (checked.len() as f64).sqrt() }, listening))
+    }
+}
+
+/// The numbers of a few among so many listeners.
+fn checked(count: usize) -> impl Iterator<Item = usize> {
+    (0..count).step_by(count.div_ceil(CHECKED_LISTENERS))
+}
+
+/// Overwrites `u` with the grid's part of the response between all ports, from the `values` between the chosen ones.
+fn expand(
+    job: &Job,
+    values: &Matrix<Complex>,
+    [sending, listening]: [&Basis; 2],
+    way: Way,
+    mut u: MatMut<Complex>,
+) -> Result<()> {
+    let values = values.oriented(way == Way::Reversed);
+    let [sources, receivers] = if way == Way::Forward { [sending, listening] } else { [listening, sending] };
+    let mixed = receivers.mixing.as_ref().map(|mixing| {
+        job.budget.expect(u.nrows() * values.ncols() * size_of::<Complex>(), "the response")?;
+        Ok(dense::mul(mixing.t(), values))
+    });
+    let mixed: Option<Matrix<Complex>> = mixed.transpose()?;
+    let rows = mixed.as_ref().map_or(values, Matrix::view);
+    match &sources.mixing {
+        Some(mixing) => {
+            parallel::map(dense::columns(u.rb_mut()), |column| column.fill(Complex::ZERO));
+            dense::add_mul(u, rows, mixing.view());
+        }
+        None => dense::columns(u).enumerate().for_each(|(j, column)| {
+            column.iter_mut().enumerate().for_each(|(i, value)| *value = rows[(i, j)]);
+        }),
+    }
+    Ok(())
+}
+
+/// What reaches a receiver from a source by other ways than the grid.
+struct Direct<'a> {
+    response: &'a Response,
+    route: &'a Route,
+    near: Near<'a>,
+    k: f64,
+    spacing: f64,
+}
+
+impl Direct<'_> {
+    /// At receiver `i` from source `j`, with their amplitudes.
+    #[inline]
+    fn between(&self, i: usize, j: usize) -> Complex {
+        let Response { sources, receivers, field, .. } = self.response;
+        let (source, receiver) = (&self.route.terminals[0][j], &self.route.terminals[1][i]);
+        let missing =
+            self.near.pair([source, receiver]).map_or(Complex::ZERO, |pair| self.near.missing(&pair));
+        let sign = f64::from(*field == Field::Total) - f64::from(source.meets_whole(receiver));
+        let in_vacuum = match (source.wave, receiver.wave) {
+            _ if sign == 0.0 => return missing,
+            (Wave::Point(from), Wave::Point(to)) if from == to => green(self.k * self.spacing * NEAREST),
+            (Wave::Point(offset), wave) | (wave, Wave::Point(offset)) => wave.at(self.k, offset),
+            (Wave::Plane(_), Wave::Plane(_)) => Complex::ZERO,
+        };
+        missing + sign * in_vacuum * sources.amplitudes[j][1] * receivers.amplitudes[i][1]
     }
 
-    /// Turns the grid's scattered field into the field that was asked for.
-    fn finish(&self, k: f64, spacing: f64, factors: &LocalFactors, u: MatMut<Complex>) {
-        // What reaches a receiver from a source without passing the grid's medium.
-        let direct = |i: usize, j: usize| {
-            let (source, receiver) = (self.sources.waves[j], self.receivers.waves[i]);
-            let local = factors.sources[j] * factors.receivers[i];
-            let mut value = Complex::ZERO;
-            if local != Complex::ONE {
-                value += (local - 1.0) * blunt_wave(k, spacing, source, receiver);
+    /// The size of the result at a listener, for a mixture of all senders with strengths of one, in the units of the grid's
+    /// `values`. The direct part counts only as far as it cancels those.
+    fn typical(&self, values: &Matrix<Complex>, listening: &Basis) -> f64 {
+        let Response { sources, receivers, mixtures, .. } = self.response;
+        let mixing = self.route.basis.mixing.as_ref();
+        let [mut bare, mut whole] = [0.0; 2];
+        for row in checked(values.nrows()) {
+            let on_grid = mixing.map_or_else(
+                || Matrix::copy_of(values.rows(row..row + 1)),
+                |mixing| dense::mul(values.rows(row..row + 1), mixing.view()),
+            );
+            let mut direct =
+                Matrix::from_fn(1, self.route.ordered([sources, receivers])[0].waves.len(), |_, sender| {
+                    let [j, i] = self.route.ordered([sender, listening.chosen[row]]);
+                    let amplitude = if mixtures.is_some() { Complex::ONE } else { sources.amplitudes[j][0] };
+                    self.between(i, j) / (amplitude * receivers.amplitudes[i][0])
+                });
+            if let Some(mixtures) = mixtures {
+                direct = dense::mul(direct.view(), mixtures.view());
             }
-            if let (Field::Total, Some(offset)) = (self.field, receiver.point()) {
-                value += source.at(k, offset);
-            }
-            value * self.sources.amplitudes[j]
-        };
+            direct.add_scaled(1.0, &on_grid);
+            bare += on_grid.norm().powi(2);
+            whole += direct.norm().powi(2);
+        }
+        let per_port = self.route.basis.ports() as f64 / values.ncols() as f64;
+        values.norm() * (per_port / values.nrows() as f64 * (whole / bare).min(1.0)).sqrt()
+    }
+
+    /// Turns the grid's part of the response into the field that was asked for.
+    fn finish(&self, u: MatMut<Complex>) {
+        let Response { sources, receivers, mixtures, .. } = self.response;
         // The mixtures share the direct waves, so those are found once for all of them.
-        let mixed = self.mixtures.as_ref().map(|mixtures| {
+        let mixed = mixtures.as_ref().map(|mixtures| {
             parallel::map(0..u.nrows(), |i| {
-                dense::mul(Matrix::from_fn(1, mixtures.nrows(), |_, j| direct(i, j)).view(), mixtures.view())
+                dense::mul(
+                    Matrix::from_fn(1, mixtures.nrows(), |_, j| self.between(i, j)).view(),
+                    mixtures.view(),
+                )
             })
         });
         let stretches = dense::columns(u).enumerate().flat_map(|(j, column)| {
@@ -204,76 +336,12 @@ impl Response {
         });
         parallel::map(stretches, |(j, first, values)| {
             for (i, value) in (first..).zip(values) {
-                let scattered = *value * factors.receivers[i];
-                let whole = match &mixed {
-                    Some(rows) => scattered + rows[i][(0, j)],
-                    None => scattered * factors.sources[j] * self.sources.amplitudes[j] + direct(i, j),
+                let received = *value * receivers.amplitudes[i][0];
+                *value = match &mixed {
+                    Some(rows) => received + rows[i][(0, j)],
+                    None => received * sources.amplitudes[j][0] + self.between(i, j),
                 };
-                *value = whole * self.receivers.amplitudes[i];
             }
         });
-    }
-}
-
-impl Core {
-    /// Between each of the `beams` and each of the `received` waves. The witness has that `mixture` of the beams.
-    fn new(
-        job: &Job,
-        level: &mut Level,
-        beams: Beams,
-        mixture: &Matrix<Complex>,
-        received: &[Wave],
-        terms: &Terms,
-    ) -> Result<Self> {
-        job.budget.charge(2 * received.len() * beams.count() * size_of::<Complex>(), "the response")?;
-        let mut values = Matrix::zeros(received.len(), beams.count());
-        let (witness, error) =
-            level.scatter(job, beams, mixture, terms, &mut |job, vacuum, numbers, densities| {
-                let part = vacuum.receive(job, received, densities, terms.tolerance)?;
-                values.paste(0, numbers.start, part.view());
-                Ok(())
-            })?;
-        let checked =
-            dense::collect(received.iter().step_by(received.len().div_ceil(CHECKED_RECEIVERS)).copied());
-        let errors = level.vacuum.receive(&job.stage(1.0..1.0), &checked, error.view(), CHECK_TOLERANCE)?;
-        let typical = |values: &Matrix<Complex>| values.norm() / (values.nrows() as f64).sqrt();
-        let error =
-            typical(&errors) / typical(&dense::mul(values.view(), mixture.view())).max(f64::MIN_POSITIVE);
-        let [receivers, sources] = [received.len(), beams.count()].map(Basis::of_all);
-        Ok(Self { values, sources, receivers, witness, error })
-    }
-
-    /// Overwrites `u` with the response between all ports.
-    fn expand(&self, job: &Job, mut u: MatMut<Complex>) -> Result<()> {
-        let mixed = self.receivers.mixing.as_ref().map(|mixing| {
-            job.budget.expect(u.nrows() * self.values.ncols() * size_of::<Complex>(), "the response")?;
-            Ok(dense::mul(mixing.t(), self.values.view()))
-        });
-        let mixed: Option<Matrix<Complex>> = mixed.transpose()?;
-        let rows = mixed.as_ref().unwrap_or(&self.values);
-        match &self.sources.mixing {
-            Some(mixing) => {
-                parallel::map(dense::columns(u.rb_mut()), |column| column.fill(Complex::ZERO));
-                dense::add_mul(u, rows.view(), mixing.view());
-            }
-            None => rows.copy_into(u),
-        }
-        Ok(())
-    }
-}
-
-fn local_factors(job: &Job, subject: &Subject, level: &Level, ports: &Ports) -> Result<Vec<Complex>> {
-    let offsets: Vec<Point> = dense::collect(ports.waves.iter().filter_map(Wave::point));
-    let mut factors = level.contrast.local_factors(job, subject, &offsets)?;
-    factors.resize(ports.waves.len(), Complex::ONE);
-    Ok(factors)
-}
-
-/// What one port receives of another's wave in vacuum, as a grid has it: it is finite at a point source.
-fn blunt_wave(k: f64, spacing: f64, first: Wave, second: Wave) -> Complex {
-    match (first, second) {
-        (Wave::Point(a), Wave::Point(b)) => green(k * (a[0] - b[0]).hypot(a[1] - b[1]).max(CORE * spacing)),
-        (Wave::Point(offset), wave) | (wave, Wave::Point(offset)) => wave.at(k, offset),
-        (Wave::Plane(_), Wave::Plane(_)) => Complex::ZERO,
     }
 }

@@ -10,13 +10,17 @@ use runtime::Job;
 use runtime::error::Result;
 
 use super::contrast::Subject;
+use super::grid::Way;
 use super::level::Level;
 use super::measurement::{Measurement, Terms};
-use super::ports::{Beams, Wave, far_factor};
+use super::ports::{Wave, far_factor};
+use super::terminals::Beams;
 use super::witness::Witness;
 
 /// The tolerance of the solves, over the error that they may leave. A cross-section is a square of the field.
 const SOLVES: f64 = 0.1;
+/// A loss below this share of the sum's terms is rounding, and counts as none.
+const ROUNDING: f64 = 4.0 * f64::EPSILON;
 
 /// Its result has a column for each angle: scattering, absorption and extinction.
 pub struct Sections<'a> {
@@ -52,50 +56,41 @@ impl Measurement for Sections<'_> {
             self.waves =
                 if self.angles.len() > 4 * orders + 1 { all_around(4 * orders + 1) } else { given.collect() };
         }
-        let directions = all_around(2 * orders + 1);
-        let losses = dense::collect(
-            level
-                .contrast
-                .potential
-                .as_slice()
-                .iter()
-                .map(|value| if value.im == 0.0 { 0.0 } else { value.im / value.norm() / value.norm() }),
-        );
+        let directions = level.connect(job, subject, &all_around(2 * orders + 1))?;
+        let terminals = level.connect(job, subject, &self.waves)?;
+        let beams = Beams { terminals: &terminals, strengths: None, way: Way::Forward };
         let mut found = dense::room(self.waves.len());
-        let strengths = Witness::mixture(&vec![Complex::ONE; self.waves.len()]);
-        let beams = Beams { waves: &self.waves, strengths: None };
-        let (witness, _) = level.scatter(
-            job,
-            beams,
-            &strengths,
-            &Terms { tolerance, ..*terms },
-            &mut |job, vacuum, _, densities| {
-                let far = vacuum.receive(job, &directions, densities, tolerance)?;
+        let mixture = Witness::mixture(beams.count());
+        let (witness, _) =
+            level.scatter(job, subject, (beams, &mixture), tolerance, &mut |job, level, _, fields| {
+                let far = level.receive(job, subject, &directions, fields, tolerance)?;
+                let densities = level.system.induced(&fields.total, Way::Forward);
                 for (j, length) in far.col_norms().into_iter().enumerate() {
                     let scattering =
                         (far_factor(subject.k).norm() * length).powi(2) * TAU / directions.len() as f64;
-                    let terms = dense::column(densities, j).iter().zip(&losses);
+                    let power = dense::dot(fields.total.col(j), densities.col(j));
+                    let rounding =
+                        ROUNDING * dense::norm(fields.total.col(j)) * dense::norm(densities.col(j));
                     found.push([
                         scattering,
-                        terms.map(|(density, loss)| density.norm_sqr() * loss).sum::<f64>() / subject.k,
+                        if power.im.abs() > rounding { power.im / subject.k } else { 0.0 },
                     ]);
                 }
                 Ok(())
-            },
-        )?;
+            })?;
         for (j, (column, &angle)) in dense::columns(result).zip(self.angles).enumerate() {
             let [scattering, absorption] =
                 if found.len() == self.angles.len() { found[j] } else { interpolate(&found, angle) };
             column.copy_from_slice(&[scattering, absorption, scattering + absorption].map(Complex::from));
         }
-        Ok(witness)
+        Ok(Witness { error: tolerance, ..witness })
     }
 }
 
 /// The highest order in the angle that a far field of the grid has, about the grid's centre.
 fn highest_order(level: &Level, tolerance: f64) -> usize {
-    let [nx, ny] = level.vacuum.grid.size;
-    let phase = level.vacuum.kh * (nx as f64).hypot(ny as f64) / 2.0;
+    let [nx, ny] = level.contrast.lattice.size;
+    let phase = level.contrast.kh * (nx as f64).hypot(ny as f64) / 2.0;
     // Bessel functions fall as Airy's does once their order passes their argument.
     (phase + (-tolerance.ln()).powf(2.0 / 3.0) * phase.cbrt().max(1.0)).ceil() as usize
 }

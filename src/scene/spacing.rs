@@ -16,9 +16,6 @@ const FIRST: f64 = FRAC_PI_2;
 const SLACK: f64 = 1.1;
 /// The first grid also has this many cells along the box.
 const FEWEST_CELLS: f64 = 8.0;
-/// The cells by which a grid is off the centre of the box. Its lines then do not graze the edges of a medium that is drawn
-/// with round numbers, where the search for interfaces would see slivers.
-const SHIFT: Point = [0.154_508_497, 0.103_553_391];
 /// The least memory for each point of a grid.
 const LEAST_BYTES: f64 = 200.0;
 
@@ -27,18 +24,11 @@ pub fn first(k: f64, region: &Region) -> f64 {
     (FIRST / k).min(region.longer_side() / FEWEST_CELLS)
 }
 
-/// The offset of a point of the scene's own grid.
-pub fn anchor(spacing: f64) -> Point {
-    SHIFT.map(|cells| cells * spacing)
-}
-
-/// Fails if a grid of that `spacing` over the box cannot fit, before any time is spent on it.
-pub fn check_size(job: &Job, k: f64, region: &Region, spacing: f64) -> Result<()> {
-    let [nx, ny] = region.sides().map(|side| (side / spacing).ceil() + FEWEST_CELLS);
-    let [width, height] = region.sides().map(|side| side * k / TAU);
-    let what = format!(
-        "a grid of {nx:.3e} by {ny:.3e} points over a box of {width:.3e} by {height:.3e} wavelengths"
-    );
+/// Fails if a grid of that `spacing` over a rectangle with these `sides` cannot fit, before any time is spent on it.
+pub fn check_size(job: &Job, k: f64, sides: [f64; 2], spacing: f64) -> Result<()> {
+    let [nx, ny] = sides.map(|side| (side / spacing).ceil() + FEWEST_CELLS);
+    let [width, height] = sides.map(|side| side * k / TAU);
+    let what = format!("a grid of {nx:.3e} by {ny:.3e} points over {width:.3e} by {height:.3e} wavelengths");
     job.budget.expect((nx * ny * LEAST_BYTES) as usize, &what)
 }
 
@@ -55,6 +45,7 @@ pub fn exactly(job: &Job, subject: &Subject, anchor: Point, spacing: f64) -> Res
         Ok(())
     };
     check(subject.k * spacing)?;
+    check_size(job, subject.k, subject.sides(), spacing)?;
     let contrast = Contrast::new(job, subject, anchor, spacing)?;
     check(contrast.wavenumber).map(|()| contrast)
 }
@@ -64,8 +55,10 @@ pub fn at_most(job: &Job, subject: &Subject, mut spacing: f64) -> Result<Contras
     let held = job.budget.used();
     loop {
         job.budget.rewind(held);
-        check_size(job, subject.k, subject.region, spacing)?;
-        let contrast = Contrast::new(job, &subject.for_spacing(spacing), anchor(spacing), spacing)?;
+        let anchor;
+        (anchor, spacing) = subject.world.surroundings.fit(spacing);
+        check_size(job, subject.k, subject.sides(), spacing)?;
+        let contrast = Contrast::new(job, &subject.for_spacing(spacing), anchor, spacing)?;
         if contrast.wavenumber <= SLACK * FIRST {
             return Ok(contrast);
         }

@@ -1,216 +1,293 @@
-//! The Lippmann–Schwinger equation `σ − V G σ = f` on one grid. This is the only file of a scene that drives the solver.
+//! The linear system of a medium on one grid: `A x = j − Δ w`.
 //!
-//! A weak medium with few sources is solved by GMRES alone. Otherwise a factor is built, and kept for later calls.
+//! `w` is a wave of the surroundings, `j` holds the sources that lie on the grid, and `Δ` is what the medium adds to the
+//! operator of the surroundings. The total field is `u = w + x`, and the medium radiates as the density `−Δ u` does.
 
-use std::sync::Arc;
+use dense::{Complex, Matrix, parallel};
+use runtime::Job;
+use runtime::error::{Result, ensure, error};
 
-use dense::{Complex, MatMut, Matrix, ReborrowMut};
-use factor::Factored;
-use iterative::{Iteration, Krylov};
-use operator::{Coefficient, Coefficients, Convolution, GridMatrix, Op, Operator, Table};
-use plan::{GridPath, Method, Request};
-use runtime::error::{Result, ensure};
-use runtime::{Job, system};
-use team::Team;
+use super::contrast::{Contrast, Form};
+use super::grid::column::{BAND, Equation};
+use super::grid::compact::{CORNERS, Element, NinePoint};
+use super::grid::dissection::{Factor, Precision};
+use super::grid::gmres::{Gmres, Solution};
+use super::grid::wide::{self, Term, Wide};
+use super::grid::{Grid, Way};
+use super::lattice::Node;
+use super::surroundings::End;
 
-use super::vacuum::Vacuum;
+/// The most steps between restarts, and the fewest that are worth having.
+const RESTARTS: [usize; 2] = [40, 3];
+/// The copies of its right-hand sides that a solve holds, beside its basis.
+pub const COPIES: usize = 7;
+/// Rounding may stall an iteration at this relative error.
+const ROUNDING: f64 = 1e-11;
 
-/// What a factor costs, and each solve with it, in steps of GMRES without one.
-const FACTOR_COST: f64 = 60.0;
-const SOLVE_COST: f64 = 6.0;
-/// GMRES alone takes about one step for each digit, and this many for each radian by which the medium delays a wave.
-const STEPS_PER_RADIAN: f64 = 1.0;
-/// The most steps with which a factor's solution is improved, and those between restarts.
-const MOST_STEPS: usize = 200;
-const RESTART: usize = 40;
-
-/// What a caller is about to ask for.
-#[derive(Clone, Copy)]
-pub struct Demand {
-    /// The relative residual.
-    pub tolerance: f64,
-    /// The right-hand sides that are still to come.
-    pub solves: usize,
-    /// Those that may follow in the same call.
-    pub later_solves: usize,
-    pub memory_limit: Option<usize>,
+enum Scheme {
+    /// `A` and `Δ`.
+    Wide(Wide, Wide),
+    /// `A`, and the operator of the surroundings on a strip.
+    Compact(NinePoint, NinePoint),
 }
 
 pub struct System {
-    matrix: GridMatrix<Complex>,
-    factored: Option<Factored<Complex>>,
-    /// The largest phase by which the medium delays a wave along a row or a column.
-    delay: f64,
-    /// The steps of GMRES that were taken without a factor.
-    plain_steps: usize,
-    solves: usize,
+    pub grid: Grid,
+    scheme: Scheme,
+    /// The layers in the medium's own form, unless they are vacuum or are of no use.
+    background: Option<Contrast>,
+    factor: Option<Factor>,
 }
 
 impl System {
-    pub fn new(job: &Job, vacuum: &Vacuum, potential: &Matrix<Complex>) -> Result<Self> {
-        let bytes = Convolution::<Complex>::expected_bytes(vacuum.grid.size, true, 1) + potential.bytes();
-        job.budget.charge(bytes, "the FFT product")?;
-        let table =
-            Table::new(job, Team::alone(), &vacuum.grid, vacuum.kernel(), vacuum.source.stencil(), true)?;
-        let b = Coefficient::from_fn(potential.as_slice().len(), |i| -potential.as_slice()[i]);
-        let matrix = GridMatrix {
-            convolution: Arc::new(Convolution::new(table)),
-            coefficients: Arc::new(Coefficients { b, ..Coefficients::shift(Complex::ONE) }),
+    pub fn new(job: &Job, grid: Grid, contrast: &Contrast, background: Option<Contrast>) -> Result<Self> {
+        let layers = background.as_ref();
+        let scheme = if let Form::Scalar(_) | Form::Tensor(..) = contrast.form {
+            let [all, changed] = if let Form::Scalar(_) = contrast.form { [3, 1] } else { [6, 6] };
+            job.budget.charge((all + changed) * grid.nodes() * size_of::<Complex>(), "the coefficients")?;
+            let whole = |term: Term, node: Node| contrast.coefficient(term, grid.nearest(node));
+            let change = |term: Term, node: Node| match grid.is_in_window(node) {
+                true => whole(term, node) - of_layers(&grid, layers, term, node[1]),
+                false => Complex::ZERO,
+            };
+            Scheme::Wide(Wide::new(&grid, all, &whole), Wide::new(&grid, changed, &change))
+        } else {
+            job.budget.charge(grid.nodes() * NinePoint::BYTES_PER_NODE, "the coefficients")?;
+            let assemble =
+                |grid: &Grid, contrast| NinePoint::assemble(grid, &|cell| element(grid, contrast, cell));
+            Scheme::Compact(assemble(&grid, Some(contrast)), assemble(&grid.strip(), layers))
         };
-        Ok(Self { matrix, factored: None, delay: delay(potential, vacuum.kh), plain_steps: 0, solves: 0 })
+        Ok(Self { grid, scheme, background, factor: None })
     }
 
-    /// `−V`.
-    pub fn coefficient(&self) -> &Coefficient<Complex> {
-        &self.matrix.coefficients.b
+    pub fn is_compact(&self) -> bool {
+        matches!(self.scheme, Scheme::Compact(..))
     }
 
     pub fn bytes(&self) -> usize {
-        self.matrix.convolution.bytes() + self.matrix.coefficients.bytes() + self.factor_bytes()
+        let scheme = match &self.scheme {
+            Scheme::Wide(whole, change) => whole.bytes() + change.bytes(),
+            Scheme::Compact(whole, strip) => whole.bytes() + strip.bytes(),
+        };
+        scheme + self.background.as_ref().map_or(0, Contrast::bytes) + self.factor_bytes()
     }
 
     pub fn factor_bytes(&self) -> usize {
-        self.factored.as_ref().map_or(0, |factored| factored.inverse.bytes())
+        self.factor.as_ref().map_or(0, Factor::bytes)
     }
 
-    /// Builds the factor now, unless iterating without one is expected to be cheaper.
-    pub fn prepare(&mut self, job: &Job, vacuum: &Vacuum, demand: Demand) -> Result<()> {
-        let expected = STEPS_PER_RADIAN * self.delay - demand.tolerance.log10();
-        let affordable = self.affordable_steps(demand.solves);
-        let fits = job.budget.could_hold(affordable * vacuum.grid.unknowns() * size_of::<Complex>());
-        if self.factored.is_none() && (expected > affordable as f64 || !fits) {
-            self.factor(job, vacuum, demand)?;
+    /// Builds the factor, unless there is one.
+    pub fn prepare(&mut self, job: &Job, contrast: &Contrast) -> Result<()> {
+        let precision = if self.grid.is_near_cutoff { Precision::Double } else { Precision::Single };
+        if self.factor.is_none() { self.factorize(job, contrast, precision) } else { Ok(()) }
+    }
+
+    fn factorize(&mut self, job: &Job, contrast: &Contrast, precision: Precision) -> Result<()> {
+        job.budget.release(self.factor.take().as_ref().map_or(0, Factor::bytes));
+        let grid = &self.grid;
+        let is_periodic = matches!(grid.axes[0].ends[0], End::Periodic(_));
+        job.budget.expect(Factor::expected_bytes(grid.size(), is_periodic, precision), "the factor")?;
+        let factor = match &self.scheme {
+            Scheme::Compact(whole, _) => Factor::new(job, whole, precision),
+            Scheme::Wide(..) => {
+                let coefficients = |term: Term, node: Node| contrast.coefficient(term, grid.nearest(node));
+                let has_tensor = matches!(contrast.form, Form::Tensor(..));
+                Factor::new(
+                    job,
+                    &NinePoint::assemble(grid, &|cell| wide::element(grid, has_tensor, &coefficients, cell)),
+                    precision,
+                )
+            }
+        };
+        match factor {
+            Some(factor) => {
+                job.budget.charge(factor.bytes(), "the factor").map(|()| self.factor = Some(factor))
+            }
+            None if precision == Precision::Single => self.factorize(job, contrast, Precision::Double),
+            None => Err(error!(
+                Singular,
+                "the medium is singular on {:?} points: it may have a mode that loses nothing",
+                grid.size()
+            )),
         }
-        Ok(())
     }
 
-    /// Replaces each right-hand side by its solution.
+    /// The solutions for the right-hand sides `f`, each to the relative `tolerance`. If a factor in single precision
+    /// stalls, it gives way to one in double precision.
     pub fn solve(
         &mut self,
         job: &Job,
-        vacuum: &Vacuum,
-        demand: Demand,
-        mut x: MatMut<Complex>,
-    ) -> Result<()> {
-        let mut done = 0;
-        while self.factored.is_none() && done < x.ncols() {
-            let column = dense::columns(x.rb_mut()).nth(done).expect("the column is there");
-            if self.iterate(column, demand.tolerance, self.affordable_steps(demand.solves - done)) {
-                done += 1;
-            } else {
-                self.factor(job, vacuum, Demand { solves: demand.solves - done, ..demand })?;
-            }
+        contrast: &Contrast,
+        f: &Matrix<Complex>,
+        way: Way,
+        tolerance: f64,
+    ) -> Result<Solution> {
+        let solution = self.iterate(job, f, way, tolerance);
+        let error = solution.error;
+        if error <= tolerance.max(ROUNDING) {
+            return Ok(solution);
         }
-        self.solves += x.ncols();
-        let Some(factored) = &self.factored else { return Ok(()) };
-        let residual = self.solve_with(factored, x.rb_mut().get_mut(.., done..), demand.tolerance);
         ensure!(
-            residual <= demand.tolerance,
+            self.factor.as_ref().is_some_and(|factor| factor.precision() == Precision::Single),
             Accuracy,
-            "the linear system on {:?} points stays at a residual of {residual:.1e}, above {:.1e}: the medium may be at a \
-             resonance that is too sharp",
-            vacuum.grid.size,
-            demand.tolerance
+            "the linear system on {:?} points stays at an error of {error:.1e}, above {tolerance:.1e}: the medium may be at a \
+             resonance that is too sharp{}",
+            self.grid.size(),
+            if self.grid.is_near_cutoff { ", or at a Wood anomaly" } else { "" }
         );
-        Ok(())
+        drop(solution);
+        self.factorize(job, contrast, Precision::Double)?;
+        self.solve(job, contrast, f, way, tolerance)
     }
 
-    /// `f − A x`.
-    pub fn residual(&self, x: &Matrix<Complex>, f: &Matrix<Complex>) -> Matrix<Complex> {
-        self.matrix.residual(x.clone(), f, Op::Plain)
-    }
-
-    /// Replaces a right-hand side by its solution at a loose `tolerance`, or by the best that a few steps give.
-    pub fn estimate(&self, column: &mut [Complex], tolerance: f64) {
-        let iteration = Iteration {
-            method: Krylov::Gmres { restart: RESTART },
-            matrix: &self.matrix,
-            preconditioner: self.factored.as_ref().map(|factored| &factored.inverse as _),
-            op: Op::Plain,
-            tolerance,
-            max_iterations: RESTART,
+    /// The same with the factor that there is, as far as that gets.
+    pub fn iterate(&self, job: &Job, f: &Matrix<Complex>, way: Way, tolerance: f64) -> Solution {
+        let factor = self.factor.as_ref().expect("the system is prepared");
+        let soften = |fields: &mut Matrix<Complex>| {
+            if !self.is_compact() {
+                each_field(fields, &|_, field| wide::soften(&self.grid, field, way));
+            }
         };
-        let f = dense::collect(column.iter_mut().map(std::mem::take));
-        iteration.improve(column, &f);
-    }
-
-    /// The most steps for each of so many solves at which GMRES alone is cheaper than a factor. What earlier calls have
-    /// spent counts, so that a long series of single solves gets its factor in the end.
-    fn affordable_steps(&self, solves: usize) -> usize {
-        let wasted = (self.plain_steps as f64 - SOLVE_COST * self.solves as f64).max(0.0);
-        (SOLVE_COST + (FACTOR_COST - wasted).max(0.0) / solves.max(1) as f64) as usize
-    }
-
-    /// Solves by GMRES alone, or else leaves the right-hand side as it was. Returns whether it has succeeded.
-    fn iterate(&mut self, column: &mut [Complex], tolerance: f64, most_steps: usize) -> bool {
-        let iteration = Iteration {
-            method: Krylov::Gmres { restart: most_steps },
-            matrix: &self.matrix,
-            preconditioner: None,
-            op: Op::Plain,
-            tolerance,
-            max_iterations: most_steps,
+        let preconditioner = |fields: &mut Matrix<Complex>| {
+            soften(fields);
+            factor.solve(fields, way);
+            soften(fields);
         };
-        let mut x = dense::zeros(column.len());
-        let (steps, residual) = iteration.improve(&mut x, column);
-        self.plain_steps += steps;
-        if residual <= tolerance {
-            column.copy_from_slice(&x);
+        let mut restart = RESTARTS[0];
+        while restart > RESTARTS[1] && !job.budget.could_hold(restart * f.bytes()) {
+            restart = restart * 2 / 3;
         }
-        residual <= tolerance
+        Gmres { matrix: &|fields| self.apply(fields, way), preconditioner: &preconditioner, restart }
+            .solve(f, tolerance)
     }
 
-    fn factor(&mut self, job: &Job, vacuum: &Vacuum, demand: Demand) -> Result<()> {
-        let held = job.budget.used();
-        let memory = demand.memory_limit.unwrap_or(usize::MAX).min(system::total_memory());
-        let request = Request {
-            tolerance: demand.tolerance,
-            method: Method::Auto,
-            solves: demand.solves + demand.later_solves,
-            memory,
-        };
-        let path = GridPath::new(job, vacuum.grid, self.matrix.clone(), Some(&vacuum.source), request)?;
-        self.factored = Some(path.factorize(None)?.0);
-        job.budget.rewind(held);
-        job.budget.charge(self.factor_bytes(), "the factor")
+    /// Replaces each field by its product with `A`.
+    pub fn apply(&self, fields: &mut Matrix<Complex>, way: Way) {
+        each_field(fields, &|_, field| match &self.scheme {
+            Scheme::Wide(whole, _) => whole.apply(&self.grid, field, way),
+            Scheme::Compact(whole, _) => whole.apply(field, way),
+        });
     }
 
-    /// Returns the largest relative residual.
-    fn solve_with(&self, factored: &Factored<Complex>, x: MatMut<Complex>, tolerance: f64) -> f64 {
-        let iteration = Iteration {
-            method: Krylov::Gmres { restart: RESTART },
-            matrix: &self.matrix,
-            preconditioner: Some(&factored.inverse),
-            op: Op::Plain,
-            tolerance,
-            max_iterations: MOST_STEPS,
-        };
-        let mut worst: f64 = 0.0;
-        factored.in_groups(x, |mut x| {
-            let correct = |x: MatMut<Complex>, residual: MatMut<Complex>| {
-                factored.inverse.add_solution(x, residual, false)
-            };
-            let (f, residuals) = iterative::refine(&self.matrix, correct, x.rb_mut(), false, tolerance);
-            for (j, (x, left)) in dense::columns(x).zip(residuals).enumerate() {
-                let left = if left <= tolerance { left } else { iteration.improve(x, f.col(j)).1 };
-                worst = if left.is_nan() { f64::INFINITY } else { worst.max(left) };
+    /// `−Δ u` for each of the `fields`.
+    pub fn induced(&self, fields: &Matrix<Complex>, way: Way) -> Matrix<Complex> {
+        let mut densities = Matrix::zeros(fields.nrows(), fields.ncols());
+        each_field(&mut densities, &|j, density| {
+            density.iter_mut().zip(fields.col(j)).for_each(|(density, value)| *density = -value);
+            match &self.scheme {
+                Scheme::Wide(_, change) => change.apply(&self.grid, density, way),
+                Scheme::Compact(whole, strip) => {
+                    whole.apply(density, way);
+                    strip.add_strip_product(&self.grid, fields.col(j), way, density);
+                    self.clear_outside(density);
+                }
             }
         });
-        worst
+        densities
+    }
+
+    /// The same for the `total` fields, whose parts `x` solve the system. `inject` subtracts the sources on the grid.
+    pub fn densities(
+        &self,
+        x: &Matrix<Complex>,
+        total: &Matrix<Complex>,
+        way: Way,
+        inject: &dyn Fn(&mut Matrix<Complex>),
+    ) -> Matrix<Complex> {
+        let Scheme::Compact(_, strip) = &self.scheme else { return self.induced(total, way) };
+        // A strong contrast would magnify the error of a solution. The operator of the surroundings does not.
+        let mut densities = Matrix::zeros(x.nrows(), x.ncols());
+        inject(&mut densities);
+        each_field(&mut densities, &|j, density| {
+            strip.add_strip_product(&self.grid, x.col(j), way, density);
+            self.clear_outside(density);
+        });
+        densities
+    }
+
+    /// Leaves only the values whose neighbours all lie in the medium's window.
+    fn clear_outside(&self, field: &mut [Complex]) {
+        let [across, up] = self.grid.axes.each_ref().map(|axis| axis.window.start + 1..axis.window.end - 1);
+        for (y, row) in (0..).zip(field.chunks_mut(self.grid.size()[0])) {
+            let kept = if up.contains(&y) { across.start as usize..across.end as usize } else { 0..0 };
+            row[..kept.start].fill(Complex::ZERO);
+            row[kept.end..].fill(Complex::ZERO);
+        }
+    }
+
+    /// The equation of the bare layers in a `row`, for a field that varies as `exp(i kx x)`.
+    pub fn equation(&self, kx: Complex, row: isize) -> Equation {
+        let mut equation = [Complex::ZERO; 2 * BAND + 1];
+        let axis = &self.grid.axes[1];
+        let last = axis.count as isize - 1;
+        if let Scheme::Compact(_, strip) = &self.scheme {
+            strip.each_neighbour([1, row], |[i, j], entry| {
+                equation[BAND.wrapping_add_signed(j)] += entry * (Complex::I * kx * i as f64).exp()
+            });
+            // An outer layer looks the same both ways.
+            for (side, [ghost, inner]) in [[BAND - 1, BAND + 1], [BAND + 1, BAND - 1]].into_iter().enumerate()
+            {
+                if row == side as isize * last && axis.ends[side] == End::Absorbing {
+                    equation[ghost] = equation[inner];
+                }
+            }
+            return equation;
+        }
+        let at = |term: Term, row: isize| of_layers(&self.grid, self.background.as_ref(), term, row);
+        let difference = &self.grid.difference;
+        for (own, weight) in difference.weights.iter().enumerate() {
+            let cell = match (row - difference.first - own as isize, axis.ends) {
+                (cell, [End::Mirror(_), _]) if cell < -1 => -2 - cell,
+                (cell, [_, End::Mirror(_)]) if cell > last => 2 * last - cell,
+                (cell, _) => cell,
+            };
+            let flux = (at(Term::Y, cell) + at(Term::YY, cell)) * weight;
+            equation[BAND - own..]
+                .iter_mut()
+                .zip(&difference.weights)
+                .for_each(|(entry, other)| *entry += flux * other);
+        }
+        equation[BAND] += kx * kx * at(Term::X, row) - at(Term::Mass, row);
+        equation
     }
 }
 
-fn delay(potential: &Matrix<Complex>, kh: f64) -> f64 {
-    let mut along_columns = vec![0.0; potential.nrows()];
-    let mut largest: f64 = 0.0;
-    for y in 0..potential.ncols() {
-        let mut along_row = 0.0;
-        for (sum, value) in along_columns.iter_mut().zip(potential.col(y)) {
-            let change = (kh * kh + value.l1_norm()).sqrt() - kh;
-            *sum += change;
-            along_row += change;
+fn each_field(fields: &mut Matrix<Complex>, work: &(dyn Fn(usize, &mut [Complex]) + Sync)) {
+    dense::checkpoint();
+    parallel::map(dense::columns(fields.view_mut()).enumerate(), |(j, field)| work(j, field));
+}
+
+/// The coefficient of a term in a `row` of the bare `layers`. `None` stands for vacuum.
+#[inline]
+fn of_layers(grid: &Grid, layers: Option<&Contrast>, term: Term, row: isize) -> Complex {
+    layers.map_or(term.in_vacuum(grid.kh).into(), |layers| {
+        layers.coefficient(term, [1, grid.nearest([0, row])[1]])
+    })
+}
+
+/// A nine-point scheme is the true operator times its mass matrix. This undoes that for the waves of the vacuum.
+pub fn compact_scale(kh: f64) -> f64 {
+    (1.0 - kh * kh / 12.0).recip()
+}
+
+/// A cell of a nine-point scheme that stands alone. `None` stands for vacuum.
+fn element(grid: &Grid, contrast: Option<&Contrast>, cell: Node) -> Element {
+    let stretches = [0, 1].map(|axis| grid.axes[axis].in_cell(cell[axis]));
+    let coefficients = |term: Term, node: Node| {
+        contrast
+            .map_or(term.in_vacuum(grid.kh).into(), |contrast| contrast.coefficient(term, grid.nearest(node)))
+    };
+    let mut element = match contrast.map(|contrast| &contrast.form) {
+        Some(Form::Fitted(mesh)) => {
+            mesh.element(grid.nearest(cell), mesh.cell(grid.nearest(cell)).materials, stretches)
         }
-        largest = largest.max(along_row);
+        _ => wide::element(grid, false, &coefficients, cell),
+    };
+    if let Some(Form::Walls(_, walls)) = contrast.map(|contrast| &contrast.form) {
+        for (corner, [i, j]) in CORNERS.into_iter().enumerate() {
+            let node = grid.nearest([cell[0] + i, cell[1] + j]);
+            element[corner][corner] += walls.diagonal[node.into()] * stretches[0] * stretches[1] / 4.0;
+        }
     }
-    along_columns.into_iter().fold(largest, f64::max)
+    element.map(|row| row.map(|entry| entry * compact_scale(grid.kh)))
 }

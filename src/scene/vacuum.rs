@@ -1,10 +1,7 @@
-//! The surroundings of a medium: their Green's function on a grid, and the way between the grid and the ports.
-//!
-//! The grid has unit spacing, and its wavenumber is the phase that a wave gains in a cell. So no units reach the solver.
+//! The way between a grid and points in vacuum, by the Green's function. So a point need not lie on the grid, and a weak
+//! scattered field is never the difference of two strong ones. Lengths are in cells.
 
-use std::f64::consts::PI;
-
-use dense::{Complex, MatMut, MatRef, Matrix, parallel};
+use dense::{Complex, MatRef, Matrix};
 use field::Sum;
 use operator::{BlockFn, Callback, Coefficient, Family, Green, Source};
 use runtime::Job;
@@ -13,41 +10,33 @@ use team::Team;
 use tree::{Geometry, Grid};
 
 use super::lattice::{Lattice, Point};
-use super::ports::{Wave, far_factor};
+use super::ports::Wave;
 
+/// The order of the corrected trapezoidal rule.
+const ORDER: i32 = 10;
 /// The tolerance of sums between the grid and points, over that of a solve.
 const SUMS: f64 = 0.1;
-/// The plane waves in one product.
-const ANGLES: usize = 256;
 
 pub struct Vacuum {
-    pub grid: Grid,
-    /// The corrected trapezoidal rule.
-    pub source: Source<Complex>,
-    pub kh: f64,
+    grid: Grid,
+    source: Source<Complex>,
+    kh: f64,
     spacing: f64,
 }
 
 impl Vacuum {
-    pub fn new(k: f64, lattice: &Lattice, order: i32) -> Result<Self> {
-        let kh = k * lattice.spacing;
+    pub fn new(kh: f64, lattice: &Lattice) -> Result<Self> {
         let grid = Grid::new(lattice.size, lattice.first.map(|x| x / lattice.spacing), [1.0; 2])?;
-        let source = Green { family: Family::Helmholtz, k: kh.into(), order }.source(&grid)?;
+        let source = Green { family: Family::Helmholtz, k: kh.into(), order: ORDER }.source(&grid)?;
         Ok(Self { grid, source, kh, spacing: lattice.spacing })
-    }
-
-    pub fn kernel(&self) -> &Callback<BlockFn<f64, Complex>> {
-        match &self.source {
-            Source::Kernel { callback, .. } => callback,
-            Source::Entries(_) => unreachable!("a Green's function is a kernel"),
-        }
     }
 
     /// Each of the `waves` at the `offsets`, which are not on a source.
     pub fn waves_at(&self, job: &Job, waves: &[Wave], offsets: &[Point]) -> Result<Matrix<Complex>> {
-        let points = dense::collect(offsets.iter().flatten().map(|x| x / self.spacing));
-        if waves.iter().all(|wave| wave.angle().is_none()) {
-            return self.kernel().session(job, || self.kernel().block(2, &points, &self.sources(waves)));
+        let points = self.in_cells(offsets);
+        let sources = dense::collect(waves.iter().filter_map(Wave::point));
+        if !sources.is_empty() {
+            return self.kernel().session(job, || self.kernel().block(2, &points, &self.in_cells(&sources)));
         }
         let mut values = Matrix::zeros(offsets.len(), waves.len());
         for (values, angle) in dense::columns(values.view_mut()).zip(waves.iter().filter_map(Wave::angle)) {
@@ -59,76 +48,51 @@ impl Vacuum {
         Ok(values)
     }
 
-    /// The field on the grid, times `weights`, for each column of the `strengths` of the `waves`. Those are of one kind.
+    /// The field on the grid for each column of the `strengths` of sources at the `offsets`.
     pub fn send(
         &self,
         job: &Job,
-        waves: &[Wave],
+        offsets: &[Point],
         strengths: MatRef<Complex>,
-        weights: &Coefficient<Complex>,
         tolerance: f64,
     ) -> Result<Matrix<Complex>> {
         let mut fields = Matrix::zeros(self.grid.unknowns(), strengths.ncols());
-        if waves.iter().all(|wave| wave.angle().is_some()) {
-            parallel::map(dense::columns(fields.view_mut()).enumerate(), |(j, field)| {
-                let all =
-                    waves.iter().filter_map(Wave::angle).zip(dense::column(strengths, j).iter().copied());
-                let active = dense::collect(all.filter(|(_, strength)| *strength != Complex::ZERO));
-                active.chunks(ANGLES).for_each(|waves| self.add_plane_waves(waves, field));
-                weights.multiply(0, field);
-            });
-        } else {
-            self.with_sum(job, waves, weights, tolerance, &mut |sum| {
-                field::point_sources(sum, &self.grid, self.source.stencil(), strengths, fields.view_mut())
-            })?;
-        }
+        self.with_sum(job, offsets, tolerance, &mut |sum| {
+            field::point_sources(sum, &self.grid, self.source.stencil(), strengths, fields.view_mut())
+        })?;
         Ok(fields)
     }
 
-    /// The integral of each density against each of the `waves`, which is the transpose of [`Self::send`].
+    /// The field of each of the `densities` at the `offsets`, which is the transpose of [`Self::send`].
     pub fn receive(
         &self,
         job: &Job,
-        waves: &[Wave],
+        offsets: &[Point],
         densities: MatRef<Complex>,
         tolerance: f64,
     ) -> Result<Matrix<Complex>> {
-        let ones = Coefficient(vec![Complex::ONE]);
-        let mut values = Matrix::zeros(waves.len(), densities.ncols());
-        if waves.iter().all(|wave| wave.angle().is_some()) {
-            let angles = dense::collect(waves.iter().filter_map(Wave::angle).map(|angle| angle - PI));
-            field::far_field(job, &self.grid, self.kh.into(), &ones, &angles, densities, values.view_mut())?;
-            let scale = far_factor(self.kh).inv();
-            values.as_mut_slice().iter_mut().for_each(|value| *value *= scale);
-        } else {
-            self.with_sum(job, waves, &ones, tolerance, &mut |sum| {
-                field::potential(sum, &self.grid, self.source.stencil(), densities, values.view_mut())
-            })?;
-        }
+        let mut values = Matrix::zeros(offsets.len(), densities.ncols());
+        self.with_sum(job, offsets, tolerance, &mut |sum| {
+            field::potential(sum, &self.grid, self.source.stencil(), densities, values.view_mut())
+        })?;
         Ok(values)
     }
 
-    /// Each of the `waves` is an angle and a strength.
-    fn add_plane_waves(&self, waves: &[(f64, Complex)], field: &mut [Complex]) {
-        let [nx, ny] = self.grid.size;
-        let phase = |axis: usize, step: usize| self.kh * (self.grid.origin[axis] + step as f64);
-        let across = Matrix::from_fn(nx, waves.len(), |x, j| Complex::cis(phase(0, x) * waves[j].0.cos()));
-        let up = Matrix::from_fn(ny, waves.len(), |y, j| {
-            waves[j].1 * Complex::cis(phase(1, y) * waves[j].0.sin())
-        });
-        dense::add_mul(MatMut::from_column_major_slice_mut(field, nx, ny), across.view(), up.t());
+    fn kernel(&self) -> &Callback<BlockFn<f64, Complex>> {
+        match &self.source {
+            Source::Kernel { callback, .. } => callback,
+            Source::Entries(_) => unreachable!("a Green's function is a kernel"),
+        }
     }
 
-    /// The grid's coordinates of point sources.
-    fn sources(&self, waves: &[Wave]) -> Vec<f64> {
-        dense::collect(waves.iter().filter_map(Wave::point).flatten().map(|x| x / self.spacing))
+    fn in_cells(&self, offsets: &[Point]) -> Vec<f64> {
+        dense::collect(offsets.iter().flatten().map(|x| x / self.spacing))
     }
 
     fn with_sum(
         &self,
         job: &Job,
-        waves: &[Wave],
-        c: &Coefficient<Complex>,
+        offsets: &[Point],
         tolerance: f64,
         work: &mut dyn FnMut(&Sum<Complex>) -> Result<()>,
     ) -> Result<()> {
@@ -139,8 +103,8 @@ impl Vacuum {
             geometry: &Geometry::Grid(self.grid),
             kernel: self.kernel(),
             built_in: true,
-            c,
-            targets: &self.sources(waves),
+            c: &Coefficient(vec![Complex::ONE]),
+            targets: &self.in_cells(offsets),
             tolerance: SUMS * tolerance,
         })?;
         job.budget.rewind(held);

@@ -9,6 +9,7 @@ use std::f64::consts::TAU;
 use dense::{Complex, Matrix};
 use fft::ComplexPlan;
 
+use super::tensor::Softener;
 use crate::banded::Banded;
 
 /// The fine cells along a cell of the grid.
@@ -77,15 +78,15 @@ impl Filter {
 
     /// `H`, for the product of the potential with itself. Each of its two factors has been through the filter.
     pub fn between_media(&self) -> Multiplier {
-        self.remainder(2)
+        self.remainder(2, None)
     }
 
-    /// The same from the potential to the field at a point, which passes the filter once.
-    pub fn to_points(&self) -> Multiplier {
-        self.remainder(1)
+    /// The same from the potential to the field at a point, which passes the filter once, and perhaps a `softener`.
+    pub fn to_points(&self, softener: Option<Softener>) -> Multiplier {
+        self.remainder(1, softener)
     }
 
-    fn remainder(&self, passes: i32) -> Multiplier {
+    fn remainder(&self, passes: i32, softener: Option<Softener>) -> Multiplier {
         // For each frequency along an axis: its value, what the fine lattice keeps of it, and what the filter then does.
         let along: Vec<[f64; 3]> = (0..=TILE / 2)
             .map(|mode| {
@@ -100,10 +101,13 @@ impl Filter {
         let symbol = |i: usize, j: usize| {
             let [[x, sampled_x, filtered_x], [y, sampled_y, filtered_y]] =
                 [i, j].map(|mode| along[mode.min(TILE - mode)]);
-            if x.max(y) < CUTOFF - TRANSITION {
-                return 0.0;
+            let filtered = if x.max(y) < CUTOFF - TRANSITION { 1.0 } else { filtered_x * filtered_y };
+            let lost = 1.0 - filtered * softener.map_or(1.0, |softener| softener.symbol([x, y]));
+            if lost == 0.0 {
+                0.0
+            } else {
+                lost / (sampled_x * sampled_y * (x * x + y * y) * (TILE * TILE) as f64)
             }
-            (1.0 - filtered_x * filtered_y) / (sampled_x * sampled_y * (x * x + y * y) * (TILE * TILE) as f64)
         };
         Multiplier { symbol: Matrix::from_fn(TILE, TILE, symbol), plan: ComplexPlan::new(TILE) }
     }

@@ -13,7 +13,7 @@ use super::Subject;
 use crate::banded::{Banded, resample};
 use crate::interfaces::{Interfaces, Moments, Nodes};
 use crate::lattice::{Node, Point, around};
-use crate::medium::{Materials, Medium, Sampler};
+use crate::medium::{Medium, Patchwork, Sampler};
 
 /// The integrals over a cell of the four cubic weights, times the linear weight of the cell's lower end.
 const LINEAR_MOMENTS: [f64; 4] = [-8.0 / 360.0, 129.0 / 360.0, 66.0 / 360.0, -7.0 / 360.0];
@@ -21,12 +21,8 @@ const LINEAR_MOMENTS: [f64; 4] = [-8.0 / 360.0, 129.0 / 360.0, 66.0 / 360.0, -7.
 const LINEAR_STENCIL: [f64; 5] = [-7.0 / 360.0, 58.0 / 360.0, 258.0 / 360.0, 58.0 / 360.0, -7.0 / 360.0];
 
 enum Values {
-    Function {
-        nodes: Nodes,
-        cuts: Vec<(Node, Moments)>,
-    },
-    /// A copy of the image is held only if some of its materials are left out.
-    Pixels(Option<Matrix<Complex>>),
+    Function { nodes: Nodes, cuts: Vec<(Node, Moments)> },
+    Patches(Patchwork, Matrix<Complex>),
 }
 
 pub struct Fine {
@@ -39,60 +35,64 @@ pub struct Fine {
 
 impl Fine {
     pub fn new(subject: &Subject, sampler: &Sampler) -> Result<Self> {
-        match sampler.medium {
-            Medium::Function(_) => {
-                let (nodes, interfaces) =
-                    Interfaces::find(sampler, subject.survey, subject.clues, subject.precision())?;
-                let cuts = interfaces.moments(sampler, subject.accuracy)?;
-                Ok(Self {
-                    values: Values::Function { nodes, cuts },
-                    narrowest: interfaces.narrowest,
-                    clues: interfaces.clues,
-                })
-            }
-            Medium::Pixels(image) => {
-                let [width, height] = sampler.region.sides();
-                let pixel = (width / image.nrows() as f64).min(height / image.ncols() as f64);
-                let selected = match sampler.materials {
-                    Materials::All => None,
-                    some => {
-                        sampler.job.budget.charge(image.bytes(), "a copy of the image")?;
-                        Some(Matrix::from_fn(image.nrows(), image.ncols(), |i, j| some.select(image[(i, j)])))
-                    }
-                };
-                Ok(Self {
-                    values: Values::Pixels(selected),
-                    narrowest: pixel / sampler.lattice.spacing,
-                    clues: vec![],
-                })
-            }
+        if let Medium::Function(_) = sampler.world.medium {
+            let precision = subject.precision(sampler.channel);
+            let (nodes, interfaces) = Interfaces::find(sampler, subject.survey, subject.clues, precision)?;
+            let cuts = interfaces.moments(sampler, subject.accuracy)?;
+            let Interfaces { narrowest, clues, .. } = interfaces;
+            return Ok(Self { values: Values::Function { nodes, cuts }, narrowest, clues });
         }
+        let patchwork = Patchwork::new(sampler);
+        let values = patchwork.values(sampler)?;
+        let narrowest = subject.pixel().map_or(f64::INFINITY, |side| side / sampler.lattice.spacing);
+        Ok(Self { values: Values::Patches(patchwork, values), narrowest, clues: vec![] })
     }
 
     pub fn bytes(&self) -> usize {
         size_of_val(&self.clues[..])
             + match &self.values {
                 Values::Function { nodes, cuts } => nodes.bytes() + size_of_val(&cuts[..]),
-                Values::Pixels(image) => image.as_ref().map_or(0, Matrix::bytes),
+                Values::Patches(_, values) => values.bytes(),
             }
     }
 
     /// The values at a square of nodes from `corner` on. Those of the outermost few are rough.
     pub fn square(&self, sampler: &Sampler, corner: Node, side: usize) -> Result<Matrix<Complex>> {
-        match (&self.values, sampler.medium) {
-            (Values::Function { nodes, cuts }, _) => {
+        match &self.values {
+            Values::Function { nodes, cuts } => {
                 let mut values = nodes.square(sampler, corner, side)?;
                 add_cuts(&mut values, corner, cuts);
                 Ok(values)
             }
-            (Values::Pixels(Some(image)), _) | (Values::Pixels(None), Medium::Pixels(image)) => {
-                let size = [image.nrows(), image.ncols()];
-                let [across, up] =
-                    [0, 1].map(|axis| pixel_weights(sampler, axis, size[axis], corner[axis], side));
-                Ok(resample([&across, &up], image.view()))
+            Values::Patches(patchwork, values) => {
+                Ok(resample(patch_weights(patchwork, corner, side).each_ref(), values.view()))
             }
-            (Values::Pixels(None), Medium::Function(_)) => unreachable!("a new medium discards all grids"),
         }
+    }
+
+    /// Turns derivatives in the values of some squares into derivatives in the pixels, and adds them to `gradient`.
+    /// `square` gives the corner and the derivatives of each of the `items`.
+    pub fn pull_back<I: Send>(
+        &self,
+        sampler: &Sampler,
+        items: Vec<I>,
+        square: impl Fn(I) -> Result<(Node, Matrix<Complex>)> + Sync,
+        gradient: &mut Matrix<Complex>,
+    ) -> Result<()> {
+        let Values::Patches(patchwork, values) = &self.values else {
+            unreachable!("only an image has a gradient")
+        };
+        sampler.job.budget.expect(4 * values.bytes(), "the gradient")?;
+        let parts = dense::parallel::try_map(items, |item| -> Result<_> {
+            let (corner, slopes) = square(item)?;
+            let [(x, across), (y, up)] =
+                patch_weights(patchwork, corner, slopes.nrows()).map(|weights| weights.transposed());
+            Ok((x, y, resample([&across, &up], slopes.view())))
+        })?;
+        let mut slopes = Matrix::zeros(values.nrows(), values.ncols());
+        parts.iter().for_each(|(x, y, part)| slopes.add_block(*x, *y, 1.0, part.view()));
+        patchwork.pull_back(sampler, &slopes, gradient);
+        Ok(())
     }
 }
 
@@ -128,19 +128,20 @@ fn add_cuts(values: &mut Matrix<Complex>, corner: Node, cuts: &[(Node, Moments)]
     }
 }
 
-/// The integrals of the weights of `count` nodes from `first` on, over each of the `pixels` along an axis.
-fn pixel_weights(sampler: &Sampler, axis: usize, pixels: usize, first: isize, count: usize) -> Banded {
-    let sides = sampler.region.sides();
-    let start = sampler.lattice.place(sides.map(|side| -side / 2.0))[axis] - first as f64;
-    let width = sides[axis] / pixels as f64 / sampler.lattice.spacing;
-    let pixel_at = |place: f64| ((place - start) / width).floor() as isize;
-    let below = |node: usize, pixel: usize| cubic_integral(start + width * pixel as f64 - node as f64);
-    Banded::new(
-        count,
-        pixels,
-        |node| pixel_at(node as f64 - 2.0)..pixel_at(node as f64 + 2.0).saturating_add(1),
-        |node, pixel| below(node, pixel + 1) - below(node, pixel),
-    )
+/// Along each axis, the integrals over each patch of the weights of `count` nodes from `corner` on.
+fn patch_weights(patchwork: &Patchwork, corner: Node, count: usize) -> [Banded; 2] {
+    [0, 1].map(|axis| {
+        let borders = &patchwork.borders[axis];
+        let place = |node: usize| (corner[axis] + node as isize) as f64;
+        let passed = |place: f64| borders.partition_point(|&border| border <= place) as isize;
+        let below = |node: usize, border: usize| cubic_integral(borders[border] - place(node));
+        Banded::new(
+            count,
+            borders.len() - 1,
+            |node| passed(place(node) - 2.0) - 1..passed(place(node) + 2.0),
+            |node, patch| below(node, patch + 1) - below(node, patch),
+        )
+    })
 }
 
 /// The integral of a node's weight in cubic interpolation, from the node to the distance `x`.

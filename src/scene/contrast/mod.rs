@@ -1,203 +1,322 @@
-//! From a medium to the potential `V = (kh)² q` at the points of a grid.
+//! From a medium to its coefficients on a grid.
 //!
-//! Whatever the grid can carry is [filtered](filter). Conductors that it cannot carry become [walls](walls).
+//! | medium | form | order |
+//! |---|---|---|
+//! | `α = 1` | A [filtered](filter) potential, with a layer at each interface | 5 |
+//! | Any moderate `α` | The filtered potential and a [tensor] | 3 |
+//! | `α = 1`, and conductors that the grid cannot carry | The filtered potential of the rest, and [walls] | 2 |
+//! | Any other | A [mesh] whose nodes lie on the interfaces | 2 |
 
 mod filter;
 mod fine;
+mod mesh;
+mod potential;
 mod smoothing;
+mod stiffness;
+mod subject;
+mod tensor;
 mod walls;
-
-use std::ops::Range;
 
 use dense::{Complex, Matrix};
 use runtime::Job;
-use runtime::error::{Result, ensure};
+use runtime::error::{Result, ensure, error};
 
-use super::interfaces::Precision;
-use super::lattice::{Lattice, Point, Region};
-use super::medium::{Materials, Medium, Sampler, Survey};
-use smoothing::{Extremes, Smoothing};
+pub use mesh::Mesh;
+pub use potential::Potential;
+pub use stiffness::Stiffness;
+pub use subject::Subject;
+
+use super::estimate::Orders;
+use super::grid::wide::Term;
+use super::lattice::{Lattice, Point};
+use super::medium::{Channel, Medium, Spread, World};
+use filter::Filter;
+use smoothing::Smoothing;
 use walls::Walls;
 
-/// The order of the rule for a medium without walls.
-const HIGH_ORDER: i32 = 10;
-/// A material in which the field falls by more e-folds in a cell is a wall.
+/// A material in which the field falls by more e-folds in a cell is opaque.
 const FASTEST_DECAY: f64 = 1.4;
-/// At this accuracy times `(kh)⁵`, the filter's ripple is about a fifth of the error at an interface of glass.
-const GRID_ERROR: f64 = 0.04;
-const FINEST: f64 = 1e-9;
-/// A field varies over a small box as a wave does that gains this phase.
-const LEAST_PHASE: f64 = 4.0;
-/// Jumps are located to this share of the accuracy, in units of a fine cell, but within these bounds.
-const LOCATING: f64 = 0.03;
-const PRECISIONS: [f64; 2] = [1e-10, 1e-4];
-/// A contrast below this share of the strongest, or of one, is faint.
-const FAINT: f64 = 0.01;
-/// A few roundings in single precision.
-const SINGLE_ROUNDING: f64 = 1e-6;
-/// The empty cells that stay around the potential. The plain sum gives the field from there on.
-const EMPTY_CELLS: usize = 2;
 /// The potential that a scatterer far smaller than a wavelength can use. More does not make it scatter more.
 const SATURATION: f64 = 4.0;
 
-/// A medium with all that decides how it goes onto a grid.
-#[derive(Clone, Copy)]
-pub struct Subject<'a> {
-    pub k: f64,
-    pub region: &'a Region,
-    pub medium: &'a Medium,
-    pub survey: &'a Survey,
-    /// The offsets of points within thin features that an earlier grid has met.
-    pub clues: &'a [Point],
-    pub accuracy: f64,
-}
-
-impl<'a> Subject<'a> {
-    /// With an accuracy below the error that a grid of that `spacing` leaves anyway. A resonance magnifies all errors
-    /// alike, and a comparison of grids shows only those that fall with the spacing.
-    pub fn for_spacing(self, spacing: f64) -> Self {
-        let phase = spacing * self.k.max(LEAST_PHASE / self.region.longer_side());
-        Self { accuracy: (GRID_ERROR * phase.powi(5)).max(FINEST).min(self.accuracy), ..self }
-    }
-
-    fn sampler(&self, job: &'a Job<'a>, materials: Materials, lattice: Lattice) -> Sampler<'a> {
-        Sampler { job, region: self.region, medium: self.medium, materials, lattice }
-    }
-
-    fn precision(&self) -> Precision {
-        let strongest = if self.survey.strongest > 0.0 { self.survey.strongest.min(1.0) } else { 1.0 };
-        Precision {
-            relative: (LOCATING * self.accuracy).clamp(PRECISIONS[0], PRECISIONS[1]),
-            faint: FAINT * strongest,
-            noise: SINGLE_ROUNDING.min(FAINT * FAINT * strongest),
-        }
-    }
+pub enum Form {
+    Scalar(Potential),
+    Tensor(Potential, Box<Stiffness>),
+    Walls(Potential, Walls),
+    Fitted(Mesh),
 }
 
 pub struct Contrast {
+    /// Beyond it, the medium is as on its edge.
     pub lattice: Lattice,
-    /// With x down the columns.
-    pub potential: Matrix<Complex>,
-    /// The largest phase that a wave gains in a cell.
+    pub form: Form,
+    /// The vacuum's wavenumber, and the largest that a wave has. Both are phases for a cell.
+    pub kh: f64,
     pub wavenumber: f64,
-    smoothing: Smoothing,
-    extremes: Extremes,
-    walls: Option<Walls>,
+    /// The one that it was made for.
+    pub accuracy: f64,
+    /// The relative error of a scattered field that a comparison of grids may not show. It comes from opaque materials,
+    /// from features that are narrower than the lattices, and from small ones that scatter strongly.
+    pub doubt: f64,
+    /// The offsets of points within the thin features that were met.
+    pub clues: Vec<Point>,
 }
 
 impl Contrast {
     /// On the grid of that `spacing` which has a point at the offset `anchor`.
     pub fn new(job: &Job, subject: &Subject, anchor: Point, spacing: f64) -> Result<Self> {
         let held = job.budget.used();
-        let over_box = Lattice::over(subject.region, anchor, spacing);
-        let smooth = |materials: Materials| -> Result<Self> {
-            job.budget.rewind(held);
-            let smoothing = Smoothing::new(job, subject, over_box, materials)?;
-            let (potential, extremes) = smoothing.potential(job, subject)?;
-            let lattice = over_box.padded(smoothing.filter.radius);
-            Ok(Self { lattice, potential, wavenumber: extremes.wavenumber, smoothing, extremes, walls: None })
+        let surroundings = subject.world.surroundings;
+        let radius = Filter::new(subject.accuracy).radius;
+        let window = surroundings.window(anchor, spacing, radius + tensor::SPREAD);
+        let sampled = if surroundings.is_vacuum() {
+            surroundings.window(anchor, spacing, 1)
+        } else {
+            around(window, radius)
         };
-        let mut this = smooth(Materials::All)?;
-        // A conductor that is thin enough has a mean over each cell that the grid can carry.
-        if this.extremes.decay > FASTEST_DECAY {
-            let extinction = FASTEST_DECAY / (subject.k * spacing);
-            drop(this);
-            this = smooth(Materials::Dielectrics(extinction))?;
-            let conductors = Materials::Conductors(extinction);
-            this.walls = Some(Walls::build(job, subject, conductors, this.lattice, &mut this.potential)?);
-        }
-        this.trim();
+        let beta = Smoothing::new(job, subject, sampled, Channel::Beta)?;
+        let this = if subject.world.spread().is_varied {
+            Self::with_alpha(job, subject, beta, window)?
+        } else {
+            Self::without_alpha(job, subject, beta, window)?
+        };
         job.budget.rewind(held);
-        job.budget.charge(this.bytes(), "the filtered contrast")?;
+        job.budget.charge(this.bytes(), "the filtered medium")?;
         Ok(this)
     }
 
-    pub fn bytes(&self) -> usize {
-        self.potential.bytes() + self.smoothing.fine.bytes()
-    }
-
-    pub fn has_walls(&self) -> bool {
-        self.walls.is_some()
-    }
-
-    /// The order of the quadrature rule that the potential is made for.
-    pub fn order(&self) -> i32 {
-        if self.has_walls() { walls::ORDER } else { HIGH_ORDER }
-    }
-
-    /// The offsets of points within the thin features that were met.
-    pub fn clues(&self) -> impl Iterator<Item = Point> {
-        self.smoothing.fine.clues.iter().chain(self.walls.iter().flat_map(|walls| &walls.clues)).copied()
-    }
-
-    /// The relative error of a scattered field that a comparison of grids may not show. It comes from the walls, from
-    /// features that are narrower than a fine cell, and from small ones that scatter strongly.
-    pub fn doubt(&self, k: f64) -> f64 {
-        let width = self.smoothing.fine.narrowest;
-        // The tail falls quickly once a feature is resolved, and grows with the logarithm for a small inclusion.
-        let unresolved = (-2.0 * width).exp() * (-width.ln() / 3.0).max(1.0);
-        let across = self.lattice.spacing * self.lattice.size[0].max(self.lattice.size[1]) as f64;
-        // A weak medium scatters in proportion to its mass, and a strong one to its width.
-        let strongest = SATURATION.max(2.0 * k * across);
-        let scattering = if self.has_walls() { strongest } else { self.extremes.mass.min(strongest) };
-        (unresolved * self.extremes.tail + self.extremes.beyond_layer) / scattering.max(f64::MIN_POSITIVE)
-            + self.walls.as_ref().map_or(0.0, |walls| walls.doubt)
-    }
-
-    /// The true field over the grid's field, at each of the `offsets`.
-    pub fn local_factors(&self, job: &Job, subject: &Subject, offsets: &[Point]) -> Result<Vec<Complex>> {
-        self.smoothing.local_factors(job, subject, offsets)
-    }
-
-    /// `q` on a grid of that `size` whose points are among ours, from the offset `first` on.
-    pub fn on_grid(&self, subject: &Subject, first: Point, size: [usize; 2]) -> Result<Matrix<Complex>> {
-        let shift = self.lattice.place(first).map(|x| x.round() as isize);
-        let scale = (subject.k * self.lattice.spacing).powi(-2);
-        let mut contrast = Matrix::zeros(size[0], size[1]);
-        let mut largest: f64 = 0.0;
-        let mut lost: f64 = 0.0;
-        for y in 0..self.lattice.size[1] {
-            for (x, value) in self.potential.col(y).iter().enumerate() {
-                let [i, j] = [0, 1].map(|axis| ([x, y][axis] as isize).saturating_sub(shift[axis]));
-                largest = largest.max(value.l1_norm());
-                if (0..size[0] as isize).contains(&i) && (0..size[1] as isize).contains(&j) {
-                    contrast[(i as usize, j as usize)] = value * scale;
-                } else {
-                    lost = lost.max(value.l1_norm());
-                }
-            }
+    fn without_alpha(job: &Job, subject: &Subject, beta: Smoothing, window: Lattice) -> Result<Self> {
+        let (values, extremes) = beta.values(job, subject, true)?;
+        let window = subject.trim(window, &beta.reach(), &[&values], 0);
+        let mut clues = beta.fine.clues.clone();
+        // A conductor that is thin enough has a mean over each cell that the grid can carry.
+        if extremes.decay <= FASTEST_DECAY {
+            let doubt = extremes.doubt(beta.fine.narrowest) / scattering(subject, &window, extremes.mass);
+            let form = Form::Scalar(Potential::new(subject, beta, &values, window, true));
+            return Ok(Self {
+                wavenumber: extremes.wavenumber,
+                doubt,
+                clues,
+                ..Self::of(subject, window, form)
+            });
         }
+        if !subject.is_for_rule && subject.pixel().is_some_and(|side| side >= window.spacing) {
+            return Self::fitted(job, subject, window, &[], clues);
+        }
+        drop(values);
+        let (potential, walls, extremes) = Self::walled(job, subject, beta.lattice, window)?;
+        clues.extend(&walls.clues);
+        let doubt = extremes.doubt(potential.smoothing.fine.narrowest)
+            / scattering(subject, &window, f64::INFINITY)
+            + walls.doubt;
+        Ok(Self {
+            wavenumber: extremes.wavenumber,
+            doubt,
+            clues,
+            ..Self::of(subject, window, Form::Walls(potential, walls))
+        })
+    }
+
+    fn walled(
+        job: &Job,
+        subject: &Subject,
+        sampled: Lattice,
+        window: Lattice,
+    ) -> Result<(Potential, Walls, smoothing::Extremes)> {
+        let extinction = FASTEST_DECAY / (subject.k * window.spacing);
+        let rest = Smoothing::new(job, subject, sampled, Channel::Dielectrics(extinction))?;
+        let (values, extremes) = rest.values(job, subject, true)?;
+        let walls = Walls::new(job, subject, Channel::Conductors(extinction), window)?;
+        Ok((Potential::new(subject, rest, &values, window, true), walls, extremes))
+    }
+
+    fn with_alpha(job: &Job, subject: &Subject, beta: Smoothing, window: Lattice) -> Result<Self> {
+        let (values, _) = beta.values(job, subject, false)?;
+        let (smoothings, filtered @ [_, _]) = Stiffness::filter(job, subject, beta.lattice)?;
+        let reach = beta.reach();
+        let window = subject.trim(window, &reach, &[&values, &filtered[0], &filtered[1]], tensor::SPREAD);
+        let clues = dense::collect(
+            [&beta, &smoothings[0], &smoothings[1]]
+                .into_iter()
+                .flat_map(|each| each.fine.clues.iter().copied()),
+        );
+        let exact =
+            [(Channel::Beta, &values), (Channel::Alpha, &filtered[0]), (Channel::Inverse, &filtered[1])];
+        let spread = subject.world.spread();
+        let (stiffness, unseen) = Stiffness::new(job, smoothings, &filtered, window, spread)?;
+        let potential = Potential::new(subject, beta, &values, window, false);
+        let [wavenumber, decay, mass] = stiffness.extremes(&potential);
+        if decay > FASTEST_DECAY || !stiffness.is_safe(spread) {
+            drop((stiffness, potential));
+            let exact = exact.map(|(channel, values)| (channel, reach.reframe(values, &window)));
+            return Self::fitted(job, subject, window, &exact, clues);
+        }
+        let this = Self::of(subject, window, Form::Tensor(potential, Box::new(stiffness)));
+        let doubt = this.kh * this.kh * unseen / scattering(subject, &window, mass);
+        Ok(Self { wavenumber, doubt, clues, ..this })
+    }
+
+    /// A mesh misses what is thinner than a cell. That shows beside the `exact` filtered values of some channels.
+    fn fitted(
+        job: &Job,
+        subject: &Subject,
+        window: Lattice,
+        exact: &[(Channel, Matrix<Complex>)],
+        clues: Vec<Point>,
+    ) -> Result<Self> {
+        let mesh = Self::mesh(job, subject, window)?;
+        let [wavenumber, opacity] = mesh.extremes();
+        let missed = exact.iter().map(|(channel, values)| mesh.misfit(*channel, values)).fold(0.0, f64::max);
+        Ok(Self {
+            wavenumber,
+            doubt: opacity + missed,
+            clues,
+            ..Self::of(subject, window, Form::Fitted(mesh))
+        })
+    }
+
+    fn mesh(job: &Job, subject: &Subject, window: Lattice) -> Result<Mesh> {
+        let sampler = subject.sampler(job, Channel::Label, window);
+        Mesh::new(&sampler, subject.precision(Channel::Label), subject.k * window.spacing)
+    }
+
+    fn of(subject: &Subject, lattice: Lattice, form: Form) -> Self {
+        let kh = subject.k * lattice.spacing;
+        Self { lattice, form, kh, wavenumber: kh, accuracy: subject.accuracy, doubt: 0.0, clues: vec![] }
+    }
+
+    /// The bare layers in the same form, on three columns of the same rows.
+    pub fn background(&self, job: &Job, subject: &Subject) -> Result<Self> {
+        let world = World { medium: &Medium::Absent, ..subject.world };
+        let subject = &Subject { world, clues: &[], accuracy: self.accuracy, ..*subject };
+        let window = Lattice { size: [3, self.lattice.size[1]], ..self.lattice };
+        let sampled = around(window, Filter::new(self.accuracy).radius);
+        let potential = |has_layer: bool| -> Result<Potential> {
+            let beta = Smoothing::new(job, subject, sampled, Channel::Beta)?;
+            let (values, _) = beta.values(job, subject, has_layer)?;
+            Ok(Potential::new(subject, beta, &values, window, has_layer))
+        };
+        let form = match &self.form {
+            Form::Scalar(_) => Form::Scalar(potential(true)?),
+            Form::Tensor(_, like) => {
+                let (smoothings, filtered) = Stiffness::filter(job, subject, sampled)?;
+                Form::Tensor(
+                    potential(false)?,
+                    Box::new(Stiffness::new(job, smoothings, &filtered, window, like.spread)?.0),
+                )
+            }
+            Form::Walls(..) => Self::walled(job, subject, sampled, window)
+                .map(|(rest, walls, _)| Form::Walls(rest, walls))?,
+            Form::Fitted(_) => Form::Fitted(Self::mesh(job, subject, window)?),
+        };
+        Ok(Self::of(subject, window, form))
+    }
+
+    /// A stiffness of `α = 1` for the `potential` of a scalar form. The derivatives in `α` go through it.
+    pub fn even_stiffness(&self, job: &Job, subject: &Subject, potential: &Potential) -> Result<Stiffness> {
+        let subject = &Subject { accuracy: self.accuracy, ..*subject };
+        let (smoothings, filtered) = Stiffness::filter(job, subject, potential.smoothing.lattice)?;
+        Ok(Stiffness::new(job, smoothings, &filtered, self.lattice, Spread::of(Complex::ONE))?.0)
+    }
+
+    pub fn bytes(&self) -> usize {
+        match &self.form {
+            Form::Scalar(potential) => potential.bytes(),
+            Form::Tensor(potential, stiffness) => potential.bytes() + stiffness.bytes(),
+            Form::Walls(potential, walls) => potential.bytes() + walls.diagonal.bytes(),
+            Form::Fitted(mesh) => mesh.bytes(),
+        }
+    }
+
+    pub fn is_fitted(&self) -> bool {
+        matches!(self.form, Form::Fitted(_))
+    }
+
+    /// Its name in a report, and how its error falls.
+    pub fn kind(&self) -> (&'static str, Orders) {
+        match self.form {
+            Form::Scalar(_) => ("filter", Orders::FILTERED),
+            Form::Tensor(..) => ("tensor", Orders::TENSOR),
+            Form::Walls(..) => ("walls", Orders::NINE_POINT),
+            Form::Fitted(_) => ("mesh", Orders::NINE_POINT),
+        }
+    }
+
+    /// The coefficient of a term at one of its points. A mesh gives that of the cell there.
+    #[inline]
+    pub fn coefficient(&self, term: Term, [x, y]: [usize; 2]) -> Complex {
+        let change = match (&self.form, term) {
+            (Form::Fitted(mesh), Term::Mass) => {
+                self.kh * self.kh * (mesh.cell([x, y]).materials[0].beta - 1.0)
+            }
+            (Form::Fitted(mesh), Term::X | Term::Y) => mesh.cell([x, y]).materials[0].alpha - 1.0,
+            (
+                Form::Scalar(potential) | Form::Tensor(potential, _) | Form::Walls(potential, _),
+                Term::Mass,
+            ) => potential.values[(x, y)],
+            (Form::Tensor(_, stiffness), _) => stiffness.terms[term as usize - 1][(x, y)],
+            _ => Complex::ZERO,
+        };
+        change + term.in_vacuum(self.kh)
+    }
+
+    /// `α` and `(kh)² β` about a node.
+    pub fn local(&self, node: [usize; 2]) -> [Complex; 2] {
+        [
+            (self.coefficient(Term::X, node) + self.coefficient(Term::Y, node)) / 2.0,
+            self.coefficient(Term::Mass, node),
+        ]
+    }
+
+    /// The same in vacuum.
+    pub fn in_vacuum(&self) -> [Complex; 2] {
+        [Complex::ONE, (self.kh * self.kh).into()]
+    }
+
+    /// What each of the `offsets` must add to the grid's field there, as multiples of that field and of its derivatives
+    /// along x and y. That is the part of the true field which is too fine for the grid, and lies near interfaces.
+    pub fn corrections(&self, job: &Job, subject: &Subject, offsets: &[Point]) -> Result<Vec<[Complex; 3]>> {
+        match &self.form {
+            Form::Scalar(potential) => potential.corrections(job, subject, offsets),
+            Form::Tensor(_, stiffness) => stiffness.corrections(job, subject, offsets),
+            Form::Walls(..) | Form::Fitted(_) => Ok(dense::zeros(offsets.len())),
+        }
+    }
+
+    /// `β − 1` for the user's own solver, on a lattice whose nodes are among ours. Also the order of the rule that it needs.
+    pub fn for_rule(&self, lattice: &Lattice) -> Result<(Matrix<Complex>, i32)> {
+        let [nx, ny] = self.lattice.size;
+        let (mut values, order) = match &self.form {
+            Form::Scalar(potential) => (potential.values.clone(), 10),
+            Form::Walls(potential, walls) => {
+                (Matrix::from_fn(nx, ny, |x, y| walls.for_rule((x, y), potential.values[(x, y)])), 4)
+            }
+            _ => return Err(error!(Unsupported, "a contrast alone describes a medium only if alpha is 1")),
+        };
+        values.scale(self.kh.powi(-2));
+        let kept = self.lattice.reframe(&values, lattice);
+        let largest =
+            |values: &Matrix<Complex>| values.as_slice().iter().map(Complex::l1_norm).fold(0.0, f64::max);
+        let size = largest(&values);
+        values.add_scaled(-1.0, &lattice.reframe(&kept, &self.lattice));
         ensure!(
-            lost <= subject.accuracy * largest / 10.0,
+            largest(&values) <= self.accuracy * size / 10.0,
             Argument,
             "the grid cuts off {:.1e} of the filtered contrast: it must pass the medium by {} cells on each side",
-            lost / largest,
-            self.smoothing.filter.radius
+            largest(&values) / size,
+            Filter::new(self.accuracy).radius
         );
-        Ok(contrast)
+        Ok((kept, order))
     }
+}
 
-    /// Cuts off the empty rows and columns, so that a small body in a large box is cheap.
-    fn trim(&mut self) {
-        let [nx, ny] = self.lattice.size;
-        let mut bounds = [[nx, 0], [ny, 0]];
-        for y in 0..ny {
-            let row = self.potential.col(y);
-            let is_filled = |value: &Complex| *value != Complex::ZERO;
-            if let (Some(first), Some(last)) =
-                (row.iter().position(is_filled), row.iter().rposition(is_filled))
-            {
-                bounds = [[bounds[0][0].min(first), bounds[0][1].max(last)], [bounds[1][0].min(y), y]];
-            }
-        }
-        // The filter's own tails are as good as empty.
-        let empty = if self.has_walls() { EMPTY_CELLS } else { 0 };
-        let [across, up]: [Range<usize>; 2] = [0, 1].map(|axis| {
-            let [first, last] = bounds[axis];
-            first.min(last).saturating_sub(empty)..self.lattice.size[axis].min(last + 1 + empty)
-        });
-        self.potential = Matrix::copy_of(self.potential.view().get(across.clone(), up.clone()));
-        self.lattice =
-            self.lattice.window([across, up].map(|range| range.start as isize..range.end as isize));
-    }
+/// The lattice on which a medium must be known, for its coefficients on a `window`.
+fn around(window: Lattice, radius: usize) -> Lattice {
+    window.padded(radius + tensor::MARGIN)
+}
+
+/// How much a medium of that `mass` scatters. A weak one does in proportion to its mass, and a strong one to its width.
+fn scattering(subject: &Subject, window: &Lattice, mass: f64) -> f64 {
+    let across = window.spacing * window.size[0].max(window.size[1]) as f64;
+    mass.clamp(f64::MIN_POSITIVE, SATURATION.max(2.0 * subject.k * across))
 }

@@ -1,4 +1,4 @@
-//! The filtered potential of a medium on a grid, from its fine values tile by tile.
+//! One channel of a medium, filtered onto a grid from its fine values tile by tile.
 
 use std::collections::BTreeMap;
 
@@ -10,9 +10,8 @@ use super::Subject;
 use super::filter::{Filter, Multiplier, REFINEMENT, TILE};
 use super::fine::Fine;
 use crate::banded::resample;
-use crate::interfaces::cubic_weights;
-use crate::lattice::{Lattice, Node, Point, around, cell_of};
-use crate::medium::{Materials, Sampler};
+use crate::lattice::{Lattice, Node, Point, cell_of, lagrange};
+use crate::medium::{Channel, Sampler};
 
 /// The arrays of a tile's size that a thread holds at once.
 const TILE_COPIES: usize = 5;
@@ -59,6 +58,13 @@ impl Extremes {
         this
     }
 
+    /// The part of the mass that is in doubt, if the `narrowest` feature has so many cells of the fine lattice.
+    pub fn doubt(&self, narrowest: f64) -> f64 {
+        // The tail falls quickly once a feature is resolved, and grows with the logarithm for a small inclusion.
+        let unresolved = (-2.0 * narrowest).exp() * (-narrowest.ln() / 3.0).max(1.0);
+        unresolved * self.tail + self.beyond_layer
+    }
+
     fn join(self, other: Self) -> Self {
         Self {
             wavenumber: self.wavenumber.max(other.wavenumber),
@@ -73,99 +79,190 @@ impl Extremes {
 pub struct Smoothing {
     pub filter: Filter,
     pub fine: Fine,
-    materials: Materials,
-    /// It covers the box, without the filter's margins.
-    lattice: Lattice,
+    channel: Channel,
+    /// The medium is taken for vacuum beyond it.
+    pub lattice: Lattice,
 }
 
 impl Smoothing {
-    pub fn new(job: &Job, subject: &Subject, lattice: Lattice, materials: Materials) -> Result<Self> {
-        let fine = Fine::new(subject, &subject.sampler(job, materials, lattice.refined(REFINEMENT)))?;
-        Ok(Self { filter: Filter::new(subject.accuracy), fine, materials, lattice })
+    pub fn new(job: &Job, subject: &Subject, lattice: Lattice, channel: Channel) -> Result<Self> {
+        let fine = Fine::new(subject, &subject.sampler(job, channel, lattice.refined(REFINEMENT)))?;
+        Ok(Self { filter: Filter::new(subject.accuracy), fine, channel, lattice })
     }
 
-    /// The potential on the lattice, padded by the filter's radius.
-    pub fn potential(&self, job: &Job, subject: &Subject) -> Result<(Matrix<Complex>, Extremes)> {
+    /// The nodes that the filter reaches.
+    pub fn reach(&self) -> Lattice {
+        self.lattice.padded(self.filter.radius)
+    }
+
+    /// The filtered values on those. With `has_layer`, they are of `β − 1`, and get the layer at each interface.
+    pub fn values(
+        &self,
+        job: &Job,
+        subject: &Subject,
+        has_layer: bool,
+    ) -> Result<(Matrix<Complex>, Extremes)> {
         let sampler = self.sampler(job, subject)?;
         let kh = subject.k * self.lattice.spacing;
         let (margin, core) = (self.filter.margin(), self.filter.core());
-        let layer = self.filter.between_media();
+        let layer = has_layer.then(|| self.filter.between_media());
         let decimation = self.filter.decimation();
-        let [nx, ny] = self.lattice.padded(self.filter.radius).size;
-        let [columns, rows] = sampler.lattice.size.map(|nodes| nodes.div_ceil(core));
-        job.budget.expect(2 * nx * ny * size_of::<Complex>(), "the filtered contrast")?;
-        let tiles = (0..rows).flat_map(|j| (0..columns).map(move |i| [i, j]));
-        let patches = parallel::try_map(tiles, |number| -> Result<_> {
-            let mut tile = self.tile(&sampler, number.map(|number| number as isize))?;
+        let [nx, ny] = self.reach().size;
+        job.budget.charge(nx * ny * size_of::<Complex>(), "the filtered medium")?;
+        job.budget.expect(2 * nx * ny * size_of::<Complex>(), "the filtered medium")?;
+        let patches = parallel::try_map(self.tiles(), |number| -> Result<_> {
+            let mut tile = self.tile(&sampler, number)?;
             let is_uniform = is_uniform(&tile);
             if is_uniform && tile[(0, 0)] == Complex::ZERO {
                 return Ok(None);
             }
-            let mut extremes = Extremes::of(tile.view().submatrix(margin, margin, core, core), kh);
-            if !is_uniform {
-                extremes.tail =
-                    TAIL_PER_ROUGHNESS * (kh / REFINEMENT as f64).powi(4) * roughness(&tile, margin);
-                extremes.beyond_layer = add_layer(&mut tile, &layer, kh, margin);
+            let mut extremes = Extremes::default();
+            if let Some(layer) = &layer {
+                extremes = Extremes::of(tile.view().submatrix(margin, margin, core, core), kh);
+                if !is_uniform {
+                    extremes.tail =
+                        TAIL_PER_ROUGHNESS * (kh / REFINEMENT as f64).powi(4) * roughness(&tile, margin);
+                    extremes.beyond_layer = add_layer(&mut tile, layer, kh, margin);
+                }
             }
             let patch = resample([&decimation; 2], tile.view().submatrix(margin, margin, core, core));
-            Ok(Some((number.map(|number| number * core / REFINEMENT), patch, extremes)))
+            Ok(Some((number.map(|number| number as usize * core / REFINEMENT), patch, extremes)))
         })?;
-        let mut potential = Matrix::zeros(nx, ny);
+        let mut values = Matrix::zeros(nx, ny);
         let mut all = Extremes { wavenumber: kh, ..Extremes::default() };
         for ([x, y], patch, extremes) in patches.into_iter().flatten() {
             let within = patch.view().submatrix(0, 0, patch.nrows().min(nx - x), patch.ncols().min(ny - y));
-            potential.add_block(x, y, kh * kh, within);
+            values.add_block(x, y, 1.0, within);
             all = all.join(extremes);
         }
-        Ok((potential, all))
+        Ok((values, all))
     }
 
-    /// The true field over the grid's field, at each of the `offsets`. It differs from one only near an interface.
-    pub fn local_factors(&self, job: &Job, subject: &Subject, offsets: &[Point]) -> Result<Vec<Complex>> {
+    /// Turns derivatives in those values into derivatives in the pixels, and adds them to `gradient`.
+    pub fn pull_back(
+        &self,
+        job: &Job,
+        subject: &Subject,
+        has_layer: bool,
+        slopes: &Matrix<Complex>,
+        gradient: &mut Matrix<Complex>,
+    ) -> Result<()> {
         let sampler = self.sampler(job, subject)?;
         let kh = subject.k * self.lattice.spacing;
-        let (margin, core) = (self.filter.margin() as f64, self.filter.core() as f64);
-        let mut by_tile: BTreeMap<Node, Vec<usize>> = BTreeMap::new();
-        for (i, &offset) in offsets.iter().enumerate() {
-            let place = sampler.lattice.place(offset);
-            if (0..2).all(|axis| (-margin..sampler.lattice.size[axis] as f64 + margin).contains(&place[axis]))
-            {
-                by_tile.entry(cell_of(place.map(|x| x / core))).or_default().push(i);
+        let (margin, core) = (self.filter.margin(), self.filter.core());
+        let layer = has_layer.then(|| self.filter.between_media());
+        let (_, spreading) = self.filter.decimation().transposed();
+        let square = |number: Node| {
+            let nodes = number.map(|number| number * (core / REFINEMENT) as isize);
+            let patch = self.reach().window(
+                nodes.map(|first| first..first + (core / REFINEMENT + 2 * self.filter.radius) as isize),
+            );
+            let mut fine = Matrix::zeros(TILE, TILE);
+            fine.paste(
+                margin,
+                margin,
+                resample([&spreading; 2], self.reach().reframe(slopes, &patch).view()).view(),
+            );
+            if let Some(layer) = &layer {
+                pull_back_layer(&mut fine, self.tile(&sampler, number)?, layer, kh);
             }
-        }
-        let mut factors = dense::collect(offsets.iter().map(|_| Complex::ONE));
+            Ok((self.corner(number), fine))
+        };
+        self.fine.pull_back(&sampler, self.tiles(), square, gradient)
+    }
+
+    /// What a `multiplier` makes of the fine values at each of the `offsets`, with the derivatives along x and y for a cell
+    /// of the grid. They are zero far from all interfaces.
+    pub fn at_points(
+        &self,
+        job: &Job,
+        subject: &Subject,
+        multiplier: &dyn Fn() -> Multiplier,
+        offsets: &[Point],
+    ) -> Result<Vec<[Complex; 3]>> {
+        let sampler = self.sampler(job, subject)?;
+        let by_tile = self.by_tile(offsets);
+        let mut values: Vec<[Complex; 3]> = dense::zeros(offsets.len());
         if by_tile.is_empty() {
-            return Ok(factors);
+            return Ok(values);
         }
-        let remainder = self.filter.to_points();
-        let changes = parallel::try_map(&by_tile, |(&number, points)| -> Result<Vec<Complex>> {
+        let multiplier = multiplier();
+        let found = parallel::try_map(&by_tile, |(&number, points)| -> Result<Vec<[Complex; 3]>> {
             let tile = self.tile(&sampler, number)?;
             if is_uniform(&tile) {
                 return Ok(vec![]);
             }
-            let change = remainder.apply(&tile);
-            Ok(dense::collect(points.iter().map(|&i| {
-                let place = sampler.lattice.place(offsets[i]);
-                interpolate(&change, [0, 1].map(|axis| place[axis] - number[axis] as f64 * core + margin))
+            let tile = multiplier.apply(&tile);
+            Ok(dense::collect(points.iter().map(|&(_, place)| {
+                let mut sums = [Complex::ZERO; 3];
+                each_weight(place, |node, weights| (0..3).for_each(|i| sums[i] += tile[node] * weights[i]));
+                sums
             })))
         })?;
-        for (points, changes) in by_tile.values().zip(changes) {
-            points.iter().zip(changes).for_each(|(&i, change)| factors[i] += kh * kh * change);
+        for (points, found) in by_tile.values().zip(found) {
+            points.iter().zip(found).for_each(|(&(i, _), found)| values[i] = found);
         }
-        Ok(factors)
+        Ok(values)
+    }
+
+    /// Turns derivatives in those numbers into derivatives in the pixels, and adds them to `gradient`.
+    pub fn pull_back_points(
+        &self,
+        job: &Job,
+        subject: &Subject,
+        multiplier: &Multiplier,
+        points: &[(Point, [Complex; 3])],
+        gradient: &mut Matrix<Complex>,
+    ) -> Result<()> {
+        let square = |(number, members): (Node, Vec<(usize, Point)>)| {
+            let mut tile = Matrix::<Complex>::zeros(TILE, TILE);
+            for (i, place) in members {
+                each_weight(place, |node, weights| {
+                    (0..3).for_each(|part| tile[node] += points[i].1[part] * weights[part])
+                });
+            }
+            Ok((self.corner(number), multiplier.apply(&tile)))
+        };
+        let by_tile = self.by_tile(&dense::collect(points.iter().map(|&(offset, _)| offset)));
+        self.fine.pull_back(&self.sampler(job, subject)?, dense::collect(by_tile), square, gradient)
+    }
+
+    /// The numbers of the `offsets` that each tile holds, and their places in it.
+    fn by_tile(&self, offsets: &[Point]) -> BTreeMap<Node, Vec<(usize, Point)>> {
+        let fine = self.lattice.refined(REFINEMENT);
+        let (margin, core) = (self.filter.margin() as f64, self.filter.core() as f64);
+        let mut by_tile: BTreeMap<Node, Vec<_>> = BTreeMap::new();
+        for (i, place) in offsets.iter().map(|&offset| fine.place(offset)).enumerate() {
+            if (0..2).all(|axis| (-margin..fine.size[axis] as f64 + margin).contains(&place[axis])) {
+                let number = cell_of(place.map(|x| x / core));
+                by_tile
+                    .entry(number)
+                    .or_default()
+                    .push((i, [0, 1].map(|axis| place[axis] - self.corner(number)[axis] as f64)));
+            }
+        }
+        by_tile
+    }
+
+    fn tiles(&self) -> Vec<Node> {
+        let [columns, rows] =
+            self.lattice.refined(REFINEMENT).size.map(|nodes| nodes.div_ceil(self.filter.core()) as isize);
+        dense::collect((0..rows).flat_map(|j| (0..columns).map(move |i| [i, j])))
+    }
+
+    fn corner(&self, number: Node) -> Node {
+        number.map(|number| number * self.filter.core() as isize - self.filter.margin() as isize)
     }
 
     fn sampler<'a>(&self, job: &'a Job<'a>, subject: &Subject<'a>) -> Result<Sampler<'a>> {
         let work = parallel::threads() * TILE_COPIES * TILE * TILE * size_of::<Complex>();
         job.budget.expect(work, "the tiles of the medium")?;
-        Ok(subject.sampler(job, self.materials, self.lattice.refined(REFINEMENT)))
+        Ok(subject.sampler(job, self.channel, self.lattice.refined(REFINEMENT)))
     }
 
     fn tile(&self, sampler: &Sampler, number: Node) -> Result<Matrix<Complex>> {
         dense::checkpoint();
-        let corner =
-            number.map(|number| number * self.filter.core() as isize - self.filter.margin() as isize);
-        self.fine.square(sampler, corner, TILE)
+        self.fine.square(sampler, self.corner(number), TILE)
     }
 }
 
@@ -191,17 +288,42 @@ fn add_layer(tile: &mut Matrix<Complex>, layer: &Multiplier, kh: f64, margin: us
     for y in core.clone() {
         for (value, change) in tile.col_mut(y)[core.clone()].iter_mut().zip(&changes.col(y)[core.clone()]) {
             let change = kh * kh * change;
-            let denominator = 1.0 - change;
             sum += value.l1_norm() * change.norm_sqr();
-            *value *= denominator.conj()
-                * denominator.norm_sqr().max(LEAST_DENOMINATOR * LEAST_DENOMINATOR).recip();
+            *value *= layer_factor(change);
         }
     }
     sum * (kh / REFINEMENT as f64).powi(2)
 }
 
-fn interpolate(tile: &Matrix<Complex>, place: Point) -> Complex {
-    let [across, up] = place.map(|x| cubic_weights(x - x.floor()));
-    let terms = around(cell_of(place), -1, 2).enumerate();
-    terms.map(|(number, [x, y])| tile[(x as usize, y as usize)] * (across[number % 4] * up[number / 4])).sum()
+/// `1 / (1 − H V)`.
+#[inline]
+fn layer_factor(change: Complex) -> Complex {
+    let denominator = 1.0 - change;
+    denominator.conj() * denominator.norm_sqr().max(LEAST_DENOMINATOR * LEAST_DENOMINATOR).recip()
+}
+
+/// Turns derivatives in a tile with the layer into derivatives in the bare `tile`.
+fn pull_back_layer(slopes: &mut Matrix<Complex>, mut tile: Matrix<Complex>, layer: &Multiplier, kh: f64) {
+    let changes = layer.apply(&tile);
+    for ((slope, value), change) in
+        slopes.as_mut_slice().iter_mut().zip(tile.as_mut_slice()).zip(changes.as_slice())
+    {
+        let factor = layer_factor(kh * kh * change);
+        *slope *= factor;
+        *value *= *slope * factor;
+    }
+    slopes.add_scaled(kh * kh, &layer.apply(&tile));
+}
+
+/// Visits the nodes of cubic interpolation at a place in a tile, with their weights in the value and its two derivatives.
+fn each_weight(place: Point, mut visit: impl FnMut((usize, usize), [f64; 3])) {
+    let [(left, across), (bottom, up)] = place.map(|x| lagrange(x, 4));
+    for (y, [in_y, along_y]) in (bottom as usize..).zip(up) {
+        for (x, [in_x, along_x]) in (left as usize..).zip(&across) {
+            visit(
+                (x, y),
+                [in_x * in_y, along_x * in_y * REFINEMENT as f64, in_x * along_y * REFINEMENT as f64],
+            );
+        }
+    }
 }

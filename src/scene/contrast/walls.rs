@@ -1,9 +1,8 @@
 //! Conductors whose skin depth is below a cell, as walls between the grid's nodes. Lengths are in cells.
 //!
-//! To within a percent, the rule of order 4 is the Green's function of the compact nine-point Laplacian, less 1/12 on
-//! the diagonal. So a potential `V` acts as `V / (1 + V/12)` does in that scheme, and `V = −12` holds a node at zero.
-//! Such a node is *closed*. An open node beside one gets the potential for which a linear field is exact if it vanishes
-//! one complex skin depth behind the surface. That is Leontovich's condition, and the error is of second order.
+//! A node within a conductor is *closed*: it is held at zero. An open node beside one gets the term on the diagonal of the
+//! nine-point scheme for which a linear field is exact if it vanishes one complex skin depth behind the surface. That is
+//! Leontovich's condition, and the error is of second order. A foil or a wire counts even if it is thinner than a cell.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -15,12 +14,12 @@ use super::Subject;
 use super::filter::REFINEMENT;
 use crate::interfaces::{Interfaces, Line, Piece, scan};
 use crate::lattice::{Lattice, Node, Point, around, cell_of, place_of};
-use crate::medium::{Materials, Sampler};
+use crate::medium::{Channel, Sampler};
 
-/// The order of the rule for which the walls are made.
-pub const ORDER: i32 = 4;
-/// The potential of a closed node.
-const CLOSED: f64 = -12.0;
+/// What is added to the diagonal at a closed node.
+const CLOSED: f64 = 1e9;
+/// The cells by which the search passes the lattice, so that a conductor may leave it.
+const RIM: usize = 4;
 /// The steps to a node's neighbours, once around. Those along the axes have even numbers.
 const LINKS: [Node; 8] = [[1, 0], [1, 1], [0, 1], [-1, 1], [-1, 0], [-1, -1], [0, -1], [1, -1]];
 /// The nine-point Laplacian's weights along an axis and along a diagonal.
@@ -50,43 +49,49 @@ pub struct Walls {
     /// passes thin conductors.
     pub doubt: f64,
     pub clues: Vec<Point>,
+    /// What is added to the nine-point scheme at each node.
+    pub diagonal: Matrix<Complex>,
 }
 
 impl Walls {
-    /// Adds the `conductors` to the `potential` of the other materials, which lies on `lattice`.
-    pub fn build(
-        job: &Job,
-        subject: &Subject,
-        conductors: Materials,
-        lattice: Lattice,
-        potential: &mut Matrix<Complex>,
-    ) -> Result<Self> {
+    /// Those of the `conductors` on the `window`.
+    pub fn new(job: &Job, subject: &Subject, conductors: Channel, window: Lattice) -> Result<Self> {
+        let lattice = window.padded(RIM);
         let fine = subject.sampler(job, conductors, lattice.refined(REFINEMENT));
-        let (_, interfaces) = Interfaces::find(&fine, subject.survey, subject.clues, subject.precision())?;
+        let (_, interfaces) =
+            Interfaces::find(&fine, subject.survey, subject.clues, subject.precision(conductors))?;
         let surface = interfaces.places().map(|(place, parts)| (place.map(|x| x / REFINEMENT as f64), parts));
-        let surface = dense::collect(surface);
+        // A surface needs two nodes before its cell and three after.
+        let inner = lattice.window(lattice.size.map(|n| 0..n as isize - 5));
+        let surface =
+            dense::collect(surface.filter(|(place, _)| inner.holds(cell_of(place.map(|x| x - 2.0)))));
         let sampler = Sampler { lattice, ..fine };
         let mut closed = inside(&sampler)?;
         let rays = cast_rays(&sampler, subject, &surface, &closed)?;
         close_leaks(&mut closed, &rays, &surface);
 
         let kh = subject.k * lattice.spacing;
+        let [nx, ny] = lattice.size;
+        let mut diagonal =
+            Matrix::from_fn(nx, ny, |x, y| (CLOSED * f64::from(closed.flags[x + nx * y])).into());
         let mut doubts = vec![];
         for (&node, rays) in rays.iter().filter(|(node, _)| !closed.contains(**node)) {
             let is_closed = LINKS.map(|link| closed.contains(step(node, link)));
             if is_closed.contains(&true) {
-                let value = &mut potential[(node[0] as usize, node[1] as usize)];
-                let in_scheme = *value / (1.0 - *value / CLOSED) - wall_term(rays, is_closed);
-                *value = in_scheme / (1.0 + in_scheme / CLOSED);
+                diagonal[(node[0] as usize, node[1] as usize)] = wall_term(rays, is_closed);
                 doubts.extend(nearest(rays).map(|(link, hit)| doubt(link, hit, kh)));
             }
         }
-        for (value, _) in
-            potential.as_mut_slice().iter_mut().zip(&closed.flags).filter(|(_, closed)| **closed)
-        {
-            *value = CLOSED.into();
-        }
-        Ok(Self { doubt: doubts.iter().sum::<f64>() / doubts.len().max(1) as f64, clues: interfaces.clues })
+        let doubt = doubts.iter().sum::<f64>() / doubts.len().max(1) as f64;
+        Ok(Self { doubt, clues: interfaces.clues, diagonal: lattice.reframe(&diagonal, &window) })
+    }
+
+    /// The potential that has the same effect under the corrected trapezoidal rule of order 4, from the `potential` of the
+    /// other materials at a node. To within a percent, that rule is the Green's function of the nine-point Laplacian, less
+    /// 1/12 on the diagonal. So `V` acts there as `V / (1 + V/12)` does here.
+    pub fn for_rule(&self, node: (usize, usize), potential: Complex) -> Complex {
+        let in_scheme = potential / (1.0 + potential / 12.0) - self.diagonal[node];
+        in_scheme / (1.0 - in_scheme / 12.0)
     }
 }
 
@@ -152,6 +157,7 @@ fn cast_rays(
         })
     };
     let nodes = dense::collect(densities);
+    let precision = subject.precision(sampler.channel);
     let batches = parallel::try_map(nodes.chunks(BATCH), |nodes| -> Result<Vec<Rays>> {
         let lines = nodes.iter().flat_map(|&(node, density)| {
             LINKS.map(|link| Line {
@@ -160,11 +166,9 @@ fn cast_rays(
                 parts: RAY * REFINEMENT * density / 2,
             })
         });
-        let profiles = scan(sampler, subject.precision(), &dense::collect(lines))?;
+        let profiles = scan(sampler, precision, &dense::collect(lines))?;
         let rays = profiles.as_chunks::<8>().0.iter();
-        Ok(rays
-            .map(|rays| rays.each_ref().map(|profile| first_hit(profile.jumps(subject.precision()))))
-            .collect())
+        Ok(rays.map(|rays| rays.each_ref().map(|profile| first_hit(profile.jumps(precision)))).collect())
     })?;
     Ok(nodes.iter().map(|&(node, _)| node).zip(batches.into_iter().flatten()).collect())
 }

@@ -12,7 +12,7 @@ mod nodes;
 use std::collections::BTreeMap;
 
 pub use lines::{Line, Piece, Precision, scan};
-pub use moments::{Moments, cubic_weights};
+pub use moments::Moments;
 pub use nodes::Nodes;
 
 use super::lattice::{Node, Point, cell_of, place_of};
@@ -90,7 +90,7 @@ impl Interfaces {
         clues: &[Point],
         precision: Precision,
     ) -> Result<(Nodes, Self)> {
-        let (nodes, mut signs) = Nodes::sample(sampler, survey, precision)?;
+        let (nodes, signs) = Nodes::sample(sampler, survey, precision)?;
         sampler.job.budget.expect(signs.edges.len() * BYTES_PER_CELL, "the interfaces of the medium")?;
         let mut this = Self {
             precision,
@@ -100,8 +100,15 @@ impl Interfaces {
             narrowest: f64::INFINITY,
             clues: vec![],
         };
-        signs.hidden.extend(clues.iter().map(|&offset| sampler.lattice.place(offset)));
-        this.measure(sampler, &signs.hidden)?;
+        let Sampler { world, lattice, .. } = sampler;
+        let hidden = signs.hidden.iter().map(|&place| lattice.offset(place)).chain(clues.iter().copied());
+        let images = hidden.chain(world.surroundings.clues(lattice.spacing)).flat_map(|[x, y]| {
+            let across = world.surroundings.images(lattice, 0, x);
+            across.flat_map(move |x| {
+                world.surroundings.images(lattice, 1, y).map(move |y| lattice.place([x, y]))
+            })
+        });
+        this.measure(sampler, &dense::collect(images))?;
         while !this.waiting.is_empty() {
             let edges = std::mem::take(&mut this.waiting);
             sampler
@@ -184,7 +191,8 @@ impl Interfaces {
             }
         }
         for (edge, parts) in demands {
-            for cell in edge.cells() {
+            // A layer goes on for ever.
+            for cell in edge.cells().into_iter().filter(|&cell| sampler.lattice.holds(cell)) {
                 self.cut(cell, parts);
             }
         }

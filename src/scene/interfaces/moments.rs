@@ -26,7 +26,7 @@ pub type Moments = [[Complex; 4]; 4];
 
 /// The weights of the nodes −1, 0, 1 and 2 in the cubic through them, at `t`.
 #[inline]
-pub fn cubic_weights(t: f64) -> [f64; 4] {
+fn cubic_weights(t: f64) -> [f64; 4] {
     let outer = t * (t - 1.0) / 6.0;
     let inner = (t + 1.0) * (t - 2.0) / 2.0;
     [outer * (2.0 - t), inner * (t - 1.0), -inner * t, outer * (t + 1.0)]

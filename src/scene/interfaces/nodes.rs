@@ -168,13 +168,13 @@ impl Band {
         let Range { start, end } = self.rows;
         let [low, high] = [start, end].map(|y| sampler.lattice.offset([0.0, y as f64])[1]);
         let mut hidden = vec![];
-        survey.each_between(sampler.medium, low..high, |offset, value| {
+        survey.each_between(sampler.world.medium, low..high, |offset, material| {
             let place = sampler.lattice.place(offset);
             let [x, y] = place.map(|x| x as usize);
             if !self.rows.contains(&y) {
                 return;
             }
-            let value = sampler.materials.select(value);
+            let value = sampler.channel.of(material);
             let corners =
                 [self.index(x, y), self.index(x, y + 1)].map(|at| &self.values.as_slice()[at..][..2]);
             let corners = || corners.into_iter().flatten();

@@ -1,0 +1,317 @@
+//! The derivatives of a weighted sum of a response in the pixels, on one grid.
+//!
+//! Each source has its field `u`, and the field `v` that the receivers raise if they send with its weights. A change of the
+//! operator then changes the sum by `−vᵀ δA u`. From the coefficients of `A` the derivatives go back through the
+//! transposes of the steps that made them.
+
+use std::ops::Range;
+
+use dense::{Complex, MatRef, Matrix, parallel};
+use runtime::Job;
+use runtime::error::{Result, error};
+
+use super::contrast::{Form, Mesh, Subject};
+use super::grid::compact::{CORNERS, Element};
+use super::grid::wide::{self, Term};
+use super::grid::{Grid, PAD, Way, pairing};
+use super::lattice::Point;
+use super::level::Level;
+use super::medium::{Channel, Material};
+use super::near::{Near, Pair};
+use super::ports::Ports;
+use super::route::Route;
+use super::system::compact_scale;
+use super::terminals::{Batch, Beams};
+
+/// The relative step of the central differences of small analytic formulas. It leaves ten digits.
+const STEP: f64 = 1e-5;
+/// The senders whose weights are combined in one product.
+const GROUP: usize = 32;
+
+type Field = Matrix<Complex>;
+
+/// Derivatives of the sum in what a grid holds.
+struct Slopes {
+    /// On the medium's window: in each term of a filtered medium, or in `α` and `β` of both materials of a mesh's cells.
+    coefficients: Vec<Field>,
+    /// In the corrections of the ports that are points, with their offsets in the window.
+    points: Vec<(Point, [Complex; 3])>,
+}
+
+/// The sum of `weights[r, s]` times the field of source `s` at receiver `r`.
+pub struct Objective<'a> {
+    pub sources: &'a Ports,
+    pub receivers: &'a Ports,
+    pub weights: MatRef<'a, Complex>,
+    /// Whether the derivatives in `α` are wanted.
+    pub with_alpha: bool,
+    /// Whether the last call was the response of the same ports.
+    pub follows_response: bool,
+}
+
+impl Objective<'_> {
+    /// Overwrites `gradient`, which has a row for each pixel and the columns `α` and `β`.
+    pub fn differentiate(
+        &self,
+        job: &Job,
+        subject: &Subject,
+        level: &mut Level,
+        tolerance: f64,
+        gradient: &mut Field,
+    ) -> Result<()> {
+        if let Form::Walls(..) = level.contrast.form {
+            return Err(error!(
+                Unsupported,
+                "an image with a good conductor has a gradient only at a spacing of at most one pixel"
+            ));
+        }
+        let way = level.kept.as_ref().map(|kept| kept.way).filter(|_| self.follows_response);
+        let route = Route::new(job, subject, level, [self.sources, self.receivers], way, tolerance)?;
+        let mut slopes = self.correlate(&job.stage(0.0..0.9), subject, level, &route, tolerance)?;
+        self.add_near_pairs(subject, level, &route, &mut slopes.coefficients);
+        let Slopes { coefficients, points } = slopes;
+        gradient.as_mut_slice().fill(Complex::ZERO);
+        match &level.contrast.form {
+            Form::Scalar(potential) | Form::Walls(potential, _) => {
+                potential.pull_back(job, subject, &coefficients[0], &points, gradient)?;
+                if self.with_alpha {
+                    let stiffness = level.contrast.even_stiffness(job, subject, potential)?;
+                    stiffness.pull_back(job, subject, &coefficients[1..], &points, gradient)?;
+                }
+            }
+            Form::Tensor(potential, stiffness) => {
+                potential.pull_back(job, subject, &coefficients[0], &points, gradient)?;
+                if self.with_alpha {
+                    stiffness.pull_back(job, subject, &coefficients[1..], &points, gradient)?;
+                }
+            }
+            Form::Fitted(mesh) => {
+                let sampler = subject.sampler(job, Channel::Label, level.contrast.lattice);
+                let [nx, ny] = level.contrast.lattice.size;
+                for cell in (0..ny).flat_map(|y| (0..nx).map(move |x| [x, y])) {
+                    for (place, slopes) in mesh.places(cell).into_iter().zip(coefficients.chunks(2)) {
+                        sampler
+                            .add_to_pixel(place, gradient, |_| [0, 1].map(|part| slopes[part][cell.into()]));
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn weight(&self, receiver: usize, source: usize) -> Complex {
+        self.weights[(receiver, source)]
+            * self.receivers.amplitudes[receiver][0]
+            * self.sources.amplitudes[source][0]
+    }
+
+    /// Solves for both fields of each chosen sender.
+    fn correlate(
+        &self,
+        job: &Job,
+        subject: &Subject,
+        level: &mut Level,
+        route: &Route,
+        tolerance: f64,
+    ) -> Result<Slopes> {
+        let (senders, listeners, way) = (&route.chosen[..], route.listeners(), route.way);
+        let mut products = Products::new(job, level, self.with_alpha)?;
+        let mut in_corrections =
+            [senders, listeners].map(|terminals| dense::zeros::<[Complex; 3]>(terminals.len()));
+        let kept = level
+            .kept
+            .take()
+            .filter(|kept| kept.way == way && senders.iter().map(|sender| &sender.wave).eq(&kept.waves));
+        let totals = kept.as_ref().map_or(&[][..], |kept| &kept.totals);
+        for (numbers, reached) in level.prepare(job, senders.len(), 1)?.0 {
+            let job = &job.stage(reached..reached);
+            let sent = || Beams { terminals: senders, strengths: None, way }.some(numbers.clone());
+            let u = match totals.get(numbers.clone()) {
+                Some(totals) => Matrix::from_vec(
+                    totals[0].len(),
+                    totals.len(),
+                    dense::collect(totals.iter().flatten().copied()),
+                ),
+                None => level.solve(job, subject, sent(), tolerance)?.total,
+            };
+            let strengths = self.strengths(route, numbers.clone());
+            let returned = level.solve(
+                job,
+                subject,
+                Batch { terminals: listeners, strengths, way: way.opposite() },
+                tolerance,
+            )?;
+            products.add(&level.system.grid, [&u, &returned.total], way);
+            let [of_senders, of_listeners] = &mut in_corrections;
+            for (batch, other, sums) in [
+                (&sent(), &returned.total, &mut of_senders[numbers.clone()]),
+                (&returned.batch, &u, of_listeners),
+            ] {
+                parallel::map(sums.iter_mut().zip(batch.terminals).enumerate(), |(i, (sums, terminal))| {
+                    let point = terminal.wave.point().filter(|_| terminal.is_near);
+                    let found =
+                        point.into_iter().flat_map(|offset| level.read(offset, other, batch.way.opposite()));
+                    found.enumerate().for_each(|(j, found)| {
+                        (0..3).for_each(|part| sums[part] += batch.strengths[(i, j)] * found[part])
+                    });
+                });
+            }
+        }
+        level.kept = kept;
+        let ports = senders
+            .iter()
+            .chain(listeners)
+            .zip(in_corrections.into_iter().flatten())
+            .filter(|(terminal, _)| terminal.is_near);
+        let points = ports.filter_map(|(terminal, slopes)| {
+            Some((level.in_window(subject, terminal.wave.point()?), slopes))
+        });
+        Ok(Slopes { points: dense::collect(points), coefficients: products.in_coefficients(level) })
+    }
+
+    /// Those with which the listeners send back, for the chosen senders with these `numbers`.
+    fn strengths(&self, route: &Route, numbers: Range<usize>) -> Field {
+        let weight = |listener: usize, sender: usize| {
+            let [source, receiver] = route.ordered([sender, listener]);
+            self.weight(receiver, source)
+        };
+        let count = route.listeners().len();
+        let Some(mixing) = &route.basis.mixing else {
+            return Matrix::from_fn(count, numbers.len(), |i, j| weight(i, numbers.start + j));
+        };
+        let mut strengths = Matrix::zeros(count, numbers.len());
+        for first in (0..mixing.ncols()).step_by(GROUP) {
+            let group = GROUP.min(mixing.ncols() - first);
+            let shares = mixing.view().submatrix(numbers.start, first, numbers.len(), group);
+            dense::add_mul(
+                strengths.view_mut(),
+                Matrix::from_fn(count, group, |i, j| weight(i, first + j)).view(),
+                shares.transpose(),
+            );
+        }
+        strengths
+    }
+
+    /// What the grid misses between two points depends on the medium there.
+    fn add_near_pairs(&self, subject: &Subject, level: &Level, route: &Route, slopes: &mut [Field]) {
+        let near = Near::new(level, subject);
+        let [sources, receivers] = &route.terminals;
+        for (j, i) in (0..sources.len()).flat_map(|j| (0..receivers.len()).map(move |i| (j, i))) {
+            let Some(pair @ Pair { nodes, local, .. }) = near.pair([&sources[j], &receivers[i]]) else {
+                continue;
+            };
+            let [alpha, mass] = [0, 1].map(|part| {
+                let step = STEP * local[part].norm().max(level.contrast.kh.powi(2));
+                let [above, below] = [step, -step].map(|step| {
+                    let mut changed = pair;
+                    changed.local[part] += step;
+                    near.missing(&changed)
+                });
+                self.weight(i, j) * (above - below) / (2.0 * step)
+            });
+            let parts = match level.contrast.form {
+                Form::Fitted(_) => vec![alpha, mass * level.contrast.kh.powi(2)],
+                _ => vec![mass, alpha / 2.0, alpha / 2.0],
+            };
+            for node in nodes {
+                slopes.iter_mut().zip(&parts).for_each(|(slopes, part)| slopes[node.into()] += part / 2.0);
+            }
+        }
+    }
+}
+
+/// Sums over the beams of the products of `u` and `v` that the coefficients of a scheme multiply.
+enum Products {
+    /// A padded field for each term.
+    Wide(Vec<Field>),
+    /// Between the corners of each cell of the grid.
+    Compact(Vec<Element>),
+}
+
+impl Products {
+    fn new(job: &Job, level: &Level, with_alpha: bool) -> Result<Self> {
+        let [nx, ny] = level.system.grid.size().map(|count| count + 2 * PAD);
+        let terms = if with_alpha { Term::ALL.len() } else { 1 };
+        let each = if level.system.is_compact() {
+            size_of::<Element>() + 4 * size_of::<Complex>()
+        } else {
+            (2 * terms + 8) * size_of::<Complex>()
+        };
+        job.budget.charge(nx * ny * each, "the gradient")?;
+        Ok(match level.system.is_compact() {
+            true => Self::Compact(dense::zeros(level.system.grid.cells().count())),
+            false => Self::Wide((0..terms).map(|_| Matrix::zeros(nx, ny)).collect()),
+        })
+    }
+
+    /// The fields `u` go this `way`.
+    fn add(&mut self, grid: &Grid, [u, v]: [&Field; 2], way: Way) {
+        for j in 0..u.ncols() {
+            dense::checkpoint();
+            match self {
+                Self::Wide(sums) => wide::correlate(grid, [u.col(j), v.col(j)], way, sums),
+                Self::Compact(sums) => {
+                    let padded = [grid.pad(u.col(j), way), grid.pad(v.col(j), way.opposite())];
+                    for (sum, ([x, y], _)) in sums.iter_mut().zip(grid.cells()) {
+                        let corners = CORNERS
+                            .map(|[i, j]| (PAD.wrapping_add_signed(x + i), PAD.wrapping_add_signed(y + j)));
+                        for (row, first) in sum.iter_mut().zip(corners) {
+                            row.iter_mut()
+                                .zip(corners)
+                                .for_each(|(sum, second)| *sum += padded[1][first] * padded[0][second]);
+                        }
+                    }
+                }
+            }
+        }
+    }
+
+    fn in_coefficients(self, level: &Level) -> Vec<Field> {
+        let grid = &level.system.grid;
+        let zeros = || Matrix::zeros(level.contrast.lattice.size[0], level.contrast.lattice.size[1]);
+        match (self, &level.contrast.form) {
+            (Self::Wide(sums), _) => parallel::map(sums.into_iter().zip(Term::ALL), |(sums, term)| {
+                let mut slopes = zeros();
+                term.each(grid, |node, place, weight| {
+                    slopes[grid.nearest(node).into()] -= weight * sums[place]
+                });
+                slopes
+            }),
+            (Self::Compact(sums), Form::Fitted(mesh)) => {
+                let mut slopes = vec![zeros(); 4];
+                for (sum, (cell, share)) in sums.iter().zip(grid.cells()) {
+                    let stretches = [0, 1].map(|axis| grid.axes[axis].in_cell(cell[axis]));
+                    for (part, slopes) in slopes.iter_mut().enumerate() {
+                        let slope = in_material(mesh, grid.nearest(cell), stretches, part, sum);
+                        slopes[grid.nearest(cell).into()] -= slope * share * compact_scale(grid.kh);
+                    }
+                }
+                slopes
+            }
+            (Self::Compact(_), _) => unreachable!("walls have no gradient"),
+        }
+    }
+}
+
+/// The derivative of a cell's element against the `products`, in one `part` of its materials.
+fn in_material(
+    mesh: &Mesh,
+    cell: [usize; 2],
+    stretches: [Complex; 2],
+    part: usize,
+    products: &Element,
+) -> Complex {
+    let materials = mesh.cell(cell).materials;
+    let Material { alpha, beta } = materials[part / 2];
+    let step = STEP * if part.is_multiple_of(2) { alpha.norm() } else { beta.norm().max(alpha.norm()) };
+    let [above, below] = [step, -step].map(|step| {
+        let mut materials = materials;
+        materials[part / 2] = if part.is_multiple_of(2) {
+            Material { alpha: alpha + step, beta }
+        } else {
+            Material { alpha, beta: beta + step }
+        };
+        pairing(mesh.element(cell, materials, stretches).as_flattened(), products.as_flattened())
+    });
+    (above - below) / (2.0 * step)
+}
