@@ -49,6 +49,7 @@ module hsssolve
   integer(c_int32_t), parameter :: HSS_STAT_BYTES_SENT = 14
   integer(c_int32_t), parameter :: HSS_STAT_GRID_NX = 15
   integer(c_int32_t), parameter :: HSS_STAT_GRID_NY = 16
+  integer(c_int32_t), parameter :: HSS_STAT_COMPONENTS = 17
   integer(c_int32_t), parameter :: HSS_CHECK_AUTO = 0
   integer(c_int32_t), parameter :: HSS_CHECK_SAMPLED = 1
   integer(c_int32_t), parameter :: HSS_CHECK_FULL = 2
@@ -126,6 +127,19 @@ module hsssolve
       integer(c_int32_t) :: hss_solver_create
     end function
 
+    function hss_solver_create_vector(tree, &
+        scalar, &
+        components, &
+        solver) bind(C, name="hss_solver_create_vector")
+      import
+      implicit none
+      type(c_ptr), value :: tree
+      integer(c_int32_t), value :: scalar
+      integer(c_int32_t), value :: components
+      type(c_ptr), intent(out) :: solver
+      integer(c_int32_t) :: hss_solver_create_vector
+    end function
+
     subroutine hss_solver_free(s) bind(C, name="hss_solver_free")
       import
       implicit none
@@ -162,6 +176,19 @@ module hsssolve
       type(c_ptr), value :: user_data
       integer(c_int32_t), value :: flags
       integer(c_int32_t) :: hss_set_kernel
+    end function
+
+    function hss_set_image_kernel(s, &
+        kernel, &
+        user_data, &
+        flags) bind(C, name="hss_set_image_kernel")
+      import
+      implicit none
+      type(c_ptr), value :: s
+      type(c_funptr), value :: kernel
+      type(c_ptr), value :: user_data
+      integer(c_int32_t), value :: flags
+      integer(c_int32_t) :: hss_set_image_kernel
     end function
 
     function hss_set_entries(s, &
@@ -706,6 +733,17 @@ module hsssolve
       integer(c_int32_t) :: hss_set_green_kernel
     end function
 
+    function hss_set_periodic(s, &
+        axis, &
+        phase) bind(C, name="hss_set_periodic")
+      import
+      implicit none
+      type(c_ptr), value :: s
+      integer(c_int32_t), value :: axis
+      real(c_double), value :: phase
+      integer(c_int32_t) :: hss_set_periodic
+    end function
+
     function hss_set_stencil(s, &
         radius, &
         weights) bind(C, name="hss_set_stencil")
@@ -728,6 +766,19 @@ module hsssolve
       type(*), intent(in), optional :: b(*)
       type(*), intent(in), optional :: c(*)
       integer(c_int32_t) :: hss_set_coefficients
+    end function
+
+    function hss_set_block_coefficients(s, &
+        a, &
+        b, &
+        c) bind(C, name="hss_set_block_coefficients")
+      import
+      implicit none
+      type(c_ptr), value :: s
+      type(*), intent(in), optional :: a(*)
+      type(*), intent(in), optional :: b(*)
+      type(*), intent(in), optional :: c(*)
+      integer(c_int32_t) :: hss_set_block_coefficients
     end function
 
     function hss_set_tolerance(s, &
@@ -804,6 +855,19 @@ module hsssolve
       type(*), intent(in), optional :: b(*)
       type(*), intent(in), optional :: c(*)
       integer(c_int32_t) :: hss_refactor
+    end function
+
+    function hss_refactor_blocks(s, &
+        a, &
+        b, &
+        c) bind(C, name="hss_refactor_blocks")
+      import
+      implicit none
+      type(c_ptr), value :: s
+      type(*), intent(in), optional :: a(*)
+      type(*), intent(in), optional :: b(*)
+      type(*), intent(in), optional :: c(*)
+      integer(c_int32_t) :: hss_refactor_blocks
     end function
 
     function hss_compress(s) bind(C, name="hss_compress")

@@ -10,7 +10,8 @@
  * for a scene too.
  *
  * Arguments
- * - `s` is a solver, N is its number of unknowns, and dim is the number of coordinates of its points.
+ * - `s` is a solver, N is its number of unknowns, and dim is the number of coordinates of its points. Each
+ *   point has one unknown, unless the solver comes from `hss_solver_create_vector`.
  * - A scalar is a `double` for an `HSS_REAL` solver, and a `double _Complex` for an `HSS_COMPLEX` one.
  *   Every `void *` but `user_data` points to scalars.
  * - Arrays are column-major. `nrhs` is their number of columns, and may be 0. `ldx` is the distance in
@@ -167,6 +168,8 @@
 #define HSS_STAT_GRID_NX 15
 /** `ny` of the whole grid, or 0 if the tree is no grid. */
 #define HSS_STAT_GRID_NY 16
+/** The number of unknowns at each point. */
+#define HSS_STAT_COMPONENTS 17
 
 /**
  * Checks of the general path, for `hss_set_check`.
@@ -187,7 +190,7 @@
 #define HSS_PATH_GENERAL 1
 
 /* --- Flags of a callback, to be added together, or 0 for none. The first two are spot-checked. --- */
-/** `K(p, q) = K(q, p)`, or for entries and products `A` is its own transpose. Nothing is conjugated. */
+/** `K(p, q)` is the transpose of `K(q, p)`, or for entries and products `A` is its own transpose. Nothing is conjugated. */
 #define HSS_SYMMETRIC 1
 /** `K(p, q)` depends only on `p - q`. On a grid this chooses the grid path, and elsewhere it is ignored. */
 #define HSS_TRANSLATION_INVARIANT 2
@@ -266,7 +269,7 @@ typedef int32_t hss_status;
 
 /**
  * A kernel. It fills the m-by-n scalars `out` with `K(target, source)`, for the dim-by-m `targets` and the
- * dim-by-n `sources`.
+ * dim-by-n `sources`. With several components, each of those entries is a square block.
  */
 typedef int32_t (*hss_kernel_fn)(int64_t m,
                                  const double *targets,
@@ -373,6 +376,21 @@ hss_status hss_solver_create(const struct hss_tree *tree,
                              struct hss_solver **solver);
 
 /**
+ * As `hss_solver_create`, with `components` unknowns at each point, from 1 to 64. Unknown `i + components*p`
+ * belongs to point `p`, and N counts all unknowns. Wherever a callback or a field call speaks of points,
+ * each stands for `components` rows or columns, with the component running fastest. So a kernel fills
+ * `components*m` by `components*n` scalars, and a field has `components*m` rows. A built-in kernel acts on
+ * each component by itself.
+ *
+ * Has only the common failures.
+ * May run concurrently.
+ */
+hss_status hss_solver_create_vector(const struct hss_tree *tree,
+                                    int32_t scalar,
+                                    int32_t components,
+                                    struct hss_solver **solver);
+
+/**
  * Frees `s`, which may be NULL, and ends its threads.
  *
  * Cannot fail.
@@ -411,7 +429,7 @@ const char *hss_version(void);
  * asked about offsets from a source at the origin, and so about points that are not yours. `flags` may have
  * `HSS_SYMMETRIC`, `HSS_TRANSLATION_INVARIANT` and `HSS_THREAD_SAFE`.
  *
- * Like every new matrix, this removes the stencil, the proxy and the product, and discards the factor and
+ * Like every new matrix, this removes the stencil, the image kernel, the proxy and the product, and discards the factor and
  * the compressed matrix. The coefficients stay.
  *
  * Has only the common failures.
@@ -421,6 +439,22 @@ hss_status hss_set_kernel(struct hss_solver *s,
                           hss_kernel_fn kernel,
                           void *user_data,
                           int32_t flags);
+
+/**
+ * Adds a second term to the kernel on a grid, as a mirror or a substrate gives it. `kernel` depends only on
+ * `p_x - q_x` and `p_y + q_y` for a target p and a source q, and counts for `p = q` too. It is asked only
+ * about sums of two heights that occur among the grid's points and your targets. With a period along x it
+ * is the periodic one. `flags` may have `HSS_SYMMETRIC` and `HSS_THREAD_SAFE`. A NULL `kernel` removes it. It
+ * discards the factor and the compressed matrix, and removes the product.
+ *
+ * Fails with `HSS_ERR_STATE` unless a kernel is set, and with `HSS_ERR_UNSUPPORTED` if the tree is no grid,
+ * repeats along y, or is divided among ranks.
+ * Needs `s` alone.
+ */
+hss_status hss_set_image_kernel(struct hss_solver *s,
+                                hss_kernel_fn kernel,
+                                void *user_data,
+                                int32_t flags);
 
 /**
  * Sets `A` itself, diagonal included, as `entries` gives it. The coefficients are not used. `flags` may
@@ -519,7 +553,8 @@ hss_status hss_evaluate_transpose(const struct hss_solver *s,
  * `r (cos angle, sin angle)` tends to `u exp(ikr) / sqrt(r)`. The `m` `angles` are in radians, `x` is N by
  * `nrhs`, and `u` is `m` by `nrhs`. It needs no factor.
  *
- * Fails with `HSS_ERR_STATE` if no matrix is set, `HSS_ERR_UNSUPPORTED` for any other kernel, or
+ * Fails with `HSS_ERR_STATE` if no matrix is set, `HSS_ERR_UNSUPPORTED` for any other kernel or
+ * with a period or an image, or
  * `HSS_ERR_CANCELLED`. `u` is then untouched.
  * May run concurrently.
  */
@@ -954,7 +989,8 @@ hss_status hss_scene_set_edge(struct hss_scene *scene, int32_t side, int32_t kin
  *
  * Fails with `HSS_ERR_UNSUPPORTED` if the tree is no grid, `HSS_ERR_NOT_FINITE` if k is not finite, and
  * `HSS_ERR_ARGUMENT` unless `hx = hy`, `|k| hx <= 2`, and k suits the family. A complex k needs a complex
- * solver.
+ * solver. With a period, it fails with `HSS_ERR_ARGUMENT` if the sum over the images diverges, as on a Wood
+ * anomaly, and with `HSS_ERR_UNSUPPORTED` for the 3D families.
  * Needs `s` alone.
  */
 hss_status hss_set_green_kernel(struct hss_solver *s,
@@ -964,9 +1000,27 @@ hss_status hss_set_green_kernel(struct hss_solver *s,
                                 int32_t order);
 
 /**
+ * Lets the grid repeat along `axis` 0 (x) after `nx*hx`, or along `axis` 1 (y) after `ny*hy`. A field gains
+ * `exp(i phase)` with each period. Call it before the matrix is set, once for each axis that repeats. A later
+ * call for such an axis gives it a new phase, and removes the matrix and the factor.
+ *
+ * The library sums the images of a built-in kernel. Your own kernel must be the periodic one. It is asked only
+ * about offsets of up to half a period, and what a point's own images add to it belongs in `a`. A stencil
+ * wraps around. `HSS_SYMMETRIC` is ignored unless each phase is a multiple of pi.
+ *
+ * Fails with `HSS_ERR_UNSUPPORTED` if the tree is no grid, `HSS_ERR_STATE` if the axis is new and a matrix is
+ * set, and `HSS_ERR_ARGUMENT` if the solver is real and the phase is no multiple of pi.
+ * Needs `s` alone.
+ */
+hss_status hss_set_periodic(struct hss_solver *s,
+                            int32_t axis,
+                            double phase);
+
+/**
  * Adds a quadrature correction to the kernel of `hss_set_kernel`, on a grid. `radius` is from 0 to 16, and
  * `weights` is a square of scalars with the side `2 radius + 1`. Its entry `(radius + dx, radius + dy)` is
- * added to `K` where the target lies `(dx, dy)` cells from the source, the diagonal included. NULL
+ * added to `K` where the target lies `(dx, dy)` cells from the source, the diagonal included. With
+ * several components each entry is a column-major block, and the blocks follow each other. NULL
  * `weights` remove the correction. It discards the factor and the compressed matrix, and removes the
  * product.
  *
@@ -989,6 +1043,19 @@ hss_status hss_set_coefficients(struct hss_solver *s,
                                 const void *a,
                                 const void *b,
                                 const void *c);
+
+/**
+ * As `hss_set_coefficients`, for `A = a + b K c` with a square block at each point. Each of `a`, `b` and `c`
+ * has a column-major block of `components` by `components` scalars for one point after the other, or is NULL
+ * for the identity. The blocks may be singular.
+ *
+ * Has only the common failures.
+ * Needs `s` alone.
+ */
+hss_status hss_set_block_coefficients(struct hss_solver *s,
+                                      const void *a,
+                                      const void *b,
+                                      const void *c);
 
 /**
  * Sets `tol` to `tolerance`, from 1e-13 to 1e-1. The default is 1e-10. It discards the factor and the
@@ -1077,6 +1144,14 @@ hss_status hss_refactor(struct hss_solver *s,
                         const void *a,
                         const void *b,
                         const void *c);
+
+/**
+ * As `hss_refactor`, with the blocks of `hss_set_block_coefficients`.
+ *
+ * Fails as `hss_refactor` does.
+ * Needs `s` alone.
+ */
+hss_status hss_refactor_blocks(struct hss_solver *s, const void *a, const void *b, const void *c);
 
 /**
  * Builds the compressed matrix, which is the HSS form of `A` for `hss_apply`, and checks it against `A`. It

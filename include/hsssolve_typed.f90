@@ -205,6 +205,20 @@ module hsssolve_problems
       complex(c_double), allocatable :: values(:, :)
     end function
 
+    function real_kernel_matrix(p, q) result(values)
+      import
+      implicit none
+      real(c_double), intent(in) :: p(:), q(:)
+      real(c_double), allocatable :: values(:, :)
+    end function
+
+    function complex_kernel_matrix(p, q) result(values)
+      import
+      implicit none
+      real(c_double), intent(in) :: p(:), q(:)
+      complex(c_double), allocatable :: values(:, :)
+    end function
+
     function real_entries_value(i, j) result(value)
       import
       implicit none
@@ -285,7 +299,7 @@ module hsssolve_problems
 
   ! What the arrays of a solver must fit.
   type :: layout
-    integer(c_int64_t) :: unknowns = 0, dimensions = 0
+    integer(c_int64_t) :: unknowns = 0, components = 0, dimensions = 0
     ! It is zero unless the tree is a grid.
     integer(c_int64_t) :: grid(2) = 0
     integer(c_int32_t) :: scalar = 0
@@ -299,17 +313,27 @@ module hsssolve_problems
     procedure(progress_function), pointer, nopass :: progress => null()
     procedure(material_value), pointer, nopass :: alpha => null(), beta => null()
 
-    class(hss_real_kernel), allocatable :: real_kernel_object
+    class(hss_real_kernel), allocatable :: real_kernel_object, real_image_kernel_object
 
-    class(hss_complex_kernel), allocatable :: complex_kernel_object
+    class(hss_complex_kernel), allocatable :: complex_kernel_object, complex_image_kernel_object
 
     procedure(real_kernel_value), pointer, nopass :: real_kernel_value => null()
+    procedure(real_kernel_value), pointer, nopass :: real_image_kernel_value => null()
 
     procedure(complex_kernel_value), pointer, nopass :: complex_kernel_value => null()
+    procedure(complex_kernel_value), pointer, nopass :: complex_image_kernel_value => null()
 
     procedure(real_kernel_block), pointer, nopass :: real_kernel_block => null()
+    procedure(real_kernel_block), pointer, nopass :: real_image_kernel_block => null()
 
     procedure(complex_kernel_block), pointer, nopass :: complex_kernel_block => null()
+    procedure(complex_kernel_block), pointer, nopass :: complex_image_kernel_block => null()
+
+    procedure(real_kernel_matrix), pointer, nopass :: real_kernel_matrix => null()
+    procedure(real_kernel_matrix), pointer, nopass :: real_image_kernel_matrix => null()
+
+    procedure(complex_kernel_matrix), pointer, nopass :: complex_kernel_matrix => null()
+    procedure(complex_kernel_matrix), pointer, nopass :: complex_image_kernel_matrix => null()
 
     procedure(real_entries_value), pointer, nopass :: real_entries_value => null()
 
@@ -333,8 +357,15 @@ contains
 
   recursive subroutine forget_objects(user)
     type(problem), intent(inout) :: user
+
     if (allocated(user%real_kernel_object)) deallocate (user%real_kernel_object)
+
     if (allocated(user%complex_kernel_object)) deallocate (user%complex_kernel_object)
+
+    if (allocated(user%real_image_kernel_object)) deallocate (user%real_image_kernel_object)
+
+    if (allocated(user%complex_image_kernel_object)) deallocate (user%complex_image_kernel_object)
+
   end subroutine
 
 end module
@@ -725,30 +756,220 @@ contains
     call_complex_kernel_object = 0
   end function
 
-  recursive integer(c_int32_t) function call_real_kernel_block(m, targets, n, sources, out, user_data) &
+  recursive integer(c_int32_t) function call_real_image_kernel_value(m, targets, n, sources, out, user_data) &
       bind(C, name='')
     integer(c_int64_t), value :: m, n
     type(c_ptr), value :: targets, sources, user_data
     real(c_double), intent(out) :: out(m, n)
     type(problem), pointer :: user
     real(c_double), pointer :: p(:, :), q(:, :)
+    integer(c_int64_t) :: i, j
     user => problem_at(user_data)
     call c_f_pointer(targets, p, [user%dimensions, m])
     call c_f_pointer(sources, q, [user%dimensions, n])
-    call_real_kernel_block = deliver_real(user%real_kernel_block(p, q), out)
+    do j = 1, n
+      do i = 1, m
+        out(i, j) = user%real_image_kernel_value(p(:, i), q(:, j))
+      end do
+    end do
+    call_real_image_kernel_value = 0
   end function
 
-  recursive integer(c_int32_t) function call_complex_kernel_block(m, targets, n, sources, out, user_data) &
+  recursive integer(c_int32_t) function call_complex_image_kernel_value(m, targets, n, sources, out, user_data) &
       bind(C, name='')
     integer(c_int64_t), value :: m, n
     type(c_ptr), value :: targets, sources, user_data
     complex(c_double), intent(out) :: out(m, n)
     type(problem), pointer :: user
     real(c_double), pointer :: p(:, :), q(:, :)
+    integer(c_int64_t) :: i, j
     user => problem_at(user_data)
     call c_f_pointer(targets, p, [user%dimensions, m])
     call c_f_pointer(sources, q, [user%dimensions, n])
-    call_complex_kernel_block = deliver_complex(user%complex_kernel_block(p, q), out)
+    do j = 1, n
+      do i = 1, m
+        out(i, j) = user%complex_image_kernel_value(p(:, i), q(:, j))
+      end do
+    end do
+    call_complex_image_kernel_value = 0
+  end function
+
+  recursive integer(c_int32_t) function call_real_image_kernel_object(m, targets, n, sources, out, user_data) &
+      bind(C, name='')
+    integer(c_int64_t), value :: m, n
+    type(c_ptr), value :: targets, sources, user_data
+    real(c_double), intent(out) :: out(m, n)
+    type(problem), pointer :: user
+    real(c_double), pointer :: p(:, :), q(:, :)
+    integer(c_int64_t) :: i, j
+    user => problem_at(user_data)
+    call c_f_pointer(targets, p, [user%dimensions, m])
+    call c_f_pointer(sources, q, [user%dimensions, n])
+    do j = 1, n
+      do i = 1, m
+        out(i, j) = user%real_image_kernel_object%at(p(:, i), q(:, j))
+      end do
+    end do
+    call_real_image_kernel_object = 0
+  end function
+
+  recursive integer(c_int32_t) function call_complex_image_kernel_object(m, targets, n, sources, out, user_data) &
+      bind(C, name='')
+    integer(c_int64_t), value :: m, n
+    type(c_ptr), value :: targets, sources, user_data
+    complex(c_double), intent(out) :: out(m, n)
+    type(problem), pointer :: user
+    real(c_double), pointer :: p(:, :), q(:, :)
+    integer(c_int64_t) :: i, j
+    user => problem_at(user_data)
+    call c_f_pointer(targets, p, [user%dimensions, m])
+    call c_f_pointer(sources, q, [user%dimensions, n])
+    do j = 1, n
+      do i = 1, m
+        out(i, j) = user%complex_image_kernel_object%at(p(:, i), q(:, j))
+      end do
+    end do
+    call_complex_image_kernel_object = 0
+  end function
+
+  recursive integer(c_int32_t) function call_real_kernel_block(m, targets, n, sources, out, user_data) &
+      bind(C, name='')
+    integer(c_int64_t), value :: m, n
+    type(c_ptr), value :: targets, sources, out, user_data
+    type(problem), pointer :: user
+    real(c_double), pointer :: p(:, :), q(:, :)
+    real(c_double), pointer :: values(:, :)
+    user => problem_at(user_data)
+    call c_f_pointer(targets, p, [user%dimensions, m])
+    call c_f_pointer(sources, q, [user%dimensions, n])
+    call c_f_pointer(out, values, user%components * [m, n])
+    call_real_kernel_block = deliver_real(user%real_kernel_block(p, q), values)
+  end function
+
+  recursive integer(c_int32_t) function call_complex_kernel_block(m, targets, n, sources, out, user_data) &
+      bind(C, name='')
+    integer(c_int64_t), value :: m, n
+    type(c_ptr), value :: targets, sources, out, user_data
+    type(problem), pointer :: user
+    real(c_double), pointer :: p(:, :), q(:, :)
+    complex(c_double), pointer :: values(:, :)
+    user => problem_at(user_data)
+    call c_f_pointer(targets, p, [user%dimensions, m])
+    call c_f_pointer(sources, q, [user%dimensions, n])
+    call c_f_pointer(out, values, user%components * [m, n])
+    call_complex_kernel_block = deliver_complex(user%complex_kernel_block(p, q), values)
+  end function
+
+  recursive integer(c_int32_t) function call_real_image_kernel_block(m, targets, n, sources, out, user_data) &
+      bind(C, name='')
+    integer(c_int64_t), value :: m, n
+    type(c_ptr), value :: targets, sources, out, user_data
+    type(problem), pointer :: user
+    real(c_double), pointer :: p(:, :), q(:, :)
+    real(c_double), pointer :: values(:, :)
+    user => problem_at(user_data)
+    call c_f_pointer(targets, p, [user%dimensions, m])
+    call c_f_pointer(sources, q, [user%dimensions, n])
+    call c_f_pointer(out, values, user%components * [m, n])
+    call_real_image_kernel_block = deliver_real(user%real_image_kernel_block(p, q), values)
+  end function
+
+  recursive integer(c_int32_t) function call_complex_image_kernel_block(m, targets, n, sources, out, user_data) &
+      bind(C, name='')
+    integer(c_int64_t), value :: m, n
+    type(c_ptr), value :: targets, sources, out, user_data
+    type(problem), pointer :: user
+    real(c_double), pointer :: p(:, :), q(:, :)
+    complex(c_double), pointer :: values(:, :)
+    user => problem_at(user_data)
+    call c_f_pointer(targets, p, [user%dimensions, m])
+    call c_f_pointer(sources, q, [user%dimensions, n])
+    call c_f_pointer(out, values, user%components * [m, n])
+    call_complex_image_kernel_block = deliver_complex(user%complex_image_kernel_block(p, q), values)
+  end function
+
+  recursive integer(c_int32_t) function call_real_kernel_matrix(m, targets, n, sources, out, user_data) &
+      result(status) bind(C, name='')
+    integer(c_int64_t), value :: m, n
+    type(c_ptr), value :: targets, sources, out, user_data
+    type(problem), pointer :: user
+    real(c_double), pointer :: p(:, :), q(:, :)
+    real(c_double), pointer :: values(:, :, :, :)
+    integer(c_int64_t) :: i, j
+    user => problem_at(user_data)
+    call c_f_pointer(targets, p, [user%dimensions, m])
+    call c_f_pointer(sources, q, [user%dimensions, n])
+    call c_f_pointer(out, values, [user%components, m, user%components, n])
+    status = 0
+    do j = 1, n
+      do i = 1, m
+        status = deliver_real(user%real_kernel_matrix(p(:, i), q(:, j)), values(:, i, :, j))
+        if (status /= 0) return
+      end do
+    end do
+  end function
+
+  recursive integer(c_int32_t) function call_complex_kernel_matrix(m, targets, n, sources, out, user_data) &
+      result(status) bind(C, name='')
+    integer(c_int64_t), value :: m, n
+    type(c_ptr), value :: targets, sources, out, user_data
+    type(problem), pointer :: user
+    real(c_double), pointer :: p(:, :), q(:, :)
+    complex(c_double), pointer :: values(:, :, :, :)
+    integer(c_int64_t) :: i, j
+    user => problem_at(user_data)
+    call c_f_pointer(targets, p, [user%dimensions, m])
+    call c_f_pointer(sources, q, [user%dimensions, n])
+    call c_f_pointer(out, values, [user%components, m, user%components, n])
+    status = 0
+    do j = 1, n
+      do i = 1, m
+        status = deliver_complex(user%complex_kernel_matrix(p(:, i), q(:, j)), values(:, i, :, j))
+        if (status /= 0) return
+      end do
+    end do
+  end function
+
+  recursive integer(c_int32_t) function call_real_image_kernel_matrix(m, targets, n, sources, out, user_data) &
+      result(status) bind(C, name='')
+    integer(c_int64_t), value :: m, n
+    type(c_ptr), value :: targets, sources, out, user_data
+    type(problem), pointer :: user
+    real(c_double), pointer :: p(:, :), q(:, :)
+    real(c_double), pointer :: values(:, :, :, :)
+    integer(c_int64_t) :: i, j
+    user => problem_at(user_data)
+    call c_f_pointer(targets, p, [user%dimensions, m])
+    call c_f_pointer(sources, q, [user%dimensions, n])
+    call c_f_pointer(out, values, [user%components, m, user%components, n])
+    status = 0
+    do j = 1, n
+      do i = 1, m
+        status = deliver_real(user%real_image_kernel_matrix(p(:, i), q(:, j)), values(:, i, :, j))
+        if (status /= 0) return
+      end do
+    end do
+  end function
+
+  recursive integer(c_int32_t) function call_complex_image_kernel_matrix(m, targets, n, sources, out, user_data) &
+      result(status) bind(C, name='')
+    integer(c_int64_t), value :: m, n
+    type(c_ptr), value :: targets, sources, out, user_data
+    type(problem), pointer :: user
+    real(c_double), pointer :: p(:, :), q(:, :)
+    complex(c_double), pointer :: values(:, :, :, :)
+    integer(c_int64_t) :: i, j
+    user => problem_at(user_data)
+    call c_f_pointer(targets, p, [user%dimensions, m])
+    call c_f_pointer(sources, q, [user%dimensions, n])
+    call c_f_pointer(out, values, [user%components, m, user%components, n])
+    status = 0
+    do j = 1, n
+      do i = 1, m
+        status = deliver_complex(user%complex_image_kernel_matrix(p(:, i), q(:, j)), values(:, i, :, j))
+        if (status /= 0) return
+      end do
+    end do
   end function
 
   recursive integer(c_int32_t) function call_real_entries_value(m, rows, n, cols, out, user_data) &
@@ -811,28 +1032,30 @@ contains
       bind(C, name='')
     integer(c_int32_t), value :: op
     integer(c_int64_t), value :: m, n
-    type(c_ptr), value :: points, user_data
+    type(c_ptr), value :: points, out, user_data
     integer(c_int64_t), intent(in) :: unknowns(n)
-    real(c_double), intent(out) :: out(m, n)
     type(problem), pointer :: user
     real(c_double), pointer :: p(:, :)
+    real(c_double), pointer :: values(:, :)
     user => problem_at(user_data)
     call c_f_pointer(points, p, [user%dimensions, m])
-    call_real_proxy_block = deliver_real(user%real_proxy_block(op, p, unknowns), out)
+    call c_f_pointer(out, values, [user%components * m, n])
+    call_real_proxy_block = deliver_real(user%real_proxy_block(op, p, unknowns), values)
   end function
 
   recursive integer(c_int32_t) function call_complex_proxy_block(op, m, points, n, unknowns, out, user_data) &
       bind(C, name='')
     integer(c_int32_t), value :: op
     integer(c_int64_t), value :: m, n
-    type(c_ptr), value :: points, user_data
+    type(c_ptr), value :: points, out, user_data
     integer(c_int64_t), intent(in) :: unknowns(n)
-    complex(c_double), intent(out) :: out(m, n)
     type(problem), pointer :: user
     real(c_double), pointer :: p(:, :)
+    complex(c_double), pointer :: values(:, :)
     user => problem_at(user_data)
     call c_f_pointer(points, p, [user%dimensions, m])
-    call_complex_proxy_block = deliver_complex(user%complex_proxy_block(op, p, unknowns), out)
+    call c_f_pointer(out, values, [user%components * m, n])
+    call_complex_proxy_block = deliver_complex(user%complex_proxy_block(op, p, unknowns), values)
   end function
 
   recursive integer(c_int32_t) function call_real_product_block(op, nrhs, x, y, user_data) bind(C, name='')
@@ -1018,10 +1241,10 @@ module hsssolve_requests
   type, extends(outcome) :: request
     type(c_ptr) :: solver = c_null_ptr
     type(problem), pointer :: problem => null()
-    ! The unknowns, and the columns of the first array that was checked.
-    integer(c_int64_t) :: n = 0, nrhs = -1
+    ! The unknowns, those at a point, the grid's nx or 0, and the columns of the first array that was checked.
+    integer(c_int64_t) :: n = 0, components = 1, nx = 0, nrhs = -1
   contains
-    procedure :: start, check_vectors, check_coefficient, check_targets
+    procedure :: start, check_vectors, check_coefficient, check_blocks, check_stencil, check_targets
   end type
 
 contains
@@ -1040,28 +1263,68 @@ contains
     self%awaited = self%solver
     self%problem => problem_of(solver)
     self%n = self%problem%unknowns
+    self%components = self%problem%components
+    self%nx = self%problem%grid(1)
     if (.not. present(scalar)) return
     if (scalar /= self%problem%scalar) call self%fail(HSS_ERR_ARGUMENT, &
       'the data is ' // trim(names(scalar)) // ', but the solver is ' // trim(names(self%problem%scalar)))
   end subroutine
 
-  ! An array of rank 1 is one column.
+  ! An array of rank 1 is one column. With several components, a column may also be (components, points), or
+  ! (components, nx, ny).
   recursive subroutine check_vectors(self, name, extents, rows)
     class(request), intent(inout) :: self
     character(*), intent(in) :: name
     integer(c_int64_t), intent(in) :: extents(:), rows
-    if (self%nrhs < 0) self%nrhs = product(extents(2:))
-    call compare(self, name, 'rows', extents(1), rows)
-    call compare(self, name, 'columns', product(extents(2:)), self%nrhs)
+    integer :: axes
+    axes = 1
+    if (self%components > 1 .and. extents(1) == self%components .and. extents(1) /= rows) axes = min(2, size(extents))
+    if (axes == 2 .and. size(extents) == 3) then
+      if (product(extents(:2)) /= rows .and. extents(2) == self%nx) axes = 3
+    end if
+    if (self%nrhs < 0) self%nrhs = product(extents(axes + 1:))
+    call compare(self, name, 'rows', product(extents(:axes)), rows)
+    call compare(self, name, 'columns', product(extents(axes + 1:)), self%nrhs)
   end subroutine
 
+  ! One of rank 1 runs over the unknowns. The others have an axis for the component first, unless there is only one.
   recursive subroutine check_coefficient(self, name, extents)
     class(request), intent(inout) :: self
     character(*), intent(in) :: name
     integer(c_int64_t), intent(in) :: extents(:)
-    call compare(self, name, 'values', product(extents), self%n)
-    if (.not. self%ok() .or. size(extents) == 1 .or. self%n == 0) return
-    if (self%problem%grid(1) > 0) call compare(self, name, 'rows', extents(1), self%problem%grid(1))
+    integer :: axes
+    axes = merge(1, 0, size(extents) == 3 .or. (size(extents) == 2 .and. self%components > 1))
+    call check_by_points(self, name, extents(:axes), extents(axes + 1:), self%n)
+  end subroutine
+
+  recursive subroutine check_blocks(self, name, extents)
+    class(request), intent(inout) :: self
+    character(*), intent(in) :: name
+    integer(c_int64_t), intent(in) :: extents(:)
+    call check_by_points(self, name, extents(:2), extents(3:), self%components * self%n)
+  end subroutine
+
+  ! The first axes of an array run over the components, and the others over the points, or over nx and ny.
+  recursive subroutine check_by_points(self, name, components, points, values)
+    class(request), intent(inout) :: self
+    character(*), intent(in) :: name
+    integer(c_int64_t), intent(in) :: components(:), points(:), values
+    integer :: axis
+    do axis = 1, size(components)
+      call compare(self, name, 'components', components(axis), self%components)
+    end do
+    call compare(self, name, 'values', product(components) * product(points), values)
+    if (size(points) == 2 .and. self%nx > 0 .and. values > 0) call compare(self, name, 'rows', points(1), self%nx)
+  end subroutine
+
+  recursive subroutine check_stencil(self, extents)
+    class(request), intent(inout) :: self
+    integer(c_int64_t), intent(in) :: extents(:)
+    integer :: last
+    last = size(extents)
+    if (extents(last - 1) /= extents(last) .or. mod(extents(last), 2_c_int64_t) == 0) &
+      call self%fail(HSS_ERR_ARGUMENT, 'weights must be square, with an odd side')
+    call check_by_points(self, 'weights', extents(:last - 2), [extents(last)**2], (self%components * extents(last))**2)
   end subroutine
 
   recursive subroutine check_targets(self, extents)
@@ -1107,11 +1370,11 @@ module hsssolve_solvers
     procedure :: free => free_solver
     procedure, private :: assign
     generic :: assignment(=) => assign
-    procedure :: create, load, load_with_progress, adopt, save
-    procedure :: set_green_kernel, set_progress, set_progress_all
-    procedure :: remove_stencil, remove_proxy, remove_product, remove_progress
+    procedure :: create, create_vector, load, load_with_progress, adopt, save
+    procedure :: set_periodic, set_green_kernel, set_progress, set_progress_all
+    procedure :: remove_stencil, remove_image_kernel, remove_proxy, remove_product, remove_progress
     procedure :: set_tolerance, set_method, set_check, set_expected_solves, set_krylov, set_threads, set_memory_limit
-    procedure :: factor, compress, unknowns, get_stat, log_determinant, estimate_memory, report
+    procedure :: factor, compress, unknowns, components, get_stat, log_determinant, estimate_memory, report
 
     procedure, private :: set_real_kernel_value
     generic :: set_kernel => set_real_kernel_value
@@ -1130,6 +1393,36 @@ module hsssolve_solvers
 
     procedure, private :: set_complex_kernel_object
     generic :: set_kernel => set_complex_kernel_object
+
+    procedure, private :: set_real_kernel_matrix
+    generic :: set_matrix_kernel => set_real_kernel_matrix
+
+    procedure, private :: set_complex_kernel_matrix
+    generic :: set_matrix_kernel => set_complex_kernel_matrix
+
+    procedure, private :: set_real_image_kernel_value
+    generic :: set_image_kernel => set_real_image_kernel_value
+
+    procedure, private :: set_complex_image_kernel_value
+    generic :: set_image_kernel => set_complex_image_kernel_value
+
+    procedure, private :: set_real_image_kernel_block
+    generic :: set_image_kernel => set_real_image_kernel_block
+
+    procedure, private :: set_complex_image_kernel_block
+    generic :: set_image_kernel => set_complex_image_kernel_block
+
+    procedure, private :: set_real_image_kernel_object
+    generic :: set_image_kernel => set_real_image_kernel_object
+
+    procedure, private :: set_complex_image_kernel_object
+    generic :: set_image_kernel => set_complex_image_kernel_object
+
+    procedure, private :: set_real_image_kernel_matrix
+    generic :: set_matrix_image_kernel => set_real_image_kernel_matrix
+
+    procedure, private :: set_complex_image_kernel_matrix
+    generic :: set_matrix_image_kernel => set_complex_image_kernel_matrix
 
     procedure, private :: set_real_entries_value
     generic :: set_entries => set_real_entries_value
@@ -1155,11 +1448,17 @@ module hsssolve_solvers
     procedure, private :: set_complex_product_block
     generic :: set_product => set_complex_product_block
 
-    procedure, private :: set_real_stencil
-    generic :: set_stencil => set_real_stencil
+    procedure, private :: set_real_stencil_2
+    generic :: set_stencil => set_real_stencil_2
 
-    procedure, private :: set_complex_stencil
-    generic :: set_stencil => set_complex_stencil
+    procedure, private :: set_complex_stencil_2
+    generic :: set_stencil => set_complex_stencil_2
+
+    procedure, private :: set_real_stencil_4
+    generic :: set_stencil => set_real_stencil_4
+
+    procedure, private :: set_complex_stencil_4
+    generic :: set_stencil => set_complex_stencil_4
 
     procedure, private :: set_coefficients_ones
     generic :: set_coefficients => set_coefficients_ones
@@ -1167,11 +1466,20 @@ module hsssolve_solvers
     procedure, private :: refactor_ones
     generic :: refactor => refactor_ones
 
+    procedure, private :: set_block_coefficients_ones
+    generic :: set_block_coefficients => set_block_coefficients_ones
+
+    procedure, private :: refactor_blocks_ones
+    generic :: refactor_blocks => refactor_blocks_ones
+
     procedure, private :: set_coefficients_a_real_1
     generic :: set_coefficients => set_coefficients_a_real_1
 
     procedure, private :: set_coefficients_a_real_2
     generic :: set_coefficients => set_coefficients_a_real_2
+
+    procedure, private :: set_coefficients_a_real_3
+    generic :: set_coefficients => set_coefficients_a_real_3
 
     procedure, private :: set_coefficients_a_complex_1
     generic :: set_coefficients => set_coefficients_a_complex_1
@@ -1179,11 +1487,17 @@ module hsssolve_solvers
     procedure, private :: set_coefficients_a_complex_2
     generic :: set_coefficients => set_coefficients_a_complex_2
 
+    procedure, private :: set_coefficients_a_complex_3
+    generic :: set_coefficients => set_coefficients_a_complex_3
+
     procedure, private :: set_coefficients_b_real_1
     generic :: set_coefficients => set_coefficients_b_real_1
 
     procedure, private :: set_coefficients_b_real_2
     generic :: set_coefficients => set_coefficients_b_real_2
+
+    procedure, private :: set_coefficients_b_real_3
+    generic :: set_coefficients => set_coefficients_b_real_3
 
     procedure, private :: set_coefficients_b_complex_1
     generic :: set_coefficients => set_coefficients_b_complex_1
@@ -1191,11 +1505,17 @@ module hsssolve_solvers
     procedure, private :: set_coefficients_b_complex_2
     generic :: set_coefficients => set_coefficients_b_complex_2
 
+    procedure, private :: set_coefficients_b_complex_3
+    generic :: set_coefficients => set_coefficients_b_complex_3
+
     procedure, private :: set_coefficients_c_real_1
     generic :: set_coefficients => set_coefficients_c_real_1
 
     procedure, private :: set_coefficients_c_real_2
     generic :: set_coefficients => set_coefficients_c_real_2
+
+    procedure, private :: set_coefficients_c_real_3
+    generic :: set_coefficients => set_coefficients_c_real_3
 
     procedure, private :: set_coefficients_c_complex_1
     generic :: set_coefficients => set_coefficients_c_complex_1
@@ -1203,11 +1523,17 @@ module hsssolve_solvers
     procedure, private :: set_coefficients_c_complex_2
     generic :: set_coefficients => set_coefficients_c_complex_2
 
+    procedure, private :: set_coefficients_c_complex_3
+    generic :: set_coefficients => set_coefficients_c_complex_3
+
     procedure, private :: refactor_a_real_1
     generic :: refactor => refactor_a_real_1
 
     procedure, private :: refactor_a_real_2
     generic :: refactor => refactor_a_real_2
+
+    procedure, private :: refactor_a_real_3
+    generic :: refactor => refactor_a_real_3
 
     procedure, private :: refactor_a_complex_1
     generic :: refactor => refactor_a_complex_1
@@ -1215,11 +1541,17 @@ module hsssolve_solvers
     procedure, private :: refactor_a_complex_2
     generic :: refactor => refactor_a_complex_2
 
+    procedure, private :: refactor_a_complex_3
+    generic :: refactor => refactor_a_complex_3
+
     procedure, private :: refactor_b_real_1
     generic :: refactor => refactor_b_real_1
 
     procedure, private :: refactor_b_real_2
     generic :: refactor => refactor_b_real_2
+
+    procedure, private :: refactor_b_real_3
+    generic :: refactor => refactor_b_real_3
 
     procedure, private :: refactor_b_complex_1
     generic :: refactor => refactor_b_complex_1
@@ -1227,11 +1559,17 @@ module hsssolve_solvers
     procedure, private :: refactor_b_complex_2
     generic :: refactor => refactor_b_complex_2
 
+    procedure, private :: refactor_b_complex_3
+    generic :: refactor => refactor_b_complex_3
+
     procedure, private :: refactor_c_real_1
     generic :: refactor => refactor_c_real_1
 
     procedure, private :: refactor_c_real_2
     generic :: refactor => refactor_c_real_2
+
+    procedure, private :: refactor_c_real_3
+    generic :: refactor => refactor_c_real_3
 
     procedure, private :: refactor_c_complex_1
     generic :: refactor => refactor_c_complex_1
@@ -1239,11 +1577,89 @@ module hsssolve_solvers
     procedure, private :: refactor_c_complex_2
     generic :: refactor => refactor_c_complex_2
 
+    procedure, private :: refactor_c_complex_3
+    generic :: refactor => refactor_c_complex_3
+
+    procedure, private :: set_block_coefficients_a_real_3
+    generic :: set_block_coefficients => set_block_coefficients_a_real_3
+
+    procedure, private :: set_block_coefficients_a_real_4
+    generic :: set_block_coefficients => set_block_coefficients_a_real_4
+
+    procedure, private :: set_block_coefficients_a_complex_3
+    generic :: set_block_coefficients => set_block_coefficients_a_complex_3
+
+    procedure, private :: set_block_coefficients_a_complex_4
+    generic :: set_block_coefficients => set_block_coefficients_a_complex_4
+
+    procedure, private :: set_block_coefficients_b_real_3
+    generic :: set_block_coefficients => set_block_coefficients_b_real_3
+
+    procedure, private :: set_block_coefficients_b_real_4
+    generic :: set_block_coefficients => set_block_coefficients_b_real_4
+
+    procedure, private :: set_block_coefficients_b_complex_3
+    generic :: set_block_coefficients => set_block_coefficients_b_complex_3
+
+    procedure, private :: set_block_coefficients_b_complex_4
+    generic :: set_block_coefficients => set_block_coefficients_b_complex_4
+
+    procedure, private :: set_block_coefficients_c_real_3
+    generic :: set_block_coefficients => set_block_coefficients_c_real_3
+
+    procedure, private :: set_block_coefficients_c_real_4
+    generic :: set_block_coefficients => set_block_coefficients_c_real_4
+
+    procedure, private :: set_block_coefficients_c_complex_3
+    generic :: set_block_coefficients => set_block_coefficients_c_complex_3
+
+    procedure, private :: set_block_coefficients_c_complex_4
+    generic :: set_block_coefficients => set_block_coefficients_c_complex_4
+
+    procedure, private :: refactor_blocks_a_real_3
+    generic :: refactor_blocks => refactor_blocks_a_real_3
+
+    procedure, private :: refactor_blocks_a_real_4
+    generic :: refactor_blocks => refactor_blocks_a_real_4
+
+    procedure, private :: refactor_blocks_a_complex_3
+    generic :: refactor_blocks => refactor_blocks_a_complex_3
+
+    procedure, private :: refactor_blocks_a_complex_4
+    generic :: refactor_blocks => refactor_blocks_a_complex_4
+
+    procedure, private :: refactor_blocks_b_real_3
+    generic :: refactor_blocks => refactor_blocks_b_real_3
+
+    procedure, private :: refactor_blocks_b_real_4
+    generic :: refactor_blocks => refactor_blocks_b_real_4
+
+    procedure, private :: refactor_blocks_b_complex_3
+    generic :: refactor_blocks => refactor_blocks_b_complex_3
+
+    procedure, private :: refactor_blocks_b_complex_4
+    generic :: refactor_blocks => refactor_blocks_b_complex_4
+
+    procedure, private :: refactor_blocks_c_real_3
+    generic :: refactor_blocks => refactor_blocks_c_real_3
+
+    procedure, private :: refactor_blocks_c_real_4
+    generic :: refactor_blocks => refactor_blocks_c_real_4
+
+    procedure, private :: refactor_blocks_c_complex_3
+    generic :: refactor_blocks => refactor_blocks_c_complex_3
+
+    procedure, private :: refactor_blocks_c_complex_4
+    generic :: refactor_blocks => refactor_blocks_c_complex_4
+
     procedure, private :: solve_real_1
     generic :: solve => solve_real_1
 
     procedure, private :: solve_real_2
     generic :: solve => solve_real_2
+
+    procedure, private :: solve_real_3
+    generic :: solve => solve_real_3
 
     procedure, private :: solve_complex_1
     generic :: solve => solve_complex_1
@@ -1251,11 +1667,17 @@ module hsssolve_solvers
     procedure, private :: solve_complex_2
     generic :: solve => solve_complex_2
 
+    procedure, private :: solve_complex_3
+    generic :: solve => solve_complex_3
+
     procedure, private :: solve_preconditioned_real_1
     generic :: solve_preconditioned => solve_preconditioned_real_1
 
     procedure, private :: solve_preconditioned_real_2
     generic :: solve_preconditioned => solve_preconditioned_real_2
+
+    procedure, private :: solve_preconditioned_real_3
+    generic :: solve_preconditioned => solve_preconditioned_real_3
 
     procedure, private :: solve_preconditioned_complex_1
     generic :: solve_preconditioned => solve_preconditioned_complex_1
@@ -1263,11 +1685,17 @@ module hsssolve_solvers
     procedure, private :: solve_preconditioned_complex_2
     generic :: solve_preconditioned => solve_preconditioned_complex_2
 
+    procedure, private :: solve_preconditioned_complex_3
+    generic :: solve_preconditioned => solve_preconditioned_complex_3
+
     procedure, private :: apply_real_1
     generic :: apply => apply_real_1
 
     procedure, private :: apply_real_2
     generic :: apply => apply_real_2
+
+    procedure, private :: apply_real_3
+    generic :: apply => apply_real_3
 
     procedure, private :: apply_complex_1
     generic :: apply => apply_complex_1
@@ -1275,11 +1703,17 @@ module hsssolve_solvers
     procedure, private :: apply_complex_2
     generic :: apply => apply_complex_2
 
+    procedure, private :: apply_complex_3
+    generic :: apply => apply_complex_3
+
     procedure, private :: apply_inverse_real_1
     generic :: apply_inverse => apply_inverse_real_1
 
     procedure, private :: apply_inverse_real_2
     generic :: apply_inverse => apply_inverse_real_2
+
+    procedure, private :: apply_inverse_real_3
+    generic :: apply_inverse => apply_inverse_real_3
 
     procedure, private :: apply_inverse_complex_1
     generic :: apply_inverse => apply_inverse_complex_1
@@ -1287,11 +1721,17 @@ module hsssolve_solvers
     procedure, private :: apply_inverse_complex_2
     generic :: apply_inverse => apply_inverse_complex_2
 
+    procedure, private :: apply_inverse_complex_3
+    generic :: apply_inverse => apply_inverse_complex_3
+
     procedure, private :: evaluate_real_1
     generic :: evaluate => evaluate_real_1
 
     procedure, private :: evaluate_real_2
     generic :: evaluate => evaluate_real_2
+
+    procedure, private :: evaluate_real_3
+    generic :: evaluate => evaluate_real_3
 
     procedure, private :: evaluate_complex_1
     generic :: evaluate => evaluate_complex_1
@@ -1299,11 +1739,17 @@ module hsssolve_solvers
     procedure, private :: evaluate_complex_2
     generic :: evaluate => evaluate_complex_2
 
+    procedure, private :: evaluate_complex_3
+    generic :: evaluate => evaluate_complex_3
+
     procedure, private :: evaluate_transpose_real_1
     generic :: evaluate_transpose => evaluate_transpose_real_1
 
     procedure, private :: evaluate_transpose_real_2
     generic :: evaluate_transpose => evaluate_transpose_real_2
+
+    procedure, private :: evaluate_transpose_real_3
+    generic :: evaluate_transpose => evaluate_transpose_real_3
 
     procedure, private :: evaluate_transpose_complex_1
     generic :: evaluate_transpose => evaluate_transpose_complex_1
@@ -1311,11 +1757,17 @@ module hsssolve_solvers
     procedure, private :: evaluate_transpose_complex_2
     generic :: evaluate_transpose => evaluate_transpose_complex_2
 
+    procedure, private :: evaluate_transpose_complex_3
+    generic :: evaluate_transpose => evaluate_transpose_complex_3
+
     procedure, private :: evaluate_on_grid_real_1
     generic :: evaluate_on_grid => evaluate_on_grid_real_1
 
     procedure, private :: evaluate_on_grid_real_2
     generic :: evaluate_on_grid => evaluate_on_grid_real_2
+
+    procedure, private :: evaluate_on_grid_real_3
+    generic :: evaluate_on_grid => evaluate_on_grid_real_3
 
     procedure, private :: evaluate_on_grid_complex_1
     generic :: evaluate_on_grid => evaluate_on_grid_complex_1
@@ -1323,11 +1775,17 @@ module hsssolve_solvers
     procedure, private :: evaluate_on_grid_complex_2
     generic :: evaluate_on_grid => evaluate_on_grid_complex_2
 
+    procedure, private :: evaluate_on_grid_complex_3
+    generic :: evaluate_on_grid => evaluate_on_grid_complex_3
+
     procedure, private :: far_field_real_1
     generic :: far_field => far_field_real_1
 
     procedure, private :: far_field_real_2
     generic :: far_field => far_field_real_2
+
+    procedure, private :: far_field_real_3
+    generic :: far_field => far_field_real_3
 
     procedure, private :: far_field_complex_1
     generic :: far_field => far_field_complex_1
@@ -1335,17 +1793,26 @@ module hsssolve_solvers
     procedure, private :: far_field_complex_2
     generic :: far_field => far_field_complex_2
 
+    procedure, private :: far_field_complex_3
+    generic :: far_field => far_field_complex_3
+
     procedure, private :: field_real_1
     generic :: field => field_real_1
 
     procedure, private :: field_real_2
     generic :: field => field_real_2
 
+    procedure, private :: field_real_3
+    generic :: field => field_real_3
+
     procedure, private :: field_complex_1
     generic :: field => field_complex_1
 
     procedure, private :: field_complex_2
     generic :: field => field_complex_2
+
+    procedure, private :: field_complex_3
+    generic :: field => field_complex_3
 
   end type
 
@@ -1357,12 +1824,22 @@ contains
     class(*), intent(in) :: scalar
     class(*), intent(inout), optional :: stat
     character(*), intent(inout), optional :: errmsg
+    call self%create_vector(tree, scalar, 1, stat, errmsg)
+  end subroutine
+
+  recursive subroutine create_vector(self, tree, scalar, components, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    type(hss_tree), intent(in) :: tree
+    class(*), intent(in) :: scalar, components
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
     type(outcome) :: try
     type(c_ptr) :: solver
-    integer(c_int32_t) :: c_scalar
+    integer(c_int32_t) :: c_scalar, c_components
     if (.not. c_associated(tree%handle())) call try%fail(HSS_ERR_STATE, 'the tree was never created, or has been freed')
     call try%get('scalar', scalar, c_scalar)
-    if (try%ok()) call try%take(hss_solver_create(tree%handle(), c_scalar, solver))
+    call try%get('components', components, c_components)
+    if (try%ok()) call try%take(hss_solver_create_vector(tree%handle(), c_scalar, c_components, solver))
     if (try%ok()) call own(self%link, solver, hss_solver_free, measured(solver))
     call try%conclude(stat, errmsg)
   end subroutine
@@ -1474,6 +1951,23 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
+  ! The phase is what a field gains with each period. It may be left out if it is zero.
+  recursive subroutine set_periodic(self, axis, phase, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    character(*), intent(in) :: axis
+    real(c_double), intent(in), optional :: phase
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(request) :: try
+    real(c_double) :: c_phase
+    call try%start(self%link)
+    if (axis /= 'x' .and. axis /= 'y') call try%fail(HSS_ERR_ARGUMENT, 'axis is ' // axis // ', but must be x or y')
+    c_phase = 0
+    if (present(phase)) c_phase = phase
+    if (try%ok()) call try%take(hss_set_periodic(try%solver, merge(0_c_int32_t, 1_c_int32_t, axis == 'x'), c_phase))
+    call try%conclude(stat, errmsg)
+  end subroutine
+
   recursive subroutine set_real_kernel_value(self, kernel, flags, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     procedure(real_kernel_value) :: kernel
@@ -1482,7 +1976,7 @@ contains
     character(*), intent(inout), optional :: errmsg
     type(request) :: try
     integer(c_int32_t) :: c_flags
-    call start_callback(try, self, HSS_REAL, flags, c_flags)
+    call start_callback(try, self, HSS_REAL, 'kernel_value', flags, c_flags)
     if (try%ok()) call try%take( &
       hss_set_kernel(try%solver, c_funloc(call_real_kernel_value), c_loc(try%problem%number), c_flags))
     if (try%ok()) try%problem%real_kernel_value => kernel
@@ -1497,7 +1991,7 @@ contains
     character(*), intent(inout), optional :: errmsg
     type(request) :: try
     integer(c_int32_t) :: c_flags
-    call start_callback(try, self, HSS_COMPLEX, flags, c_flags)
+    call start_callback(try, self, HSS_COMPLEX, 'kernel_value', flags, c_flags)
     if (try%ok()) call try%take( &
       hss_set_kernel(try%solver, c_funloc(call_complex_kernel_value), c_loc(try%problem%number), c_flags))
     if (try%ok()) try%problem%complex_kernel_value => kernel
@@ -1512,7 +2006,7 @@ contains
     character(*), intent(inout), optional :: errmsg
     type(request) :: try
     integer(c_int32_t) :: c_flags
-    call start_callback(try, self, HSS_REAL, flags, c_flags)
+    call start_callback(try, self, HSS_REAL, 'kernel_block', flags, c_flags)
     if (try%ok()) call try%take( &
       hss_set_kernel(try%solver, c_funloc(call_real_kernel_block), c_loc(try%problem%number), c_flags))
     if (try%ok()) try%problem%real_kernel_block => kernel
@@ -1527,10 +2021,130 @@ contains
     character(*), intent(inout), optional :: errmsg
     type(request) :: try
     integer(c_int32_t) :: c_flags
-    call start_callback(try, self, HSS_COMPLEX, flags, c_flags)
+    call start_callback(try, self, HSS_COMPLEX, 'kernel_block', flags, c_flags)
     if (try%ok()) call try%take( &
       hss_set_kernel(try%solver, c_funloc(call_complex_kernel_block), c_loc(try%problem%number), c_flags))
     if (try%ok()) try%problem%complex_kernel_block => kernel
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  recursive subroutine set_real_kernel_matrix(self, kernel, flags, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    procedure(real_kernel_matrix) :: kernel
+    class(*), intent(in), optional :: flags
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(request) :: try
+    integer(c_int32_t) :: c_flags
+    call start_callback(try, self, HSS_REAL, 'kernel_matrix', flags, c_flags)
+    if (try%ok()) call try%take( &
+      hss_set_kernel(try%solver, c_funloc(call_real_kernel_matrix), c_loc(try%problem%number), c_flags))
+    if (try%ok()) try%problem%real_kernel_matrix => kernel
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  recursive subroutine set_complex_kernel_matrix(self, kernel, flags, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    procedure(complex_kernel_matrix) :: kernel
+    class(*), intent(in), optional :: flags
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(request) :: try
+    integer(c_int32_t) :: c_flags
+    call start_callback(try, self, HSS_COMPLEX, 'kernel_matrix', flags, c_flags)
+    if (try%ok()) call try%take( &
+      hss_set_kernel(try%solver, c_funloc(call_complex_kernel_matrix), c_loc(try%problem%number), c_flags))
+    if (try%ok()) try%problem%complex_kernel_matrix => kernel
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  recursive subroutine set_real_image_kernel_value(self, kernel, flags, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    procedure(real_kernel_value) :: kernel
+    class(*), intent(in), optional :: flags
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(request) :: try
+    integer(c_int32_t) :: c_flags
+    call start_callback(try, self, HSS_REAL, 'kernel_value', flags, c_flags)
+    if (try%ok()) call try%take( &
+      hss_set_image_kernel(try%solver, c_funloc(call_real_image_kernel_value), c_loc(try%problem%number), c_flags))
+    if (try%ok()) try%problem%real_image_kernel_value => kernel
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  recursive subroutine set_complex_image_kernel_value(self, kernel, flags, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    procedure(complex_kernel_value) :: kernel
+    class(*), intent(in), optional :: flags
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(request) :: try
+    integer(c_int32_t) :: c_flags
+    call start_callback(try, self, HSS_COMPLEX, 'kernel_value', flags, c_flags)
+    if (try%ok()) call try%take( &
+      hss_set_image_kernel(try%solver, c_funloc(call_complex_image_kernel_value), c_loc(try%problem%number), c_flags))
+    if (try%ok()) try%problem%complex_image_kernel_value => kernel
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  recursive subroutine set_real_image_kernel_block(self, kernel, flags, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    procedure(real_kernel_block) :: kernel
+    class(*), intent(in), optional :: flags
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(request) :: try
+    integer(c_int32_t) :: c_flags
+    call start_callback(try, self, HSS_REAL, 'kernel_block', flags, c_flags)
+    if (try%ok()) call try%take( &
+      hss_set_image_kernel(try%solver, c_funloc(call_real_image_kernel_block), c_loc(try%problem%number), c_flags))
+    if (try%ok()) try%problem%real_image_kernel_block => kernel
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  recursive subroutine set_complex_image_kernel_block(self, kernel, flags, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    procedure(complex_kernel_block) :: kernel
+    class(*), intent(in), optional :: flags
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(request) :: try
+    integer(c_int32_t) :: c_flags
+    call start_callback(try, self, HSS_COMPLEX, 'kernel_block', flags, c_flags)
+    if (try%ok()) call try%take( &
+      hss_set_image_kernel(try%solver, c_funloc(call_complex_image_kernel_block), c_loc(try%problem%number), c_flags))
+    if (try%ok()) try%problem%complex_image_kernel_block => kernel
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  recursive subroutine set_real_image_kernel_matrix(self, kernel, flags, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    procedure(real_kernel_matrix) :: kernel
+    class(*), intent(in), optional :: flags
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(request) :: try
+    integer(c_int32_t) :: c_flags
+    call start_callback(try, self, HSS_REAL, 'kernel_matrix', flags, c_flags)
+    if (try%ok()) call try%take( &
+      hss_set_image_kernel(try%solver, c_funloc(call_real_image_kernel_matrix), c_loc(try%problem%number), c_flags))
+    if (try%ok()) try%problem%real_image_kernel_matrix => kernel
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  recursive subroutine set_complex_image_kernel_matrix(self, kernel, flags, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    procedure(complex_kernel_matrix) :: kernel
+    class(*), intent(in), optional :: flags
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(request) :: try
+    integer(c_int32_t) :: c_flags
+    call start_callback(try, self, HSS_COMPLEX, 'kernel_matrix', flags, c_flags)
+    if (try%ok()) call try%take( &
+      hss_set_image_kernel(try%solver, c_funloc(call_complex_image_kernel_matrix), c_loc(try%problem%number), c_flags))
+    if (try%ok()) try%problem%complex_image_kernel_matrix => kernel
     call try%conclude(stat, errmsg)
   end subroutine
 
@@ -1542,7 +2156,7 @@ contains
     character(*), intent(inout), optional :: errmsg
     type(request) :: try
     integer(c_int32_t) :: c_flags
-    call start_callback(try, self, HSS_REAL, flags, c_flags)
+    call start_callback(try, self, HSS_REAL, 'entries_value', flags, c_flags)
     if (try%ok()) call try%take( &
       hss_set_entries(try%solver, c_funloc(call_real_entries_value), c_loc(try%problem%number), c_flags))
     if (try%ok()) try%problem%real_entries_value => entries
@@ -1557,7 +2171,7 @@ contains
     character(*), intent(inout), optional :: errmsg
     type(request) :: try
     integer(c_int32_t) :: c_flags
-    call start_callback(try, self, HSS_COMPLEX, flags, c_flags)
+    call start_callback(try, self, HSS_COMPLEX, 'entries_value', flags, c_flags)
     if (try%ok()) call try%take( &
       hss_set_entries(try%solver, c_funloc(call_complex_entries_value), c_loc(try%problem%number), c_flags))
     if (try%ok()) try%problem%complex_entries_value => entries
@@ -1572,7 +2186,7 @@ contains
     character(*), intent(inout), optional :: errmsg
     type(request) :: try
     integer(c_int32_t) :: c_flags
-    call start_callback(try, self, HSS_REAL, flags, c_flags)
+    call start_callback(try, self, HSS_REAL, 'entries_block', flags, c_flags)
     if (try%ok()) call try%take( &
       hss_set_entries(try%solver, c_funloc(call_real_entries_block), c_loc(try%problem%number), c_flags))
     if (try%ok()) try%problem%real_entries_block => entries
@@ -1587,7 +2201,7 @@ contains
     character(*), intent(inout), optional :: errmsg
     type(request) :: try
     integer(c_int32_t) :: c_flags
-    call start_callback(try, self, HSS_COMPLEX, flags, c_flags)
+    call start_callback(try, self, HSS_COMPLEX, 'entries_block', flags, c_flags)
     if (try%ok()) call try%take( &
       hss_set_entries(try%solver, c_funloc(call_complex_entries_block), c_loc(try%problem%number), c_flags))
     if (try%ok()) try%problem%complex_entries_block => entries
@@ -1602,7 +2216,7 @@ contains
     character(*), intent(inout), optional :: errmsg
     type(request) :: try
     integer(c_int32_t) :: c_flags
-    call start_callback(try, self, HSS_REAL, flags, c_flags)
+    call start_callback(try, self, HSS_REAL, 'proxy_block', flags, c_flags)
     if (try%ok()) call try%take( &
       hss_set_proxy(try%solver, c_funloc(call_real_proxy_block), c_loc(try%problem%number), c_flags))
     if (try%ok()) try%problem%real_proxy_block => proxy
@@ -1617,7 +2231,7 @@ contains
     character(*), intent(inout), optional :: errmsg
     type(request) :: try
     integer(c_int32_t) :: c_flags
-    call start_callback(try, self, HSS_COMPLEX, flags, c_flags)
+    call start_callback(try, self, HSS_COMPLEX, 'proxy_block', flags, c_flags)
     if (try%ok()) call try%take( &
       hss_set_proxy(try%solver, c_funloc(call_complex_proxy_block), c_loc(try%problem%number), c_flags))
     if (try%ok()) try%problem%complex_proxy_block => proxy
@@ -1632,7 +2246,7 @@ contains
     character(*), intent(inout), optional :: errmsg
     type(request) :: try
     integer(c_int32_t) :: c_flags
-    call start_callback(try, self, HSS_REAL, flags, c_flags)
+    call start_callback(try, self, HSS_REAL, 'product_block', flags, c_flags)
     if (try%ok()) call try%take( &
       hss_set_product(try%solver, c_funloc(call_real_product_block), c_loc(try%problem%number), c_flags))
     if (try%ok()) try%problem%real_product_block => product
@@ -1647,7 +2261,7 @@ contains
     character(*), intent(inout), optional :: errmsg
     type(request) :: try
     integer(c_int32_t) :: c_flags
-    call start_callback(try, self, HSS_COMPLEX, flags, c_flags)
+    call start_callback(try, self, HSS_COMPLEX, 'product_block', flags, c_flags)
     if (try%ok()) call try%take( &
       hss_set_product(try%solver, c_funloc(call_complex_product_block), c_loc(try%problem%number), c_flags))
     if (try%ok()) try%problem%complex_product_block => product
@@ -1663,11 +2277,11 @@ contains
     character(*), intent(inout), optional :: errmsg
     type(request) :: try
     integer(c_int32_t) :: c_flags
-    call start_callback(try, self, HSS_REAL, flags, c_flags)
+    call start_callback(try, self, HSS_REAL, 'kernel_value', flags, c_flags)
     if (try%ok()) call try%take( &
       hss_set_kernel(try%solver, c_funloc(call_real_kernel_object), c_loc(try%problem%number), c_flags))
     if (try%ok()) then
-      call forget_objects(try%problem)
+      if (allocated(try%problem%real_kernel_object)) deallocate (try%problem%real_kernel_object)
       allocate (try%problem%real_kernel_object, source=kernel)
     end if
     call try%conclude(stat, errmsg)
@@ -1682,24 +2296,65 @@ contains
     character(*), intent(inout), optional :: errmsg
     type(request) :: try
     integer(c_int32_t) :: c_flags
-    call start_callback(try, self, HSS_COMPLEX, flags, c_flags)
+    call start_callback(try, self, HSS_COMPLEX, 'kernel_value', flags, c_flags)
     if (try%ok()) call try%take( &
       hss_set_kernel(try%solver, c_funloc(call_complex_kernel_object), c_loc(try%problem%number), c_flags))
     if (try%ok()) then
-      call forget_objects(try%problem)
+      if (allocated(try%problem%complex_kernel_object)) deallocate (try%problem%complex_kernel_object)
       allocate (try%problem%complex_kernel_object, source=kernel)
     end if
     call try%conclude(stat, errmsg)
   end subroutine
 
+  ! The solver keeps a copy of the object.
+  recursive subroutine set_real_image_kernel_object(self, kernel, flags, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    class(hss_real_kernel), intent(in) :: kernel
+    class(*), intent(in), optional :: flags
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(request) :: try
+    integer(c_int32_t) :: c_flags
+    call start_callback(try, self, HSS_REAL, 'kernel_value', flags, c_flags)
+    if (try%ok()) call try%take( &
+      hss_set_image_kernel(try%solver, c_funloc(call_real_image_kernel_object), c_loc(try%problem%number), c_flags))
+    if (try%ok()) then
+      if (allocated(try%problem%real_image_kernel_object)) deallocate (try%problem%real_image_kernel_object)
+      allocate (try%problem%real_image_kernel_object, source=kernel)
+    end if
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  ! The solver keeps a copy of the object.
+  recursive subroutine set_complex_image_kernel_object(self, kernel, flags, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    class(hss_complex_kernel), intent(in) :: kernel
+    class(*), intent(in), optional :: flags
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(request) :: try
+    integer(c_int32_t) :: c_flags
+    call start_callback(try, self, HSS_COMPLEX, 'kernel_value', flags, c_flags)
+    if (try%ok()) call try%take( &
+      hss_set_image_kernel(try%solver, c_funloc(call_complex_image_kernel_object), c_loc(try%problem%number), c_flags))
+    if (try%ok()) then
+      if (allocated(try%problem%complex_image_kernel_object)) deallocate (try%problem%complex_image_kernel_object)
+      allocate (try%problem%complex_image_kernel_object, source=kernel)
+    end if
+    call try%conclude(stat, errmsg)
+  end subroutine
+
   ! Indices always start at 1.
-  recursive subroutine start_callback(try, self, scalar, flags, c_flags)
+  recursive subroutine start_callback(try, self, scalar, form, flags, c_flags)
     type(request), intent(inout) :: try
     class(hss_solver), intent(in) :: self
     integer(c_int32_t), intent(in) :: scalar
+    character(*), intent(in) :: form
     class(*), intent(in), optional :: flags
     integer(c_int32_t), intent(out) :: c_flags
     call try%start(self%link, scalar)
+    if (form == 'kernel_value' .and. try%components > 1) call try%fail(HSS_ERR_ARGUMENT, &
+      'the kernel gives one value, but a point has several components: give a matrix kernel')
     call try%get('flags', flags, c_flags)
     c_flags = ior(c_flags, HSS_ONE_BASED)
   end subroutine
@@ -1728,31 +2383,55 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  ! The middle weight belongs to the diagonal.
-  recursive subroutine set_real_stencil(self, weights, stat, errmsg)
+  ! The middle weight belongs to the diagonal. With several components, the first two axes are those of a block.
+  recursive subroutine set_real_stencil_2(self, weights, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     real(c_double), intent(in) :: weights(:, :)
     class(*), intent(inout), optional :: stat
     character(*), intent(inout), optional :: errmsg
     type(request) :: try
     call try%start(self%link, HSS_REAL)
-    if (size(weights, 1) /= size(weights, 2) .or. mod(size(weights, 1), 2) == 0) &
-      call try%fail(HSS_ERR_ARGUMENT, 'weights must be square, with an odd side')
-    if (try%ok()) call try%take(hss_set_stencil(try%solver, size(weights, 1, c_int32_t) / 2_c_int32_t, weights))
+    call try%check_stencil(shape(weights, c_int64_t))
+    if (try%ok()) call try%take(hss_set_stencil(try%solver, size(weights, 2, c_int32_t) / 2_c_int32_t, weights))
     call try%conclude(stat, errmsg)
   end subroutine
 
-  ! The middle weight belongs to the diagonal.
-  recursive subroutine set_complex_stencil(self, weights, stat, errmsg)
+  ! The middle weight belongs to the diagonal. With several components, the first two axes are those of a block.
+  recursive subroutine set_complex_stencil_2(self, weights, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     complex(c_double), intent(in) :: weights(:, :)
     class(*), intent(inout), optional :: stat
     character(*), intent(inout), optional :: errmsg
     type(request) :: try
     call try%start(self%link, HSS_COMPLEX)
-    if (size(weights, 1) /= size(weights, 2) .or. mod(size(weights, 1), 2) == 0) &
-      call try%fail(HSS_ERR_ARGUMENT, 'weights must be square, with an odd side')
-    if (try%ok()) call try%take(hss_set_stencil(try%solver, size(weights, 1, c_int32_t) / 2_c_int32_t, weights))
+    call try%check_stencil(shape(weights, c_int64_t))
+    if (try%ok()) call try%take(hss_set_stencil(try%solver, size(weights, 2, c_int32_t) / 2_c_int32_t, weights))
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  ! The middle weight belongs to the diagonal. With several components, the first two axes are those of a block.
+  recursive subroutine set_real_stencil_4(self, weights, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    real(c_double), intent(in) :: weights(:, :, :, :)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(request) :: try
+    call try%start(self%link, HSS_REAL)
+    call try%check_stencil(shape(weights, c_int64_t))
+    if (try%ok()) call try%take(hss_set_stencil(try%solver, size(weights, 4, c_int32_t) / 2_c_int32_t, weights))
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  ! The middle weight belongs to the diagonal. With several components, the first two axes are those of a block.
+  recursive subroutine set_complex_stencil_4(self, weights, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    complex(c_double), intent(in) :: weights(:, :, :, :)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(request) :: try
+    call try%start(self%link, HSS_COMPLEX)
+    call try%check_stencil(shape(weights, c_int64_t))
+    if (try%ok()) call try%take(hss_set_stencil(try%solver, size(weights, 4, c_int32_t) / 2_c_int32_t, weights))
     call try%conclude(stat, errmsg)
   end subroutine
 
@@ -1773,6 +2452,16 @@ contains
     type(request) :: try
     call try%start(self%link)
     if (try%ok()) call try%take(hss_set_progress(try%solver, c_null_funptr, c_null_ptr))
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  recursive subroutine remove_image_kernel(self, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(request) :: try
+    call try%start(self%link)
+    if (try%ok()) call try%take(hss_set_image_kernel(try%solver, c_null_funptr, c_null_ptr, 0_c_int32_t))
     call try%conclude(stat, errmsg)
   end subroutine
 
@@ -1887,7 +2576,7 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  ! A coefficient that is left out is all ones. One of rank 2 is nx by ny.
+  ! A coefficient that is left out is the identity.
   recursive subroutine set_coefficients_a_real_1(self, a, b, c, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     real(c_double), intent(in) :: a(:)
@@ -1897,7 +2586,7 @@ contains
     call set_coefficients_real_1(self, a, b, c, stat, errmsg)
   end subroutine
 
-  ! A coefficient that is left out is all ones. One of rank 2 is nx by ny.
+  ! A coefficient that is left out is the identity.
   recursive subroutine set_coefficients_a_real_2(self, a, b, c, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     real(c_double), intent(in) :: a(:, :)
@@ -1907,7 +2596,17 @@ contains
     call set_coefficients_real_2(self, a, b, c, stat, errmsg)
   end subroutine
 
-  ! A coefficient that is left out is all ones. One of rank 2 is nx by ny.
+  ! A coefficient that is left out is the identity.
+  recursive subroutine set_coefficients_a_real_3(self, a, b, c, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    real(c_double), intent(in) :: a(:, :, :)
+    real(c_double), intent(in), optional :: b(:, :, :), c(:, :, :)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    call set_coefficients_real_3(self, a, b, c, stat, errmsg)
+  end subroutine
+
+  ! A coefficient that is left out is the identity.
   recursive subroutine set_coefficients_a_complex_1(self, a, b, c, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     complex(c_double), intent(in) :: a(:)
@@ -1917,7 +2616,7 @@ contains
     call set_coefficients_complex_1(self, a, b, c, stat, errmsg)
   end subroutine
 
-  ! A coefficient that is left out is all ones. One of rank 2 is nx by ny.
+  ! A coefficient that is left out is the identity.
   recursive subroutine set_coefficients_a_complex_2(self, a, b, c, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     complex(c_double), intent(in) :: a(:, :)
@@ -1925,6 +2624,16 @@ contains
     class(*), intent(inout), optional :: stat
     character(*), intent(inout), optional :: errmsg
     call set_coefficients_complex_2(self, a, b, c, stat, errmsg)
+  end subroutine
+
+  ! A coefficient that is left out is the identity.
+  recursive subroutine set_coefficients_a_complex_3(self, a, b, c, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    complex(c_double), intent(in) :: a(:, :, :)
+    complex(c_double), intent(in), optional :: b(:, :, :), c(:, :, :)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    call set_coefficients_complex_3(self, a, b, c, stat, errmsg)
   end subroutine
 
   recursive subroutine set_coefficients_b_real_1(self, no_a, b, c, stat, errmsg)
@@ -1947,6 +2656,16 @@ contains
     if (.not. present(no_a)) call set_coefficients_real_2(self, b=b, c=c, stat=stat, errmsg=errmsg)
   end subroutine
 
+  recursive subroutine set_coefficients_b_real_3(self, no_a, b, c, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    type(by_keyword), intent(in), optional :: no_a
+    real(c_double), intent(in) :: b(:, :, :)
+    real(c_double), intent(in), optional :: c(:, :, :)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    if (.not. present(no_a)) call set_coefficients_real_3(self, b=b, c=c, stat=stat, errmsg=errmsg)
+  end subroutine
+
   recursive subroutine set_coefficients_b_complex_1(self, no_a, b, c, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     type(by_keyword), intent(in), optional :: no_a
@@ -1967,6 +2686,16 @@ contains
     if (.not. present(no_a)) call set_coefficients_complex_2(self, b=b, c=c, stat=stat, errmsg=errmsg)
   end subroutine
 
+  recursive subroutine set_coefficients_b_complex_3(self, no_a, b, c, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    type(by_keyword), intent(in), optional :: no_a
+    complex(c_double), intent(in) :: b(:, :, :)
+    complex(c_double), intent(in), optional :: c(:, :, :)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    if (.not. present(no_a)) call set_coefficients_complex_3(self, b=b, c=c, stat=stat, errmsg=errmsg)
+  end subroutine
+
   recursive subroutine set_coefficients_c_real_1(self, no_a, no_b, c, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     type(by_keyword), intent(in), optional :: no_a, no_b
@@ -1985,6 +2714,15 @@ contains
     if (.not. (present(no_a) .or. present(no_b))) call set_coefficients_real_2(self, c=c, stat=stat, errmsg=errmsg)
   end subroutine
 
+  recursive subroutine set_coefficients_c_real_3(self, no_a, no_b, c, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    type(by_keyword), intent(in), optional :: no_a, no_b
+    real(c_double), intent(in) :: c(:, :, :)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    if (.not. (present(no_a) .or. present(no_b))) call set_coefficients_real_3(self, c=c, stat=stat, errmsg=errmsg)
+  end subroutine
+
   recursive subroutine set_coefficients_c_complex_1(self, no_a, no_b, c, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     type(by_keyword), intent(in), optional :: no_a, no_b
@@ -2001,6 +2739,15 @@ contains
     class(*), intent(inout), optional :: stat
     character(*), intent(inout), optional :: errmsg
     if (.not. (present(no_a) .or. present(no_b))) call set_coefficients_complex_2(self, c=c, stat=stat, errmsg=errmsg)
+  end subroutine
+
+  recursive subroutine set_coefficients_c_complex_3(self, no_a, no_b, c, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    type(by_keyword), intent(in), optional :: no_a, no_b
+    complex(c_double), intent(in) :: c(:, :, :)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    if (.not. (present(no_a) .or. present(no_b))) call set_coefficients_complex_3(self, c=c, stat=stat, errmsg=errmsg)
   end subroutine
 
   recursive subroutine set_coefficients_ones(self, no_a, no_b, no_c, stat, errmsg)
@@ -2054,6 +2801,25 @@ contains
   end subroutine
 
   ! The copies are contiguous. One that is not allocated reaches the library as NULL.
+  recursive subroutine set_coefficients_real_3(self, a, b, c, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    real(c_double), intent(in), optional :: a(:, :, :), b(:, :, :), c(:, :, :)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(request) :: try
+    real(c_double), allocatable :: c_a(:, :, :), c_b(:, :, :), c_c(:, :, :)
+    call try%start(self%link, HSS_REAL)
+    if (present(a)) call try%check_coefficient('a', shape(a, c_int64_t))
+    if (present(b)) call try%check_coefficient('b', shape(b, c_int64_t))
+    if (present(c)) call try%check_coefficient('c', shape(c, c_int64_t))
+    if (present(a)) allocate (c_a, source=a)
+    if (present(b)) allocate (c_b, source=b)
+    if (present(c)) allocate (c_c, source=c)
+    if (try%ok()) call try%take(hss_set_coefficients(try%solver, c_a, c_b, c_c))
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  ! The copies are contiguous. One that is not allocated reaches the library as NULL.
   recursive subroutine set_coefficients_complex_1(self, a, b, c, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     complex(c_double), intent(in), optional :: a(:), b(:), c(:)
@@ -2091,7 +2857,26 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  ! A coefficient that is left out is all ones. One of rank 2 is nx by ny.
+  ! The copies are contiguous. One that is not allocated reaches the library as NULL.
+  recursive subroutine set_coefficients_complex_3(self, a, b, c, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    complex(c_double), intent(in), optional :: a(:, :, :), b(:, :, :), c(:, :, :)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(request) :: try
+    complex(c_double), allocatable :: c_a(:, :, :), c_b(:, :, :), c_c(:, :, :)
+    call try%start(self%link, HSS_COMPLEX)
+    if (present(a)) call try%check_coefficient('a', shape(a, c_int64_t))
+    if (present(b)) call try%check_coefficient('b', shape(b, c_int64_t))
+    if (present(c)) call try%check_coefficient('c', shape(c, c_int64_t))
+    if (present(a)) allocate (c_a, source=a)
+    if (present(b)) allocate (c_b, source=b)
+    if (present(c)) allocate (c_c, source=c)
+    if (try%ok()) call try%take(hss_set_coefficients(try%solver, c_a, c_b, c_c))
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  ! A coefficient that is left out is the identity.
   recursive subroutine refactor_a_real_1(self, a, b, c, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     real(c_double), intent(in) :: a(:)
@@ -2101,7 +2886,7 @@ contains
     call refactor_real_1(self, a, b, c, stat, errmsg)
   end subroutine
 
-  ! A coefficient that is left out is all ones. One of rank 2 is nx by ny.
+  ! A coefficient that is left out is the identity.
   recursive subroutine refactor_a_real_2(self, a, b, c, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     real(c_double), intent(in) :: a(:, :)
@@ -2111,7 +2896,17 @@ contains
     call refactor_real_2(self, a, b, c, stat, errmsg)
   end subroutine
 
-  ! A coefficient that is left out is all ones. One of rank 2 is nx by ny.
+  ! A coefficient that is left out is the identity.
+  recursive subroutine refactor_a_real_3(self, a, b, c, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    real(c_double), intent(in) :: a(:, :, :)
+    real(c_double), intent(in), optional :: b(:, :, :), c(:, :, :)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    call refactor_real_3(self, a, b, c, stat, errmsg)
+  end subroutine
+
+  ! A coefficient that is left out is the identity.
   recursive subroutine refactor_a_complex_1(self, a, b, c, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     complex(c_double), intent(in) :: a(:)
@@ -2121,7 +2916,7 @@ contains
     call refactor_complex_1(self, a, b, c, stat, errmsg)
   end subroutine
 
-  ! A coefficient that is left out is all ones. One of rank 2 is nx by ny.
+  ! A coefficient that is left out is the identity.
   recursive subroutine refactor_a_complex_2(self, a, b, c, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     complex(c_double), intent(in) :: a(:, :)
@@ -2129,6 +2924,16 @@ contains
     class(*), intent(inout), optional :: stat
     character(*), intent(inout), optional :: errmsg
     call refactor_complex_2(self, a, b, c, stat, errmsg)
+  end subroutine
+
+  ! A coefficient that is left out is the identity.
+  recursive subroutine refactor_a_complex_3(self, a, b, c, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    complex(c_double), intent(in) :: a(:, :, :)
+    complex(c_double), intent(in), optional :: b(:, :, :), c(:, :, :)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    call refactor_complex_3(self, a, b, c, stat, errmsg)
   end subroutine
 
   recursive subroutine refactor_b_real_1(self, no_a, b, c, stat, errmsg)
@@ -2151,6 +2956,16 @@ contains
     if (.not. present(no_a)) call refactor_real_2(self, b=b, c=c, stat=stat, errmsg=errmsg)
   end subroutine
 
+  recursive subroutine refactor_b_real_3(self, no_a, b, c, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    type(by_keyword), intent(in), optional :: no_a
+    real(c_double), intent(in) :: b(:, :, :)
+    real(c_double), intent(in), optional :: c(:, :, :)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    if (.not. present(no_a)) call refactor_real_3(self, b=b, c=c, stat=stat, errmsg=errmsg)
+  end subroutine
+
   recursive subroutine refactor_b_complex_1(self, no_a, b, c, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     type(by_keyword), intent(in), optional :: no_a
@@ -2171,6 +2986,16 @@ contains
     if (.not. present(no_a)) call refactor_complex_2(self, b=b, c=c, stat=stat, errmsg=errmsg)
   end subroutine
 
+  recursive subroutine refactor_b_complex_3(self, no_a, b, c, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    type(by_keyword), intent(in), optional :: no_a
+    complex(c_double), intent(in) :: b(:, :, :)
+    complex(c_double), intent(in), optional :: c(:, :, :)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    if (.not. present(no_a)) call refactor_complex_3(self, b=b, c=c, stat=stat, errmsg=errmsg)
+  end subroutine
+
   recursive subroutine refactor_c_real_1(self, no_a, no_b, c, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     type(by_keyword), intent(in), optional :: no_a, no_b
@@ -2189,6 +3014,15 @@ contains
     if (.not. (present(no_a) .or. present(no_b))) call refactor_real_2(self, c=c, stat=stat, errmsg=errmsg)
   end subroutine
 
+  recursive subroutine refactor_c_real_3(self, no_a, no_b, c, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    type(by_keyword), intent(in), optional :: no_a, no_b
+    real(c_double), intent(in) :: c(:, :, :)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    if (.not. (present(no_a) .or. present(no_b))) call refactor_real_3(self, c=c, stat=stat, errmsg=errmsg)
+  end subroutine
+
   recursive subroutine refactor_c_complex_1(self, no_a, no_b, c, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     type(by_keyword), intent(in), optional :: no_a, no_b
@@ -2205,6 +3039,15 @@ contains
     class(*), intent(inout), optional :: stat
     character(*), intent(inout), optional :: errmsg
     if (.not. (present(no_a) .or. present(no_b))) call refactor_complex_2(self, c=c, stat=stat, errmsg=errmsg)
+  end subroutine
+
+  recursive subroutine refactor_c_complex_3(self, no_a, no_b, c, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    type(by_keyword), intent(in), optional :: no_a, no_b
+    complex(c_double), intent(in) :: c(:, :, :)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    if (.not. (present(no_a) .or. present(no_b))) call refactor_complex_3(self, c=c, stat=stat, errmsg=errmsg)
   end subroutine
 
   recursive subroutine refactor_ones(self, no_a, no_b, no_c, stat, errmsg)
@@ -2258,6 +3101,25 @@ contains
   end subroutine
 
   ! The copies are contiguous. One that is not allocated reaches the library as NULL.
+  recursive subroutine refactor_real_3(self, a, b, c, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    real(c_double), intent(in), optional :: a(:, :, :), b(:, :, :), c(:, :, :)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(request) :: try
+    real(c_double), allocatable :: c_a(:, :, :), c_b(:, :, :), c_c(:, :, :)
+    call try%start(self%link, HSS_REAL)
+    if (present(a)) call try%check_coefficient('a', shape(a, c_int64_t))
+    if (present(b)) call try%check_coefficient('b', shape(b, c_int64_t))
+    if (present(c)) call try%check_coefficient('c', shape(c, c_int64_t))
+    if (present(a)) allocate (c_a, source=a)
+    if (present(b)) allocate (c_b, source=b)
+    if (present(c)) allocate (c_c, source=c)
+    if (try%ok()) call try%take(hss_refactor(try%solver, c_a, c_b, c_c))
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  ! The copies are contiguous. One that is not allocated reaches the library as NULL.
   recursive subroutine refactor_complex_1(self, a, b, c, stat, errmsg)
     class(hss_solver), intent(inout) :: self
     complex(c_double), intent(in), optional :: a(:), b(:), c(:)
@@ -2292,6 +3154,433 @@ contains
     if (present(b)) allocate (c_b, source=b)
     if (present(c)) allocate (c_c, source=c)
     if (try%ok()) call try%take(hss_refactor(try%solver, c_a, c_b, c_c))
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  ! The copies are contiguous. One that is not allocated reaches the library as NULL.
+  recursive subroutine refactor_complex_3(self, a, b, c, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    complex(c_double), intent(in), optional :: a(:, :, :), b(:, :, :), c(:, :, :)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(request) :: try
+    complex(c_double), allocatable :: c_a(:, :, :), c_b(:, :, :), c_c(:, :, :)
+    call try%start(self%link, HSS_COMPLEX)
+    if (present(a)) call try%check_coefficient('a', shape(a, c_int64_t))
+    if (present(b)) call try%check_coefficient('b', shape(b, c_int64_t))
+    if (present(c)) call try%check_coefficient('c', shape(c, c_int64_t))
+    if (present(a)) allocate (c_a, source=a)
+    if (present(b)) allocate (c_b, source=b)
+    if (present(c)) allocate (c_c, source=c)
+    if (try%ok()) call try%take(hss_refactor(try%solver, c_a, c_b, c_c))
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  ! A coefficient that is left out is the identity.
+  recursive subroutine set_block_coefficients_a_real_3(self, a, b, c, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    real(c_double), intent(in) :: a(:, :, :)
+    real(c_double), intent(in), optional :: b(:, :, :), c(:, :, :)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    call set_block_coefficients_real_3(self, a, b, c, stat, errmsg)
+  end subroutine
+
+  ! A coefficient that is left out is the identity.
+  recursive subroutine set_block_coefficients_a_real_4(self, a, b, c, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    real(c_double), intent(in) :: a(:, :, :, :)
+    real(c_double), intent(in), optional :: b(:, :, :, :), c(:, :, :, :)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    call set_block_coefficients_real_4(self, a, b, c, stat, errmsg)
+  end subroutine
+
+  ! A coefficient that is left out is the identity.
+  recursive subroutine set_block_coefficients_a_complex_3(self, a, b, c, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    complex(c_double), intent(in) :: a(:, :, :)
+    complex(c_double), intent(in), optional :: b(:, :, :), c(:, :, :)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    call set_block_coefficients_complex_3(self, a, b, c, stat, errmsg)
+  end subroutine
+
+  ! A coefficient that is left out is the identity.
+  recursive subroutine set_block_coefficients_a_complex_4(self, a, b, c, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    complex(c_double), intent(in) :: a(:, :, :, :)
+    complex(c_double), intent(in), optional :: b(:, :, :, :), c(:, :, :, :)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    call set_block_coefficients_complex_4(self, a, b, c, stat, errmsg)
+  end subroutine
+
+  recursive subroutine set_block_coefficients_b_real_3(self, no_a, b, c, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    type(by_keyword), intent(in), optional :: no_a
+    real(c_double), intent(in) :: b(:, :, :)
+    real(c_double), intent(in), optional :: c(:, :, :)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    if (.not. present(no_a)) call set_block_coefficients_real_3(self, b=b, c=c, stat=stat, errmsg=errmsg)
+  end subroutine
+
+  recursive subroutine set_block_coefficients_b_real_4(self, no_a, b, c, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    type(by_keyword), intent(in), optional :: no_a
+    real(c_double), intent(in) :: b(:, :, :, :)
+    real(c_double), intent(in), optional :: c(:, :, :, :)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    if (.not. present(no_a)) call set_block_coefficients_real_4(self, b=b, c=c, stat=stat, errmsg=errmsg)
+  end subroutine
+
+  recursive subroutine set_block_coefficients_b_complex_3(self, no_a, b, c, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    type(by_keyword), intent(in), optional :: no_a
+    complex(c_double), intent(in) :: b(:, :, :)
+    complex(c_double), intent(in), optional :: c(:, :, :)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    if (.not. present(no_a)) call set_block_coefficients_complex_3(self, b=b, c=c, stat=stat, errmsg=errmsg)
+  end subroutine
+
+  recursive subroutine set_block_coefficients_b_complex_4(self, no_a, b, c, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    type(by_keyword), intent(in), optional :: no_a
+    complex(c_double), intent(in) :: b(:, :, :, :)
+    complex(c_double), intent(in), optional :: c(:, :, :, :)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    if (.not. present(no_a)) call set_block_coefficients_complex_4(self, b=b, c=c, stat=stat, errmsg=errmsg)
+  end subroutine
+
+  recursive subroutine set_block_coefficients_c_real_3(self, no_a, no_b, c, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    type(by_keyword), intent(in), optional :: no_a, no_b
+    real(c_double), intent(in) :: c(:, :, :)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    if (.not. (present(no_a) .or. present(no_b))) call set_block_coefficients_real_3(self, c=c, stat=stat, errmsg=errmsg)
+  end subroutine
+
+  recursive subroutine set_block_coefficients_c_real_4(self, no_a, no_b, c, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    type(by_keyword), intent(in), optional :: no_a, no_b
+    real(c_double), intent(in) :: c(:, :, :, :)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    if (.not. (present(no_a) .or. present(no_b))) call set_block_coefficients_real_4(self, c=c, stat=stat, errmsg=errmsg)
+  end subroutine
+
+  recursive subroutine set_block_coefficients_c_complex_3(self, no_a, no_b, c, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    type(by_keyword), intent(in), optional :: no_a, no_b
+    complex(c_double), intent(in) :: c(:, :, :)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    if (.not. (present(no_a) .or. present(no_b))) call set_block_coefficients_complex_3(self, c=c, stat=stat, errmsg=errmsg)
+  end subroutine
+
+  recursive subroutine set_block_coefficients_c_complex_4(self, no_a, no_b, c, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    type(by_keyword), intent(in), optional :: no_a, no_b
+    complex(c_double), intent(in) :: c(:, :, :, :)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    if (.not. (present(no_a) .or. present(no_b))) call set_block_coefficients_complex_4(self, c=c, stat=stat, errmsg=errmsg)
+  end subroutine
+
+  recursive subroutine set_block_coefficients_ones(self, no_a, no_b, no_c, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    type(by_keyword), intent(in), optional :: no_a, no_b, no_c
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(request) :: try
+    if (present(no_a) .or. present(no_b) .or. present(no_c)) return
+    call try%start(self%link)
+    if (try%ok()) call try%take(hss_set_block_coefficients(try%solver))
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  ! The copies are contiguous. One that is not allocated reaches the library as NULL.
+  recursive subroutine set_block_coefficients_real_3(self, a, b, c, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    real(c_double), intent(in), optional :: a(:, :, :), b(:, :, :), c(:, :, :)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(request) :: try
+    real(c_double), allocatable :: c_a(:, :, :), c_b(:, :, :), c_c(:, :, :)
+    call try%start(self%link, HSS_REAL)
+    if (present(a)) call try%check_blocks('a', shape(a, c_int64_t))
+    if (present(b)) call try%check_blocks('b', shape(b, c_int64_t))
+    if (present(c)) call try%check_blocks('c', shape(c, c_int64_t))
+    if (present(a)) allocate (c_a, source=a)
+    if (present(b)) allocate (c_b, source=b)
+    if (present(c)) allocate (c_c, source=c)
+    if (try%ok()) call try%take(hss_set_block_coefficients(try%solver, c_a, c_b, c_c))
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  ! The copies are contiguous. One that is not allocated reaches the library as NULL.
+  recursive subroutine set_block_coefficients_real_4(self, a, b, c, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    real(c_double), intent(in), optional :: a(:, :, :, :), b(:, :, :, :), c(:, :, :, :)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(request) :: try
+    real(c_double), allocatable :: c_a(:, :, :, :), c_b(:, :, :, :), c_c(:, :, :, :)
+    call try%start(self%link, HSS_REAL)
+    if (present(a)) call try%check_blocks('a', shape(a, c_int64_t))
+    if (present(b)) call try%check_blocks('b', shape(b, c_int64_t))
+    if (present(c)) call try%check_blocks('c', shape(c, c_int64_t))
+    if (present(a)) allocate (c_a, source=a)
+    if (present(b)) allocate (c_b, source=b)
+    if (present(c)) allocate (c_c, source=c)
+    if (try%ok()) call try%take(hss_set_block_coefficients(try%solver, c_a, c_b, c_c))
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  ! The copies are contiguous. One that is not allocated reaches the library as NULL.
+  recursive subroutine set_block_coefficients_complex_3(self, a, b, c, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    complex(c_double), intent(in), optional :: a(:, :, :), b(:, :, :), c(:, :, :)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(request) :: try
+    complex(c_double), allocatable :: c_a(:, :, :), c_b(:, :, :), c_c(:, :, :)
+    call try%start(self%link, HSS_COMPLEX)
+    if (present(a)) call try%check_blocks('a', shape(a, c_int64_t))
+    if (present(b)) call try%check_blocks('b', shape(b, c_int64_t))
+    if (present(c)) call try%check_blocks('c', shape(c, c_int64_t))
+    if (present(a)) allocate (c_a, source=a)
+    if (present(b)) allocate (c_b, source=b)
+    if (present(c)) allocate (c_c, source=c)
+    if (try%ok()) call try%take(hss_set_block_coefficients(try%solver, c_a, c_b, c_c))
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  ! The copies are contiguous. One that is not allocated reaches the library as NULL.
+  recursive subroutine set_block_coefficients_complex_4(self, a, b, c, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    complex(c_double), intent(in), optional :: a(:, :, :, :), b(:, :, :, :), c(:, :, :, :)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(request) :: try
+    complex(c_double), allocatable :: c_a(:, :, :, :), c_b(:, :, :, :), c_c(:, :, :, :)
+    call try%start(self%link, HSS_COMPLEX)
+    if (present(a)) call try%check_blocks('a', shape(a, c_int64_t))
+    if (present(b)) call try%check_blocks('b', shape(b, c_int64_t))
+    if (present(c)) call try%check_blocks('c', shape(c, c_int64_t))
+    if (present(a)) allocate (c_a, source=a)
+    if (present(b)) allocate (c_b, source=b)
+    if (present(c)) allocate (c_c, source=c)
+    if (try%ok()) call try%take(hss_set_block_coefficients(try%solver, c_a, c_b, c_c))
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  ! A coefficient that is left out is the identity.
+  recursive subroutine refactor_blocks_a_real_3(self, a, b, c, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    real(c_double), intent(in) :: a(:, :, :)
+    real(c_double), intent(in), optional :: b(:, :, :), c(:, :, :)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    call refactor_blocks_real_3(self, a, b, c, stat, errmsg)
+  end subroutine
+
+  ! A coefficient that is left out is the identity.
+  recursive subroutine refactor_blocks_a_real_4(self, a, b, c, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    real(c_double), intent(in) :: a(:, :, :, :)
+    real(c_double), intent(in), optional :: b(:, :, :, :), c(:, :, :, :)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    call refactor_blocks_real_4(self, a, b, c, stat, errmsg)
+  end subroutine
+
+  ! A coefficient that is left out is the identity.
+  recursive subroutine refactor_blocks_a_complex_3(self, a, b, c, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    complex(c_double), intent(in) :: a(:, :, :)
+    complex(c_double), intent(in), optional :: b(:, :, :), c(:, :, :)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    call refactor_blocks_complex_3(self, a, b, c, stat, errmsg)
+  end subroutine
+
+  ! A coefficient that is left out is the identity.
+  recursive subroutine refactor_blocks_a_complex_4(self, a, b, c, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    complex(c_double), intent(in) :: a(:, :, :, :)
+    complex(c_double), intent(in), optional :: b(:, :, :, :), c(:, :, :, :)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    call refactor_blocks_complex_4(self, a, b, c, stat, errmsg)
+  end subroutine
+
+  recursive subroutine refactor_blocks_b_real_3(self, no_a, b, c, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    type(by_keyword), intent(in), optional :: no_a
+    real(c_double), intent(in) :: b(:, :, :)
+    real(c_double), intent(in), optional :: c(:, :, :)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    if (.not. present(no_a)) call refactor_blocks_real_3(self, b=b, c=c, stat=stat, errmsg=errmsg)
+  end subroutine
+
+  recursive subroutine refactor_blocks_b_real_4(self, no_a, b, c, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    type(by_keyword), intent(in), optional :: no_a
+    real(c_double), intent(in) :: b(:, :, :, :)
+    real(c_double), intent(in), optional :: c(:, :, :, :)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    if (.not. present(no_a)) call refactor_blocks_real_4(self, b=b, c=c, stat=stat, errmsg=errmsg)
+  end subroutine
+
+  recursive subroutine refactor_blocks_b_complex_3(self, no_a, b, c, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    type(by_keyword), intent(in), optional :: no_a
+    complex(c_double), intent(in) :: b(:, :, :)
+    complex(c_double), intent(in), optional :: c(:, :, :)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    if (.not. present(no_a)) call refactor_blocks_complex_3(self, b=b, c=c, stat=stat, errmsg=errmsg)
+  end subroutine
+
+  recursive subroutine refactor_blocks_b_complex_4(self, no_a, b, c, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    type(by_keyword), intent(in), optional :: no_a
+    complex(c_double), intent(in) :: b(:, :, :, :)
+    complex(c_double), intent(in), optional :: c(:, :, :, :)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    if (.not. present(no_a)) call refactor_blocks_complex_4(self, b=b, c=c, stat=stat, errmsg=errmsg)
+  end subroutine
+
+  recursive subroutine refactor_blocks_c_real_3(self, no_a, no_b, c, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    type(by_keyword), intent(in), optional :: no_a, no_b
+    real(c_double), intent(in) :: c(:, :, :)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    if (.not. (present(no_a) .or. present(no_b))) call refactor_blocks_real_3(self, c=c, stat=stat, errmsg=errmsg)
+  end subroutine
+
+  recursive subroutine refactor_blocks_c_real_4(self, no_a, no_b, c, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    type(by_keyword), intent(in), optional :: no_a, no_b
+    real(c_double), intent(in) :: c(:, :, :, :)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    if (.not. (present(no_a) .or. present(no_b))) call refactor_blocks_real_4(self, c=c, stat=stat, errmsg=errmsg)
+  end subroutine
+
+  recursive subroutine refactor_blocks_c_complex_3(self, no_a, no_b, c, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    type(by_keyword), intent(in), optional :: no_a, no_b
+    complex(c_double), intent(in) :: c(:, :, :)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    if (.not. (present(no_a) .or. present(no_b))) call refactor_blocks_complex_3(self, c=c, stat=stat, errmsg=errmsg)
+  end subroutine
+
+  recursive subroutine refactor_blocks_c_complex_4(self, no_a, no_b, c, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    type(by_keyword), intent(in), optional :: no_a, no_b
+    complex(c_double), intent(in) :: c(:, :, :, :)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    if (.not. (present(no_a) .or. present(no_b))) call refactor_blocks_complex_4(self, c=c, stat=stat, errmsg=errmsg)
+  end subroutine
+
+  recursive subroutine refactor_blocks_ones(self, no_a, no_b, no_c, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    type(by_keyword), intent(in), optional :: no_a, no_b, no_c
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(request) :: try
+    if (present(no_a) .or. present(no_b) .or. present(no_c)) return
+    call try%start(self%link)
+    if (try%ok()) call try%take(hss_refactor_blocks(try%solver))
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  ! The copies are contiguous. One that is not allocated reaches the library as NULL.
+  recursive subroutine refactor_blocks_real_3(self, a, b, c, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    real(c_double), intent(in), optional :: a(:, :, :), b(:, :, :), c(:, :, :)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(request) :: try
+    real(c_double), allocatable :: c_a(:, :, :), c_b(:, :, :), c_c(:, :, :)
+    call try%start(self%link, HSS_REAL)
+    if (present(a)) call try%check_blocks('a', shape(a, c_int64_t))
+    if (present(b)) call try%check_blocks('b', shape(b, c_int64_t))
+    if (present(c)) call try%check_blocks('c', shape(c, c_int64_t))
+    if (present(a)) allocate (c_a, source=a)
+    if (present(b)) allocate (c_b, source=b)
+    if (present(c)) allocate (c_c, source=c)
+    if (try%ok()) call try%take(hss_refactor_blocks(try%solver, c_a, c_b, c_c))
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  ! The copies are contiguous. One that is not allocated reaches the library as NULL.
+  recursive subroutine refactor_blocks_real_4(self, a, b, c, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    real(c_double), intent(in), optional :: a(:, :, :, :), b(:, :, :, :), c(:, :, :, :)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(request) :: try
+    real(c_double), allocatable :: c_a(:, :, :, :), c_b(:, :, :, :), c_c(:, :, :, :)
+    call try%start(self%link, HSS_REAL)
+    if (present(a)) call try%check_blocks('a', shape(a, c_int64_t))
+    if (present(b)) call try%check_blocks('b', shape(b, c_int64_t))
+    if (present(c)) call try%check_blocks('c', shape(c, c_int64_t))
+    if (present(a)) allocate (c_a, source=a)
+    if (present(b)) allocate (c_b, source=b)
+    if (present(c)) allocate (c_c, source=c)
+    if (try%ok()) call try%take(hss_refactor_blocks(try%solver, c_a, c_b, c_c))
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  ! The copies are contiguous. One that is not allocated reaches the library as NULL.
+  recursive subroutine refactor_blocks_complex_3(self, a, b, c, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    complex(c_double), intent(in), optional :: a(:, :, :), b(:, :, :), c(:, :, :)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(request) :: try
+    complex(c_double), allocatable :: c_a(:, :, :), c_b(:, :, :), c_c(:, :, :)
+    call try%start(self%link, HSS_COMPLEX)
+    if (present(a)) call try%check_blocks('a', shape(a, c_int64_t))
+    if (present(b)) call try%check_blocks('b', shape(b, c_int64_t))
+    if (present(c)) call try%check_blocks('c', shape(c, c_int64_t))
+    if (present(a)) allocate (c_a, source=a)
+    if (present(b)) allocate (c_b, source=b)
+    if (present(c)) allocate (c_c, source=c)
+    if (try%ok()) call try%take(hss_refactor_blocks(try%solver, c_a, c_b, c_c))
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  ! The copies are contiguous. One that is not allocated reaches the library as NULL.
+  recursive subroutine refactor_blocks_complex_4(self, a, b, c, stat, errmsg)
+    class(hss_solver), intent(inout) :: self
+    complex(c_double), intent(in), optional :: a(:, :, :, :), b(:, :, :, :), c(:, :, :, :)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(request) :: try
+    complex(c_double), allocatable :: c_a(:, :, :, :), c_b(:, :, :, :), c_c(:, :, :, :)
+    call try%start(self%link, HSS_COMPLEX)
+    if (present(a)) call try%check_blocks('a', shape(a, c_int64_t))
+    if (present(b)) call try%check_blocks('b', shape(b, c_int64_t))
+    if (present(c)) call try%check_blocks('c', shape(c, c_int64_t))
+    if (present(a)) allocate (c_a, source=a)
+    if (present(b)) allocate (c_b, source=b)
+    if (present(c)) allocate (c_c, source=c)
+    if (try%ok()) call try%take(hss_refactor_blocks(try%solver, c_a, c_b, c_c))
     call try%conclude(stat, errmsg)
   end subroutine
 
@@ -2349,6 +3638,23 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
+  recursive subroutine apply_real_3(self, x, y, op, stat, errmsg)
+    class(hss_solver), intent(in) :: self
+    real(c_double), intent(in) :: x(:, :, :)
+    real(c_double), intent(inout) :: y(:, :, :)
+    class(*), intent(in), optional :: op
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(request) :: try
+    integer(c_int32_t) :: c_op
+    call try%start(self%link, HSS_REAL)
+    call try%get('op', op, c_op)
+    call try%check_vectors('x', shape(x, c_int64_t), try%n)
+    call try%check_vectors('y', shape(y, c_int64_t), try%n)
+    if (try%ok()) call try%take(hss_apply(try%solver, c_op, try%nrhs, x, try%n, y, try%n))
+    call try%conclude(stat, errmsg)
+  end subroutine
+
   recursive subroutine apply_complex_1(self, x, y, op, stat, errmsg)
     class(hss_solver), intent(in) :: self
     complex(c_double), intent(in) :: x(:)
@@ -2370,6 +3676,23 @@ contains
     class(hss_solver), intent(in) :: self
     complex(c_double), intent(in) :: x(:, :)
     complex(c_double), intent(inout) :: y(:, :)
+    class(*), intent(in), optional :: op
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(request) :: try
+    integer(c_int32_t) :: c_op
+    call try%start(self%link, HSS_COMPLEX)
+    call try%get('op', op, c_op)
+    call try%check_vectors('x', shape(x, c_int64_t), try%n)
+    call try%check_vectors('y', shape(y, c_int64_t), try%n)
+    if (try%ok()) call try%take(hss_apply(try%solver, c_op, try%nrhs, x, try%n, y, try%n))
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  recursive subroutine apply_complex_3(self, x, y, op, stat, errmsg)
+    class(hss_solver), intent(in) :: self
+    complex(c_double), intent(in) :: x(:, :, :)
+    complex(c_double), intent(inout) :: y(:, :, :)
     class(*), intent(in), optional :: op
     class(*), intent(inout), optional :: stat
     character(*), intent(inout), optional :: errmsg
@@ -2417,6 +3740,23 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
+  recursive subroutine apply_inverse_real_3(self, f, x, op, stat, errmsg)
+    class(hss_solver), intent(in) :: self
+    real(c_double), intent(in) :: f(:, :, :)
+    real(c_double), intent(inout) :: x(:, :, :)
+    class(*), intent(in), optional :: op
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(request) :: try
+    integer(c_int32_t) :: c_op
+    call try%start(self%link, HSS_REAL)
+    call try%get('op', op, c_op)
+    call try%check_vectors('f', shape(f, c_int64_t), try%n)
+    call try%check_vectors('x', shape(x, c_int64_t), try%n)
+    if (try%ok()) call try%take(hss_apply_inverse(try%solver, c_op, try%nrhs, f, try%n, x, try%n))
+    call try%conclude(stat, errmsg)
+  end subroutine
+
   recursive subroutine apply_inverse_complex_1(self, f, x, op, stat, errmsg)
     class(hss_solver), intent(in) :: self
     complex(c_double), intent(in) :: f(:)
@@ -2438,6 +3778,23 @@ contains
     class(hss_solver), intent(in) :: self
     complex(c_double), intent(in) :: f(:, :)
     complex(c_double), intent(inout) :: x(:, :)
+    class(*), intent(in), optional :: op
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(request) :: try
+    integer(c_int32_t) :: c_op
+    call try%start(self%link, HSS_COMPLEX)
+    call try%get('op', op, c_op)
+    call try%check_vectors('f', shape(f, c_int64_t), try%n)
+    call try%check_vectors('x', shape(x, c_int64_t), try%n)
+    if (try%ok()) call try%take(hss_apply_inverse(try%solver, c_op, try%nrhs, f, try%n, x, try%n))
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  recursive subroutine apply_inverse_complex_3(self, f, x, op, stat, errmsg)
+    class(hss_solver), intent(in) :: self
+    complex(c_double), intent(in) :: f(:, :, :)
+    complex(c_double), intent(inout) :: x(:, :, :)
     class(*), intent(in), optional :: op
     class(*), intent(inout), optional :: stat
     character(*), intent(inout), optional :: errmsg
@@ -2473,6 +3830,24 @@ contains
     class(hss_solver), intent(in) :: self
     real(c_double), intent(in) :: f(:, :)
     real(c_double), intent(inout) :: x(:, :)
+    class(*), intent(in), optional :: op
+    real(c_double), intent(out), optional :: residual
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(request) :: try
+    integer(c_int32_t) :: c_op
+    call try%start(self%link, HSS_REAL)
+    call try%get('op', op, c_op)
+    call try%check_vectors('f', shape(f, c_int64_t), try%n)
+    call try%check_vectors('x', shape(x, c_int64_t), try%n)
+    if (try%ok()) call try%take(hss_solve(try%solver, c_op, try%nrhs, f, try%n, x, try%n, residual))
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  recursive subroutine solve_real_3(self, f, x, op, residual, stat, errmsg)
+    class(hss_solver), intent(in) :: self
+    real(c_double), intent(in) :: f(:, :, :)
+    real(c_double), intent(inout) :: x(:, :, :)
     class(*), intent(in), optional :: op
     real(c_double), intent(out), optional :: residual
     class(*), intent(inout), optional :: stat
@@ -2523,6 +3898,24 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
+  recursive subroutine solve_complex_3(self, f, x, op, residual, stat, errmsg)
+    class(hss_solver), intent(in) :: self
+    complex(c_double), intent(in) :: f(:, :, :)
+    complex(c_double), intent(inout) :: x(:, :, :)
+    class(*), intent(in), optional :: op
+    real(c_double), intent(out), optional :: residual
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(request) :: try
+    integer(c_int32_t) :: c_op
+    call try%start(self%link, HSS_COMPLEX)
+    call try%get('op', op, c_op)
+    call try%check_vectors('f', shape(f, c_int64_t), try%n)
+    call try%check_vectors('x', shape(x, c_int64_t), try%n)
+    if (try%ok()) call try%take(hss_solve(try%solver, c_op, try%nrhs, f, try%n, x, try%n, residual))
+    call try%conclude(stat, errmsg)
+  end subroutine
+
   recursive subroutine solve_preconditioned_real_1(self, f, x, max_iterations, preconditioner, op, iterations, &
       residual, stat, errmsg)
     class(hss_solver), intent(in) :: self
@@ -2556,6 +3949,34 @@ contains
     class(hss_solver), intent(in) :: self
     real(c_double), intent(in) :: f(:, :)
     real(c_double), intent(inout) :: x(:, :)
+    class(*), intent(in) :: max_iterations
+    type(hss_solver), intent(in), optional :: preconditioner
+    class(*), intent(in), optional :: op
+    class(*), intent(inout), optional :: iterations
+    real(c_double), intent(out), optional :: residual
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(request) :: try, other
+    integer(c_int32_t) :: c_op, most, steps
+    call try%start(self%link, HSS_REAL)
+    if (present(preconditioner)) call other%start(preconditioner%link)
+    if (.not. other%ok()) call try%fail(other%status, 'as preconditioner, ' // other%cause)
+    call try%get('max_iterations', max_iterations, most)
+    call try%get('op', op, c_op)
+    call try%check_vectors('f', shape(f, c_int64_t), try%n)
+    call try%check_vectors('x', shape(x, c_int64_t), try%n)
+    steps = 0
+    if (try%ok()) call try%take(hss_solve_preconditioned( &
+      try%solver, other%solver, c_op, try%nrhs, f, try%n, x, try%n, most, steps, residual))
+    call try%put('iterations', steps, iterations)
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  recursive subroutine solve_preconditioned_real_3(self, f, x, max_iterations, preconditioner, op, iterations, &
+      residual, stat, errmsg)
+    class(hss_solver), intent(in) :: self
+    real(c_double), intent(in) :: f(:, :, :)
+    real(c_double), intent(inout) :: x(:, :, :)
     class(*), intent(in) :: max_iterations
     type(hss_solver), intent(in), optional :: preconditioner
     class(*), intent(in), optional :: op
@@ -2635,6 +4056,34 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
+  recursive subroutine solve_preconditioned_complex_3(self, f, x, max_iterations, preconditioner, op, iterations, &
+      residual, stat, errmsg)
+    class(hss_solver), intent(in) :: self
+    complex(c_double), intent(in) :: f(:, :, :)
+    complex(c_double), intent(inout) :: x(:, :, :)
+    class(*), intent(in) :: max_iterations
+    type(hss_solver), intent(in), optional :: preconditioner
+    class(*), intent(in), optional :: op
+    class(*), intent(inout), optional :: iterations
+    real(c_double), intent(out), optional :: residual
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(request) :: try, other
+    integer(c_int32_t) :: c_op, most, steps
+    call try%start(self%link, HSS_COMPLEX)
+    if (present(preconditioner)) call other%start(preconditioner%link)
+    if (.not. other%ok()) call try%fail(other%status, 'as preconditioner, ' // other%cause)
+    call try%get('max_iterations', max_iterations, most)
+    call try%get('op', op, c_op)
+    call try%check_vectors('f', shape(f, c_int64_t), try%n)
+    call try%check_vectors('x', shape(x, c_int64_t), try%n)
+    steps = 0
+    if (try%ok()) call try%take(hss_solve_preconditioned( &
+      try%solver, other%solver, c_op, try%nrhs, f, try%n, x, try%n, most, steps, residual))
+    call try%put('iterations', steps, iterations)
+    call try%conclude(stat, errmsg)
+  end subroutine
+
   recursive subroutine evaluate_real_1(self, targets, x, u, stat, errmsg)
     class(hss_solver), intent(in) :: self
     real(c_double), intent(in) :: targets(:, :)
@@ -2643,13 +4092,14 @@ contains
     class(*), intent(inout), optional :: stat
     character(*), intent(inout), optional :: errmsg
     type(request) :: try
-    integer(c_int64_t) :: m
+    integer(c_int64_t) :: m, rows
     m = size(targets, 2, c_int64_t)
     call try%start(self%link, HSS_REAL)
+    rows = try%components * m
     call try%check_targets(shape(targets, c_int64_t))
     call try%check_vectors('x', shape(x, c_int64_t), try%n)
-    call try%check_vectors('u', shape(u, c_int64_t), m)
-    if (try%ok()) call try%take(hss_evaluate(try%solver, m, targets, try%nrhs, x, try%n, u, m))
+    call try%check_vectors('u', shape(u, c_int64_t), rows)
+    if (try%ok()) call try%take(hss_evaluate(try%solver, m, targets, try%nrhs, x, try%n, u, rows))
     call try%conclude(stat, errmsg)
   end subroutine
 
@@ -2661,13 +4111,33 @@ contains
     class(*), intent(inout), optional :: stat
     character(*), intent(inout), optional :: errmsg
     type(request) :: try
-    integer(c_int64_t) :: m
+    integer(c_int64_t) :: m, rows
     m = size(targets, 2, c_int64_t)
     call try%start(self%link, HSS_REAL)
+    rows = try%components * m
     call try%check_targets(shape(targets, c_int64_t))
     call try%check_vectors('x', shape(x, c_int64_t), try%n)
-    call try%check_vectors('u', shape(u, c_int64_t), m)
-    if (try%ok()) call try%take(hss_evaluate(try%solver, m, targets, try%nrhs, x, try%n, u, m))
+    call try%check_vectors('u', shape(u, c_int64_t), rows)
+    if (try%ok()) call try%take(hss_evaluate(try%solver, m, targets, try%nrhs, x, try%n, u, rows))
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  recursive subroutine evaluate_real_3(self, targets, x, u, stat, errmsg)
+    class(hss_solver), intent(in) :: self
+    real(c_double), intent(in) :: targets(:, :)
+    real(c_double), intent(in) :: x(:, :, :)
+    real(c_double), intent(inout) :: u(:, :, :)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(request) :: try
+    integer(c_int64_t) :: m, rows
+    m = size(targets, 2, c_int64_t)
+    call try%start(self%link, HSS_REAL)
+    rows = try%components * m
+    call try%check_targets(shape(targets, c_int64_t))
+    call try%check_vectors('x', shape(x, c_int64_t), try%n)
+    call try%check_vectors('u', shape(u, c_int64_t), rows)
+    if (try%ok()) call try%take(hss_evaluate(try%solver, m, targets, try%nrhs, x, try%n, u, rows))
     call try%conclude(stat, errmsg)
   end subroutine
 
@@ -2679,13 +4149,14 @@ contains
     class(*), intent(inout), optional :: stat
     character(*), intent(inout), optional :: errmsg
     type(request) :: try
-    integer(c_int64_t) :: m
+    integer(c_int64_t) :: m, rows
     m = size(targets, 2, c_int64_t)
     call try%start(self%link, HSS_COMPLEX)
+    rows = try%components * m
     call try%check_targets(shape(targets, c_int64_t))
     call try%check_vectors('x', shape(x, c_int64_t), try%n)
-    call try%check_vectors('u', shape(u, c_int64_t), m)
-    if (try%ok()) call try%take(hss_evaluate(try%solver, m, targets, try%nrhs, x, try%n, u, m))
+    call try%check_vectors('u', shape(u, c_int64_t), rows)
+    if (try%ok()) call try%take(hss_evaluate(try%solver, m, targets, try%nrhs, x, try%n, u, rows))
     call try%conclude(stat, errmsg)
   end subroutine
 
@@ -2697,13 +4168,33 @@ contains
     class(*), intent(inout), optional :: stat
     character(*), intent(inout), optional :: errmsg
     type(request) :: try
-    integer(c_int64_t) :: m
+    integer(c_int64_t) :: m, rows
     m = size(targets, 2, c_int64_t)
     call try%start(self%link, HSS_COMPLEX)
+    rows = try%components * m
     call try%check_targets(shape(targets, c_int64_t))
     call try%check_vectors('x', shape(x, c_int64_t), try%n)
-    call try%check_vectors('u', shape(u, c_int64_t), m)
-    if (try%ok()) call try%take(hss_evaluate(try%solver, m, targets, try%nrhs, x, try%n, u, m))
+    call try%check_vectors('u', shape(u, c_int64_t), rows)
+    if (try%ok()) call try%take(hss_evaluate(try%solver, m, targets, try%nrhs, x, try%n, u, rows))
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  recursive subroutine evaluate_complex_3(self, targets, x, u, stat, errmsg)
+    class(hss_solver), intent(in) :: self
+    real(c_double), intent(in) :: targets(:, :)
+    complex(c_double), intent(in) :: x(:, :, :)
+    complex(c_double), intent(inout) :: u(:, :, :)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(request) :: try
+    integer(c_int64_t) :: m, rows
+    m = size(targets, 2, c_int64_t)
+    call try%start(self%link, HSS_COMPLEX)
+    rows = try%components * m
+    call try%check_targets(shape(targets, c_int64_t))
+    call try%check_vectors('x', shape(x, c_int64_t), try%n)
+    call try%check_vectors('u', shape(u, c_int64_t), rows)
+    if (try%ok()) call try%take(hss_evaluate(try%solver, m, targets, try%nrhs, x, try%n, u, rows))
     call try%conclude(stat, errmsg)
   end subroutine
 
@@ -2715,13 +4206,14 @@ contains
     class(*), intent(inout), optional :: stat
     character(*), intent(inout), optional :: errmsg
     type(request) :: try
-    integer(c_int64_t) :: m
+    integer(c_int64_t) :: m, rows
     m = size(targets, 2, c_int64_t)
     call try%start(self%link, HSS_REAL)
+    rows = try%components * m
     call try%check_targets(shape(targets, c_int64_t))
     call try%check_vectors('x', shape(x, c_int64_t), try%n)
-    call try%check_vectors('u', shape(u, c_int64_t), m)
-    if (try%ok()) call try%take(hss_field(try%solver, m, targets, try%nrhs, x, try%n, u, m))
+    call try%check_vectors('u', shape(u, c_int64_t), rows)
+    if (try%ok()) call try%take(hss_field(try%solver, m, targets, try%nrhs, x, try%n, u, rows))
     call try%conclude(stat, errmsg)
   end subroutine
 
@@ -2733,13 +4225,33 @@ contains
     class(*), intent(inout), optional :: stat
     character(*), intent(inout), optional :: errmsg
     type(request) :: try
-    integer(c_int64_t) :: m
+    integer(c_int64_t) :: m, rows
     m = size(targets, 2, c_int64_t)
     call try%start(self%link, HSS_REAL)
+    rows = try%components * m
     call try%check_targets(shape(targets, c_int64_t))
     call try%check_vectors('x', shape(x, c_int64_t), try%n)
-    call try%check_vectors('u', shape(u, c_int64_t), m)
-    if (try%ok()) call try%take(hss_field(try%solver, m, targets, try%nrhs, x, try%n, u, m))
+    call try%check_vectors('u', shape(u, c_int64_t), rows)
+    if (try%ok()) call try%take(hss_field(try%solver, m, targets, try%nrhs, x, try%n, u, rows))
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  recursive subroutine field_real_3(self, targets, x, u, stat, errmsg)
+    class(hss_solver), intent(in) :: self
+    real(c_double), intent(in) :: targets(:, :)
+    real(c_double), intent(in) :: x(:, :, :)
+    real(c_double), intent(inout) :: u(:, :, :)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(request) :: try
+    integer(c_int64_t) :: m, rows
+    m = size(targets, 2, c_int64_t)
+    call try%start(self%link, HSS_REAL)
+    rows = try%components * m
+    call try%check_targets(shape(targets, c_int64_t))
+    call try%check_vectors('x', shape(x, c_int64_t), try%n)
+    call try%check_vectors('u', shape(u, c_int64_t), rows)
+    if (try%ok()) call try%take(hss_field(try%solver, m, targets, try%nrhs, x, try%n, u, rows))
     call try%conclude(stat, errmsg)
   end subroutine
 
@@ -2751,13 +4263,14 @@ contains
     class(*), intent(inout), optional :: stat
     character(*), intent(inout), optional :: errmsg
     type(request) :: try
-    integer(c_int64_t) :: m
+    integer(c_int64_t) :: m, rows
     m = size(targets, 2, c_int64_t)
     call try%start(self%link, HSS_COMPLEX)
+    rows = try%components * m
     call try%check_targets(shape(targets, c_int64_t))
     call try%check_vectors('x', shape(x, c_int64_t), try%n)
-    call try%check_vectors('u', shape(u, c_int64_t), m)
-    if (try%ok()) call try%take(hss_field(try%solver, m, targets, try%nrhs, x, try%n, u, m))
+    call try%check_vectors('u', shape(u, c_int64_t), rows)
+    if (try%ok()) call try%take(hss_field(try%solver, m, targets, try%nrhs, x, try%n, u, rows))
     call try%conclude(stat, errmsg)
   end subroutine
 
@@ -2769,13 +4282,33 @@ contains
     class(*), intent(inout), optional :: stat
     character(*), intent(inout), optional :: errmsg
     type(request) :: try
-    integer(c_int64_t) :: m
+    integer(c_int64_t) :: m, rows
     m = size(targets, 2, c_int64_t)
     call try%start(self%link, HSS_COMPLEX)
+    rows = try%components * m
     call try%check_targets(shape(targets, c_int64_t))
     call try%check_vectors('x', shape(x, c_int64_t), try%n)
-    call try%check_vectors('u', shape(u, c_int64_t), m)
-    if (try%ok()) call try%take(hss_field(try%solver, m, targets, try%nrhs, x, try%n, u, m))
+    call try%check_vectors('u', shape(u, c_int64_t), rows)
+    if (try%ok()) call try%take(hss_field(try%solver, m, targets, try%nrhs, x, try%n, u, rows))
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  recursive subroutine field_complex_3(self, targets, x, u, stat, errmsg)
+    class(hss_solver), intent(in) :: self
+    real(c_double), intent(in) :: targets(:, :)
+    complex(c_double), intent(in) :: x(:, :, :)
+    complex(c_double), intent(inout) :: u(:, :, :)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(request) :: try
+    integer(c_int64_t) :: m, rows
+    m = size(targets, 2, c_int64_t)
+    call try%start(self%link, HSS_COMPLEX)
+    rows = try%components * m
+    call try%check_targets(shape(targets, c_int64_t))
+    call try%check_vectors('x', shape(x, c_int64_t), try%n)
+    call try%check_vectors('u', shape(u, c_int64_t), rows)
+    if (try%ok()) call try%take(hss_field(try%solver, m, targets, try%nrhs, x, try%n, u, rows))
     call try%conclude(stat, errmsg)
   end subroutine
 
@@ -2787,13 +4320,14 @@ contains
     class(*), intent(inout), optional :: stat
     character(*), intent(inout), optional :: errmsg
     type(request) :: try
-    integer(c_int64_t) :: m
+    integer(c_int64_t) :: m, rows
     m = size(targets, 2, c_int64_t)
     call try%start(self%link, HSS_REAL)
+    rows = try%components * m
     call try%check_targets(shape(targets, c_int64_t))
-    call try%check_vectors('u', shape(u, c_int64_t), m)
+    call try%check_vectors('u', shape(u, c_int64_t), rows)
     call try%check_vectors('x', shape(x, c_int64_t), try%n)
-    if (try%ok()) call try%take(hss_evaluate_transpose(try%solver, m, targets, try%nrhs, u, m, x, try%n))
+    if (try%ok()) call try%take(hss_evaluate_transpose(try%solver, m, targets, try%nrhs, u, rows, x, try%n))
     call try%conclude(stat, errmsg)
   end subroutine
 
@@ -2805,13 +4339,33 @@ contains
     class(*), intent(inout), optional :: stat
     character(*), intent(inout), optional :: errmsg
     type(request) :: try
-    integer(c_int64_t) :: m
+    integer(c_int64_t) :: m, rows
     m = size(targets, 2, c_int64_t)
     call try%start(self%link, HSS_REAL)
+    rows = try%components * m
     call try%check_targets(shape(targets, c_int64_t))
-    call try%check_vectors('u', shape(u, c_int64_t), m)
+    call try%check_vectors('u', shape(u, c_int64_t), rows)
     call try%check_vectors('x', shape(x, c_int64_t), try%n)
-    if (try%ok()) call try%take(hss_evaluate_transpose(try%solver, m, targets, try%nrhs, u, m, x, try%n))
+    if (try%ok()) call try%take(hss_evaluate_transpose(try%solver, m, targets, try%nrhs, u, rows, x, try%n))
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  recursive subroutine evaluate_transpose_real_3(self, targets, u, x, stat, errmsg)
+    class(hss_solver), intent(in) :: self
+    real(c_double), intent(in) :: targets(:, :)
+    real(c_double), intent(in) :: u(:, :, :)
+    real(c_double), intent(inout) :: x(:, :, :)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(request) :: try
+    integer(c_int64_t) :: m, rows
+    m = size(targets, 2, c_int64_t)
+    call try%start(self%link, HSS_REAL)
+    rows = try%components * m
+    call try%check_targets(shape(targets, c_int64_t))
+    call try%check_vectors('u', shape(u, c_int64_t), rows)
+    call try%check_vectors('x', shape(x, c_int64_t), try%n)
+    if (try%ok()) call try%take(hss_evaluate_transpose(try%solver, m, targets, try%nrhs, u, rows, x, try%n))
     call try%conclude(stat, errmsg)
   end subroutine
 
@@ -2823,13 +4377,14 @@ contains
     class(*), intent(inout), optional :: stat
     character(*), intent(inout), optional :: errmsg
     type(request) :: try
-    integer(c_int64_t) :: m
+    integer(c_int64_t) :: m, rows
     m = size(targets, 2, c_int64_t)
     call try%start(self%link, HSS_COMPLEX)
+    rows = try%components * m
     call try%check_targets(shape(targets, c_int64_t))
-    call try%check_vectors('u', shape(u, c_int64_t), m)
+    call try%check_vectors('u', shape(u, c_int64_t), rows)
     call try%check_vectors('x', shape(x, c_int64_t), try%n)
-    if (try%ok()) call try%take(hss_evaluate_transpose(try%solver, m, targets, try%nrhs, u, m, x, try%n))
+    if (try%ok()) call try%take(hss_evaluate_transpose(try%solver, m, targets, try%nrhs, u, rows, x, try%n))
     call try%conclude(stat, errmsg)
   end subroutine
 
@@ -2841,13 +4396,33 @@ contains
     class(*), intent(inout), optional :: stat
     character(*), intent(inout), optional :: errmsg
     type(request) :: try
-    integer(c_int64_t) :: m
+    integer(c_int64_t) :: m, rows
     m = size(targets, 2, c_int64_t)
     call try%start(self%link, HSS_COMPLEX)
+    rows = try%components * m
     call try%check_targets(shape(targets, c_int64_t))
-    call try%check_vectors('u', shape(u, c_int64_t), m)
+    call try%check_vectors('u', shape(u, c_int64_t), rows)
     call try%check_vectors('x', shape(x, c_int64_t), try%n)
-    if (try%ok()) call try%take(hss_evaluate_transpose(try%solver, m, targets, try%nrhs, u, m, x, try%n))
+    if (try%ok()) call try%take(hss_evaluate_transpose(try%solver, m, targets, try%nrhs, u, rows, x, try%n))
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  recursive subroutine evaluate_transpose_complex_3(self, targets, u, x, stat, errmsg)
+    class(hss_solver), intent(in) :: self
+    real(c_double), intent(in) :: targets(:, :)
+    complex(c_double), intent(in) :: u(:, :, :)
+    complex(c_double), intent(inout) :: x(:, :, :)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(request) :: try
+    integer(c_int64_t) :: m, rows
+    m = size(targets, 2, c_int64_t)
+    call try%start(self%link, HSS_COMPLEX)
+    rows = try%components * m
+    call try%check_targets(shape(targets, c_int64_t))
+    call try%check_vectors('u', shape(u, c_int64_t), rows)
+    call try%check_vectors('x', shape(x, c_int64_t), try%n)
+    if (try%ok()) call try%take(hss_evaluate_transpose(try%solver, m, targets, try%nrhs, u, rows, x, try%n))
     call try%conclude(stat, errmsg)
   end subroutine
 
@@ -2859,12 +4434,13 @@ contains
     class(*), intent(inout), optional :: stat
     character(*), intent(inout), optional :: errmsg
     type(request) :: try
-    integer(c_int64_t) :: m
+    integer(c_int64_t) :: m, rows
     m = size(angles, 1, c_int64_t)
     call try%start(self%link, HSS_REAL)
+    rows = try%components * m
     call try%check_vectors('x', shape(x, c_int64_t), try%n)
-    call try%check_vectors('u', shape(u, c_int64_t), m)
-    if (try%ok()) call try%take(hss_far_field(try%solver, m, angles, try%nrhs, x, try%n, u, m))
+    call try%check_vectors('u', shape(u, c_int64_t), rows)
+    if (try%ok()) call try%take(hss_far_field(try%solver, m, angles, try%nrhs, x, try%n, u, rows))
     call try%conclude(stat, errmsg)
   end subroutine
 
@@ -2876,12 +4452,31 @@ contains
     class(*), intent(inout), optional :: stat
     character(*), intent(inout), optional :: errmsg
     type(request) :: try
-    integer(c_int64_t) :: m
+    integer(c_int64_t) :: m, rows
     m = size(angles, 1, c_int64_t)
     call try%start(self%link, HSS_REAL)
+    rows = try%components * m
     call try%check_vectors('x', shape(x, c_int64_t), try%n)
-    call try%check_vectors('u', shape(u, c_int64_t), m)
-    if (try%ok()) call try%take(hss_far_field(try%solver, m, angles, try%nrhs, x, try%n, u, m))
+    call try%check_vectors('u', shape(u, c_int64_t), rows)
+    if (try%ok()) call try%take(hss_far_field(try%solver, m, angles, try%nrhs, x, try%n, u, rows))
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  recursive subroutine far_field_real_3(self, angles, x, u, stat, errmsg)
+    class(hss_solver), intent(in) :: self
+    real(c_double), intent(in) :: angles(:)
+    real(c_double), intent(in) :: x(:, :, :)
+    real(c_double), intent(inout) :: u(:, :, :)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(request) :: try
+    integer(c_int64_t) :: m, rows
+    m = size(angles, 1, c_int64_t)
+    call try%start(self%link, HSS_REAL)
+    rows = try%components * m
+    call try%check_vectors('x', shape(x, c_int64_t), try%n)
+    call try%check_vectors('u', shape(u, c_int64_t), rows)
+    if (try%ok()) call try%take(hss_far_field(try%solver, m, angles, try%nrhs, x, try%n, u, rows))
     call try%conclude(stat, errmsg)
   end subroutine
 
@@ -2893,12 +4488,13 @@ contains
     class(*), intent(inout), optional :: stat
     character(*), intent(inout), optional :: errmsg
     type(request) :: try
-    integer(c_int64_t) :: m
+    integer(c_int64_t) :: m, rows
     m = size(angles, 1, c_int64_t)
     call try%start(self%link, HSS_COMPLEX)
+    rows = try%components * m
     call try%check_vectors('x', shape(x, c_int64_t), try%n)
-    call try%check_vectors('u', shape(u, c_int64_t), m)
-    if (try%ok()) call try%take(hss_far_field(try%solver, m, angles, try%nrhs, x, try%n, u, m))
+    call try%check_vectors('u', shape(u, c_int64_t), rows)
+    if (try%ok()) call try%take(hss_far_field(try%solver, m, angles, try%nrhs, x, try%n, u, rows))
     call try%conclude(stat, errmsg)
   end subroutine
 
@@ -2910,12 +4506,31 @@ contains
     class(*), intent(inout), optional :: stat
     character(*), intent(inout), optional :: errmsg
     type(request) :: try
-    integer(c_int64_t) :: m
+    integer(c_int64_t) :: m, rows
     m = size(angles, 1, c_int64_t)
     call try%start(self%link, HSS_COMPLEX)
+    rows = try%components * m
     call try%check_vectors('x', shape(x, c_int64_t), try%n)
-    call try%check_vectors('u', shape(u, c_int64_t), m)
-    if (try%ok()) call try%take(hss_far_field(try%solver, m, angles, try%nrhs, x, try%n, u, m))
+    call try%check_vectors('u', shape(u, c_int64_t), rows)
+    if (try%ok()) call try%take(hss_far_field(try%solver, m, angles, try%nrhs, x, try%n, u, rows))
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  recursive subroutine far_field_complex_3(self, angles, x, u, stat, errmsg)
+    class(hss_solver), intent(in) :: self
+    real(c_double), intent(in) :: angles(:)
+    complex(c_double), intent(in) :: x(:, :, :)
+    complex(c_double), intent(inout) :: u(:, :, :)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(request) :: try
+    integer(c_int64_t) :: m, rows
+    m = size(angles, 1, c_int64_t)
+    call try%start(self%link, HSS_COMPLEX)
+    rows = try%components * m
+    call try%check_vectors('x', shape(x, c_int64_t), try%n)
+    call try%check_vectors('u', shape(u, c_int64_t), rows)
+    if (try%ok()) call try%take(hss_far_field(try%solver, m, angles, try%nrhs, x, try%n, u, rows))
     call try%conclude(stat, errmsg)
   end subroutine
 
@@ -2937,6 +4552,20 @@ contains
     class(hss_solver), intent(in) :: self
     real(c_double), intent(in) :: x(:, :)
     real(c_double), intent(inout) :: u(:, :)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(request) :: try
+    call try%start(self%link, HSS_REAL)
+    call try%check_vectors('x', shape(x, c_int64_t), try%n)
+    call try%check_vectors('u', shape(u, c_int64_t), try%n)
+    if (try%ok()) call try%take(hss_evaluate_on_grid(try%solver, try%nrhs, x, try%n, u, try%n))
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  recursive subroutine evaluate_on_grid_real_3(self, x, u, stat, errmsg)
+    class(hss_solver), intent(in) :: self
+    real(c_double), intent(in) :: x(:, :, :)
+    real(c_double), intent(inout) :: u(:, :, :)
     class(*), intent(inout), optional :: stat
     character(*), intent(inout), optional :: errmsg
     type(request) :: try
@@ -2975,12 +4604,34 @@ contains
     call try%conclude(stat, errmsg)
   end subroutine
 
-  ! The number of unknowns that this rank has, or 0 for a solver that was never created.
+  recursive subroutine evaluate_on_grid_complex_3(self, x, u, stat, errmsg)
+    class(hss_solver), intent(in) :: self
+    complex(c_double), intent(in) :: x(:, :, :)
+    complex(c_double), intent(inout) :: u(:, :, :)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(request) :: try
+    call try%start(self%link, HSS_COMPLEX)
+    call try%check_vectors('x', shape(x, c_int64_t), try%n)
+    call try%check_vectors('u', shape(u, c_int64_t), try%n)
+    if (try%ok()) call try%take(hss_evaluate_on_grid(try%solver, try%nrhs, x, try%n, u, try%n))
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  ! The unknowns that this rank has, or 0 for a solver that was never created.
   recursive pure integer(c_int64_t) function unknowns(self)
     class(hss_solver), intent(in) :: self
     type(layout) :: sizes
     sizes = layout_of(self%link)
     unknowns = sizes%unknowns
+  end function
+
+  ! The components that this rank has, or 0 for a solver that was never created.
+  recursive pure integer(c_int64_t) function components(self)
+    class(hss_solver), intent(in) :: self
+    type(layout) :: sizes
+    sizes = layout_of(self%link)
+    components = sizes%components
   end function
 
   recursive subroutine get_stat(self, which, value, stat, errmsg)
@@ -3032,6 +4683,7 @@ contains
     type(c_ptr), intent(in) :: solver
     measured%grid = [whole_stat(solver, HSS_STAT_GRID_NX), whole_stat(solver, HSS_STAT_GRID_NY)]
     measured%unknowns = whole_stat(solver, HSS_STAT_OWN_UNKNOWNS)
+    measured%components = whole_stat(solver, HSS_STAT_COMPONENTS)
     measured%dimensions = whole_stat(solver, HSS_STAT_DIMENSION)
     measured%scalar = int(whole_stat(solver, HSS_STAT_SCALAR), c_int32_t)
   end function
@@ -3088,25 +4740,25 @@ module hsssolve_scenes
     procedure, private :: total_field_gradient_1
     generic :: total_field_gradient => total_field_gradient_1
 
-    procedure, private :: total_field_2
-    generic :: total_field => total_field_2
-    procedure, private :: total_field_gradient_2
-    generic :: total_field_gradient => total_field_gradient_2
-
     procedure, private :: scattered_field_1
     generic :: scattered_field => scattered_field_1
     procedure, private :: scattered_field_gradient_1
     generic :: scattered_field_gradient => scattered_field_gradient_1
 
-    procedure, private :: scattered_field_2
-    generic :: scattered_field => scattered_field_2
-    procedure, private :: scattered_field_gradient_2
-    generic :: scattered_field_gradient => scattered_field_gradient_2
-
     procedure, private :: far_field_1
     generic :: far_field => far_field_1
     procedure, private :: far_field_gradient_1
     generic :: far_field_gradient => far_field_gradient_1
+
+    procedure, private :: total_field_2
+    generic :: total_field => total_field_2
+    procedure, private :: total_field_gradient_2
+    generic :: total_field_gradient => total_field_gradient_2
+
+    procedure, private :: scattered_field_2
+    generic :: scattered_field => scattered_field_2
+    procedure, private :: scattered_field_gradient_2
+    generic :: scattered_field_gradient => scattered_field_gradient_2
 
     procedure, private :: far_field_2
     generic :: far_field => far_field_2
@@ -3170,6 +4822,7 @@ contains
     type(outcome) :: try
     type(problem), pointer :: user
     integer(c_int32_t) :: c_flags
+    nullify (user)
     call start(try, self)
     call try%get('flags', flags, c_flags)
     if (try%ok()) then
@@ -3420,26 +5073,6 @@ contains
   end subroutine
 
   ! Sources of rank 1 are the angles of plane waves, and those of rank 2 are points. u has a column for each.
-  recursive subroutine total_field_2(self, sources, points, u, error, stat, errmsg)
-    class(hss_scene), intent(inout) :: self
-    real(c_double), intent(in) :: sources(:, :), points(:, :)
-    complex(c_double), intent(inout) :: u(:, :)
-    real(c_double), intent(out), optional :: error
-    class(*), intent(inout), optional :: stat
-    character(*), intent(inout), optional :: errmsg
-    type(outcome) :: try
-    integer(c_int32_t), parameter :: source_kinds(2) = [HSS_PLANE_WAVES, HSS_POINT_SOURCES]
-    integer(c_int64_t) :: ns, nr
-    call start(try, self)
-    call count_places(try, 'sources', shape(sources, c_int64_t), ns)
-    call count_places(try, 'points', shape(points, c_int64_t), nr)
-    call check_shape(try, 'u', shape(u, c_int64_t), [nr, ns])
-    if (try%ok()) call try%take( &
-      hss_scene_response(self%handle(), source_kinds(2), ns, sources, HSS_TOTAL_FIELD, nr, points, u, nr, error))
-    call try%conclude(stat, errmsg)
-  end subroutine
-
-  ! Sources of rank 1 are the angles of plane waves, and those of rank 2 are points. u has a column for each.
   recursive subroutine scattered_field_1(self, sources, points, u, error, stat, errmsg)
     class(hss_scene), intent(inout) :: self
     real(c_double), intent(in) :: sources(:), points(:, :)
@@ -3460,26 +5093,6 @@ contains
   end subroutine
 
   ! Sources of rank 1 are the angles of plane waves, and those of rank 2 are points. u has a column for each.
-  recursive subroutine scattered_field_2(self, sources, points, u, error, stat, errmsg)
-    class(hss_scene), intent(inout) :: self
-    real(c_double), intent(in) :: sources(:, :), points(:, :)
-    complex(c_double), intent(inout) :: u(:, :)
-    real(c_double), intent(out), optional :: error
-    class(*), intent(inout), optional :: stat
-    character(*), intent(inout), optional :: errmsg
-    type(outcome) :: try
-    integer(c_int32_t), parameter :: source_kinds(2) = [HSS_PLANE_WAVES, HSS_POINT_SOURCES]
-    integer(c_int64_t) :: ns, nr
-    call start(try, self)
-    call count_places(try, 'sources', shape(sources, c_int64_t), ns)
-    call count_places(try, 'points', shape(points, c_int64_t), nr)
-    call check_shape(try, 'u', shape(u, c_int64_t), [nr, ns])
-    if (try%ok()) call try%take( &
-      hss_scene_response(self%handle(), source_kinds(2), ns, sources, HSS_SCATTERED_FIELD, nr, points, u, nr, error))
-    call try%conclude(stat, errmsg)
-  end subroutine
-
-  ! Sources of rank 1 are the angles of plane waves, and those of rank 2 are points. u has a column for each.
   recursive subroutine far_field_1(self, sources, angles, u, error, stat, errmsg)
     class(hss_scene), intent(inout) :: self
     real(c_double), intent(in) :: sources(:), angles(:)
@@ -3496,6 +5109,46 @@ contains
     call check_shape(try, 'u', shape(u, c_int64_t), [nr, ns])
     if (try%ok()) call try%take( &
       hss_scene_response(self%handle(), source_kinds(1), ns, sources, HSS_FAR_FIELD_KIND, nr, angles, u, nr, error))
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  ! Sources of rank 1 are the angles of plane waves, and those of rank 2 are points. u has a column for each.
+  recursive subroutine total_field_2(self, sources, points, u, error, stat, errmsg)
+    class(hss_scene), intent(inout) :: self
+    real(c_double), intent(in) :: sources(:, :), points(:, :)
+    complex(c_double), intent(inout) :: u(:, :)
+    real(c_double), intent(out), optional :: error
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(outcome) :: try
+    integer(c_int32_t), parameter :: source_kinds(2) = [HSS_PLANE_WAVES, HSS_POINT_SOURCES]
+    integer(c_int64_t) :: ns, nr
+    call start(try, self)
+    call count_places(try, 'sources', shape(sources, c_int64_t), ns)
+    call count_places(try, 'points', shape(points, c_int64_t), nr)
+    call check_shape(try, 'u', shape(u, c_int64_t), [nr, ns])
+    if (try%ok()) call try%take( &
+      hss_scene_response(self%handle(), source_kinds(2), ns, sources, HSS_TOTAL_FIELD, nr, points, u, nr, error))
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  ! Sources of rank 1 are the angles of plane waves, and those of rank 2 are points. u has a column for each.
+  recursive subroutine scattered_field_2(self, sources, points, u, error, stat, errmsg)
+    class(hss_scene), intent(inout) :: self
+    real(c_double), intent(in) :: sources(:, :), points(:, :)
+    complex(c_double), intent(inout) :: u(:, :)
+    real(c_double), intent(out), optional :: error
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(outcome) :: try
+    integer(c_int32_t), parameter :: source_kinds(2) = [HSS_PLANE_WAVES, HSS_POINT_SOURCES]
+    integer(c_int64_t) :: ns, nr
+    call start(try, self)
+    call count_places(try, 'sources', shape(sources, c_int64_t), ns)
+    call count_places(try, 'points', shape(points, c_int64_t), nr)
+    call check_shape(try, 'u', shape(u, c_int64_t), [nr, ns])
+    if (try%ok()) call try%take( &
+      hss_scene_response(self%handle(), source_kinds(2), ns, sources, HSS_SCATTERED_FIELD, nr, points, u, nr, error))
     call try%conclude(stat, errmsg)
   end subroutine
 
@@ -3546,32 +5199,6 @@ contains
   end subroutine
 
   ! The weights have the shape of u, and the derivatives that of the pixels.
-  recursive subroutine total_field_gradient_2(self, sources, points, weights, d_beta, d_alpha, stat, errmsg)
-    class(hss_scene), intent(inout) :: self
-    real(c_double), intent(in) :: sources(:, :), points(:, :)
-    complex(c_double), intent(in) :: weights(:, :)
-    complex(c_double), intent(inout), optional :: d_beta(:, :), d_alpha(:, :)
-    class(*), intent(inout), optional :: stat
-    character(*), intent(inout), optional :: errmsg
-    type(outcome) :: try
-    integer(c_int32_t), parameter :: source_kinds(2) = [HSS_PLANE_WAVES, HSS_POINT_SOURCES]
-    integer(c_int64_t) :: ns, nr, pixels(2)
-    complex(c_double), allocatable :: c_alpha(:, :), c_beta(:, :)
-    call start(try, self)
-    call count_places(try, 'sources', shape(sources, c_int64_t), ns)
-    call count_places(try, 'points', shape(points, c_int64_t), nr)
-    call check_shape(try, 'weights', shape(weights, c_int64_t), [nr, ns])
-    if (try%ok()) call try%take(hss_scene_get_pixel_counts(self%handle(), pixels(1), pixels(2)))
-    call make_room(try, 'd_beta', pixels, c_beta, d_beta)
-    call make_room(try, 'd_alpha', pixels, c_alpha, d_alpha)
-    if (try%ok()) call try%take(hss_scene_gradient(self%handle(), source_kinds(2), ns, sources, &
-      HSS_TOTAL_FIELD, nr, points, weights, nr, c_alpha, c_beta))
-    if (try%ok() .and. present(d_beta)) d_beta = c_beta
-    if (try%ok() .and. present(d_alpha)) d_alpha = c_alpha
-    call try%conclude(stat, errmsg)
-  end subroutine
-
-  ! The weights have the shape of u, and the derivatives that of the pixels.
   recursive subroutine scattered_field_gradient_1(self, sources, points, weights, d_beta, d_alpha, stat, errmsg)
     class(hss_scene), intent(inout) :: self
     real(c_double), intent(in) :: sources(:), points(:, :)
@@ -3591,32 +5218,6 @@ contains
     call make_room(try, 'd_beta', pixels, c_beta, d_beta)
     call make_room(try, 'd_alpha', pixels, c_alpha, d_alpha)
     if (try%ok()) call try%take(hss_scene_gradient(self%handle(), source_kinds(1), ns, sources, &
-      HSS_SCATTERED_FIELD, nr, points, weights, nr, c_alpha, c_beta))
-    if (try%ok() .and. present(d_beta)) d_beta = c_beta
-    if (try%ok() .and. present(d_alpha)) d_alpha = c_alpha
-    call try%conclude(stat, errmsg)
-  end subroutine
-
-  ! The weights have the shape of u, and the derivatives that of the pixels.
-  recursive subroutine scattered_field_gradient_2(self, sources, points, weights, d_beta, d_alpha, stat, errmsg)
-    class(hss_scene), intent(inout) :: self
-    real(c_double), intent(in) :: sources(:, :), points(:, :)
-    complex(c_double), intent(in) :: weights(:, :)
-    complex(c_double), intent(inout), optional :: d_beta(:, :), d_alpha(:, :)
-    class(*), intent(inout), optional :: stat
-    character(*), intent(inout), optional :: errmsg
-    type(outcome) :: try
-    integer(c_int32_t), parameter :: source_kinds(2) = [HSS_PLANE_WAVES, HSS_POINT_SOURCES]
-    integer(c_int64_t) :: ns, nr, pixels(2)
-    complex(c_double), allocatable :: c_alpha(:, :), c_beta(:, :)
-    call start(try, self)
-    call count_places(try, 'sources', shape(sources, c_int64_t), ns)
-    call count_places(try, 'points', shape(points, c_int64_t), nr)
-    call check_shape(try, 'weights', shape(weights, c_int64_t), [nr, ns])
-    if (try%ok()) call try%take(hss_scene_get_pixel_counts(self%handle(), pixels(1), pixels(2)))
-    call make_room(try, 'd_beta', pixels, c_beta, d_beta)
-    call make_room(try, 'd_alpha', pixels, c_alpha, d_alpha)
-    if (try%ok()) call try%take(hss_scene_gradient(self%handle(), source_kinds(2), ns, sources, &
       HSS_SCATTERED_FIELD, nr, points, weights, nr, c_alpha, c_beta))
     if (try%ok() .and. present(d_beta)) d_beta = c_beta
     if (try%ok() .and. present(d_alpha)) d_alpha = c_alpha
@@ -3644,6 +5245,58 @@ contains
     call make_room(try, 'd_alpha', pixels, c_alpha, d_alpha)
     if (try%ok()) call try%take(hss_scene_gradient(self%handle(), source_kinds(1), ns, sources, &
       HSS_FAR_FIELD_KIND, nr, angles, weights, nr, c_alpha, c_beta))
+    if (try%ok() .and. present(d_beta)) d_beta = c_beta
+    if (try%ok() .and. present(d_alpha)) d_alpha = c_alpha
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  ! The weights have the shape of u, and the derivatives that of the pixels.
+  recursive subroutine total_field_gradient_2(self, sources, points, weights, d_beta, d_alpha, stat, errmsg)
+    class(hss_scene), intent(inout) :: self
+    real(c_double), intent(in) :: sources(:, :), points(:, :)
+    complex(c_double), intent(in) :: weights(:, :)
+    complex(c_double), intent(inout), optional :: d_beta(:, :), d_alpha(:, :)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(outcome) :: try
+    integer(c_int32_t), parameter :: source_kinds(2) = [HSS_PLANE_WAVES, HSS_POINT_SOURCES]
+    integer(c_int64_t) :: ns, nr, pixels(2)
+    complex(c_double), allocatable :: c_alpha(:, :), c_beta(:, :)
+    call start(try, self)
+    call count_places(try, 'sources', shape(sources, c_int64_t), ns)
+    call count_places(try, 'points', shape(points, c_int64_t), nr)
+    call check_shape(try, 'weights', shape(weights, c_int64_t), [nr, ns])
+    if (try%ok()) call try%take(hss_scene_get_pixel_counts(self%handle(), pixels(1), pixels(2)))
+    call make_room(try, 'd_beta', pixels, c_beta, d_beta)
+    call make_room(try, 'd_alpha', pixels, c_alpha, d_alpha)
+    if (try%ok()) call try%take(hss_scene_gradient(self%handle(), source_kinds(2), ns, sources, &
+      HSS_TOTAL_FIELD, nr, points, weights, nr, c_alpha, c_beta))
+    if (try%ok() .and. present(d_beta)) d_beta = c_beta
+    if (try%ok() .and. present(d_alpha)) d_alpha = c_alpha
+    call try%conclude(stat, errmsg)
+  end subroutine
+
+  ! The weights have the shape of u, and the derivatives that of the pixels.
+  recursive subroutine scattered_field_gradient_2(self, sources, points, weights, d_beta, d_alpha, stat, errmsg)
+    class(hss_scene), intent(inout) :: self
+    real(c_double), intent(in) :: sources(:, :), points(:, :)
+    complex(c_double), intent(in) :: weights(:, :)
+    complex(c_double), intent(inout), optional :: d_beta(:, :), d_alpha(:, :)
+    class(*), intent(inout), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(outcome) :: try
+    integer(c_int32_t), parameter :: source_kinds(2) = [HSS_PLANE_WAVES, HSS_POINT_SOURCES]
+    integer(c_int64_t) :: ns, nr, pixels(2)
+    complex(c_double), allocatable :: c_alpha(:, :), c_beta(:, :)
+    call start(try, self)
+    call count_places(try, 'sources', shape(sources, c_int64_t), ns)
+    call count_places(try, 'points', shape(points, c_int64_t), nr)
+    call check_shape(try, 'weights', shape(weights, c_int64_t), [nr, ns])
+    if (try%ok()) call try%take(hss_scene_get_pixel_counts(self%handle(), pixels(1), pixels(2)))
+    call make_room(try, 'd_beta', pixels, c_beta, d_beta)
+    call make_room(try, 'd_alpha', pixels, c_alpha, d_alpha)
+    if (try%ok()) call try%take(hss_scene_gradient(self%handle(), source_kinds(2), ns, sources, &
+      HSS_SCATTERED_FIELD, nr, points, weights, nr, c_alpha, c_beta))
     if (try%ok() .and. present(d_beta)) d_beta = c_beta
     if (try%ok() .and. present(d_alpha)) d_alpha = c_alpha
     call try%conclude(stat, errmsg)

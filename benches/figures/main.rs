@@ -9,6 +9,7 @@ mod bump;
 mod hmat;
 mod imaging;
 mod iteration;
+mod kernels;
 mod kriging;
 mod plans;
 mod plot;
@@ -20,7 +21,7 @@ mod support;
 mod tables;
 mod waves;
 
-const SECTIONS: [(&str, fn()); 15] = [
+const SECTIONS: [(&str, fn()); 16] = [
     ("laplace", tables::laplace),
     ("dense", tables::dense_blocks),
     ("helmholtz", tables::helmholtz),
@@ -30,6 +31,7 @@ const SECTIONS: [(&str, fn()); 15] = [
     ("waves", waves::scatterers),
     ("plans", plans::compare),
     ("growth", waves::growth),
+    ("kernels", kernels::table),
     ("record", waves::record),
     ("peers", peers),
     ("imaging", imaging::step),

@@ -108,7 +108,8 @@ fn split(declaration: &str) -> (&str, &str) {
 
 fn declare(function: &str, kind: &str, name: &str) -> String {
     let nullable = ["residual", "iterations", "weights", "error", "order", "alpha", "beta"].contains(&name)
-        || ["hss_set_coefficients", "hss_refactor"].contains(&function)
+        || function.ends_with("_coefficients")
+        || function.starts_with("hss_refactor")
         || ["d_alpha", "d_beta", "amplitudes", "efficiencies"].contains(&name);
     let optional = if nullable { ", optional" } else { "" };
     match kind {

@@ -3,14 +3,18 @@
 //! - A line `!include FILE` stands for that file. With `!include FILE NAME VALUE`, its `{NAME}` becomes the value.
 //! - A paragraph that starts with `!for NAME in A B` is written once for each value of `{NAME}`. Names that vary
 //!   together are joined by slashes, and so are their values.
-//! - A paragraph with `{scalar}` is written for real and for complex data, and one with `{rank}` for both ranks.
+//! - A paragraph with `{scalar}` is written for real and for complex data, one with `{rank}` for each rank of
+//!   vectors, and one with `{blocks}` for each rank of block coefficients.
 
 use std::io;
 use std::path::Path;
 
 /// The loops that a paragraph need not declare: its mark, and what would follow `!for`.
-const IMPLIED: [(&str, &str); 2] =
-    [("{scalar}", "scalar/SCALAR in real/REAL complex/COMPLEX"), ("{rank}", "rank/colons in 1/: 2/:,:")];
+const IMPLIED: [(&str, &str); 3] = [
+    ("{scalar}", "scalar/SCALAR in real/REAL complex/COMPLEX"),
+    ("{rank}", "rank/colons in 1/: 2/:,: 3/:,:,:"),
+    ("{blocks}", "blocks/colons in 3/:,:,: 4/:,:,:,:"),
+];
 
 pub fn expand(folder: &Path, name: &str) -> io::Result<String> {
     Ok(include(folder, name)?.split("\n\n").flat_map(copies).collect::<Vec<_>>().join("\n\n"))

@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from ._arrays import Array, typed
+from ._arrays import Array, Shape, typed
 from ._errors import ArgumentError
 from ._library import CALLBACK_TYPES
 from ._running import callback
@@ -37,7 +37,7 @@ def check_user_data(user_data: object, pointer: object) -> None:
         raise ArgumentError("user_data must be contiguous")
 
 
-def wrap(kind: str, function: Callable[..., ArrayLike], dtype: DTypeLike, width: int) -> Any:
+def wrap(kind: str, function: Callable[..., ArrayLike], dtype: DTypeLike, width: int, components: int) -> Any:
     """`width` is the length of a point, or for a product that of a vector."""
     if not callable(function):
         raise TypeError(f"the {kind} must be a function, not {type(function).__name__}")
@@ -48,6 +48,11 @@ def wrap(kind: str, function: Callable[..., ArrayLike], dtype: DTypeLike, width:
             raise ArgumentError(f"the result of the {kind} has shape {block.shape}, but must have {(m, n)}")
         _view(out, dtype, n, m).T[...] = block
 
+    def put_together(values: ArrayLike, shape: Shape, axes: Shape) -> Array:
+        """A result may have that `shape`, with an axis for each component. Those go beside their points' `axes`."""
+        array = typed(f"the result of the {kind}", values, dtype)
+        return array.transpose(axes).reshape(components * shape[0], -1) if array.shape == shape else array
+
     # The arguments are copies, so that the function and a traceback may keep them.
     def points(address: int, count: int) -> Array:
         return _view(address, float, count, width).copy()
@@ -56,13 +61,15 @@ def wrap(kind: str, function: Callable[..., ArrayLike], dtype: DTypeLike, width:
         return _view(address, np.int64, count).copy()
 
     def kernel(m: int, targets: int, n: int, sources: int, out: int) -> None:
-        deliver(function(points(targets, m), points(sources, n)), out, m, n)
+        values = function(points(targets, m), points(sources, n))
+        deliver(put_together(values, (m, n, components, components), (0, 2, 1, 3)), out, components * m, components * n)
 
     def entries(m: int, rows: int, n: int, cols: int, out: int) -> None:
         deliver(function(indices(rows, m), indices(cols, n)), out, m, n)
 
     def proxy(op: int, m: int, around: int, n: int, unknowns: int, out: int) -> None:
-        deliver(function(OPS[op], points(around, m), indices(unknowns, n)), out, m, n)
+        values = function(OPS[op], points(around, m), indices(unknowns, n))
+        deliver(put_together(values, (m, n, components), (0, 2, 1)), out, components * m, n)
 
     def product(op: int, nrhs: int, x: int, y: int) -> None:
         deliver(function(OPS[op], _view(x, dtype, nrhs, width).copy().T), y, width, nrhs)

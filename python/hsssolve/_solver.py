@@ -26,6 +26,7 @@ Family = Literal["laplace", "helmholtz", "yukawa", "laplace_3d", "yukawa_3d"]
 Method = Literal["auto", "dense_block", "compressed_block"]
 Check = Literal["auto", "sampled", "full"]
 Krylov = Literal["gmres", "bicgstab"]
+Axis = Literal["x", "y"]
 Function = Callable[..., Any]
 Coefficient = ArrayLike | None
 Path = str | bytes | os.PathLike[str] | os.PathLike[bytes]
@@ -42,21 +43,22 @@ class Convergence(NamedTuple):
 
 
 class Solver:
-    """The matrix `diag(a) + diag(b) K diag(c)` on a grid or on points, its settings and its factor.
+    """The matrix `a + b K c` on a grid or on points, its settings and its factor.
 
-    A vector has shape `(n,)`, or the grid's shape. Several lie along one more axis, the last. `op` chooses the
+    A vector has shape `(n,)`, or the tree's shape. With several `components` at a point, that shape and each field
+    gain an axis for the component. Several vectors lie along one more axis, the last. `op` chooses the
     matrix ("N"), its transpose ("T") or its adjoint ("H"). `progress` is True for a bar, or a tqdm bar, or a function
     that is told the fraction done and returns true to cancel.
     """
 
-    def __init__(self, tree: Tree, dtype: DTypeLike = float) -> None:
+    def __init__(self, tree: Tree, dtype: DTypeLike = float, *, components: int = 1) -> None:
         if not isinstance(tree, Tree):
             raise TypeError(f"tree must be a Grid or Points, not {type(tree).__name__}")
         if np.dtype(dtype) not in (np.float64, np.complex128):
             raise TypeError(f"dtype is {np.dtype(dtype)}, but must be float64 or complex128")
         scalar = CONSTANTS["COMPLEX" if np.dtype(dtype).kind == "c" else "REAL"]
-        self._create("hss_solver_create", tree._handle, scalar)
-        self._transposed_shape = tree.shape
+        self._create("hss_solver_create_vector", tree._handle, scalar, components)
+        self._transposed_shape = tree.shape + self._component_axis
 
     @classmethod
     def load(cls, path: Path, *, progress: Progress = False) -> Self:
@@ -71,9 +73,12 @@ class Solver:
         self._handle.create(function, *arguments, progress=progress)
         self._handle.change("hss_set_progress_all", PROGRESS_CALLBACK, None)
         self._dtype: np.dtype[Any] = np.dtype(complex if self.stat("scalar") == CONSTANTS["COMPLEX"] else float)
-        self._shapes: list[Shape] = [(int(self.stat("unknowns")),)]
+        unknowns, self._components = int(self.stat("unknowns")), int(self.stat("components"))
+        self._component_axis: Shape = (self.components,) if self.components > 1 else ()
+        self._tree_shapes: list[Shape] = [(unknowns // self.components,)]
         if nx := int(self.stat("grid_nx")):
-            self._shapes.append((int(self.stat("grid_ny")), nx))
+            self._tree_shapes.append((int(self.stat("grid_ny")), nx))
+        self._shapes: list[Shape] = [(unknowns,), *(shape + self._component_axis for shape in self._tree_shapes)]
         self._dim = int(self.stat("dimension"))
 
     def save(self, path: Path, *, progress: Progress = False) -> None:
@@ -98,10 +103,20 @@ class Solver:
         return self._shapes[0][0]
 
     @property
+    def components(self) -> int:
+        return self._components
+
+    @property
     def dtype(self) -> np.dtype[Any]:
         return self._dtype
 
     # The matrix.
+
+    def set_periodic(self, axis: Axis, phase: float = 0.0) -> None:
+        """Lets the grid repeat along "x" or "y". A field gains `exp(i phase)` each time. Call it before the kernel."""
+        if axis not in get_args(Axis):
+            raise ArgumentError(f"axis is {axis!r}, but must be 'x' or 'y'")
+        self._handle.change("hss_set_periodic", get_args(Axis).index(axis), phase)
 
     def set_green_kernel(self, family: Family, k: complex = 0, *, order: int) -> None:
         """Sets a built-in Green's function, with its weights and the corrected trapezoidal rule of that order."""
@@ -118,10 +133,17 @@ class Solver:
     ) -> None:
         """Sets `kernel(targets, sources)`, which maps shapes `(m, dim)` and `(n, dim)` to `(m, n)`.
 
-        This and the next three also take a compiled function. `thread_safe` and `user_data` are for those.
+        With `k` components the result is `(m, n, k, k)`, or those blocks put together as `(k m, k n)`.
+        This and the next four also take a compiled function. `thread_safe` and `user_data` are for those.
         """
         flags = _flags(symmetric=symmetric, translation_invariant=translation_invariant)
         self._set_callback("kernel", kernel, self._dim, flags, thread_safe, user_data)
+
+    def set_image_kernel(
+        self, kernel: Function | None, *, symmetric: bool = False, thread_safe: bool = False, user_data: object = None
+    ) -> None:
+        """Adds a `kernel` that depends only on the difference of x and the sum of y, as a mirror gives it."""
+        self._set_callback("image_kernel", kernel, self._dim, _flags(symmetric=symmetric), thread_safe, user_data)
 
     def set_entries(
         self, entries: Function, *, symmetric: bool = False, thread_safe: bool = False, user_data: object = None
@@ -141,17 +163,25 @@ class Solver:
         self._set_callback("product", product, self.unknowns, flags, thread_safe, user_data)
 
     def set_stencil(self, weights: ArrayLike | None) -> None:
-        """Adds `weights[r + dy, r + dx]` to your kernel where the target is `(dx, dy)` cells from the source."""
+        """Adds `weights[r + dy, r + dx]` to your kernel where the target is `(dx, dy)` cells from the source.
+
+        With several components, each weight is a block in two more axes.
+        """
         if weights is None:
             return self._handle.change("hss_set_stencil", 0, None)
-        array = typed("weights", weights, self.dtype)
-        if array.ndim != 2 or array.shape[0] != array.shape[1] or len(array) % 2 == 0:
-            raise ArgumentError(f"weights has shape {array.shape}, but must be square, with an odd side")
-        self._handle.change("hss_set_stencil", len(array) // 2, packed(array))
+        array, block = typed("weights", weights, self.dtype), self._component_axis * 2
+        if array.shape != array.shape[:1] * 2 + block or array.ndim < 2 or len(array) % 2 == 0:
+            blocks = f" and blocks of shape {block}" if block else ""
+            raise ArgumentError(f"weights has shape {array.shape}, but must be square, with an odd side{blocks}")
+        self._handle.change("hss_set_stencil", len(array) // 2, packed(array.swapaxes(2, 3) if block else array))
 
     def set_coefficients(self, a: Coefficient = None, b: Coefficient = None, c: Coefficient = None) -> None:
-        """Each is a vector or one number. One that is left out is 1."""
+        """Each is a vector, or one number, or one for each component. One that is left out is 1."""
         self._handle.change("hss_set_coefficients", *self._coefficients(a=a, b=b, c=c))
+
+    def set_block_coefficients(self, a: Coefficient = None, b: Coefficient = None, c: Coefficient = None) -> None:
+        """Each is one square block, or has one for each point in its last two axes. The default is the identity."""
+        self._handle.change("hss_set_block_coefficients", *self._blocks(a=a, b=b, c=c))
 
     # Settings.
 
@@ -194,6 +224,12 @@ class Solver:
     ) -> None:
         """`set_coefficients` and `factor` in one. It keeps all that does not depend on the coefficients."""
         self._handle.change("hss_refactor", *self._coefficients(a=a, b=b, c=c), progress=progress)
+
+    def refactor_blocks(
+        self, a: Coefficient = None, b: Coefficient = None, c: Coefficient = None, *, progress: Progress = False
+    ) -> None:
+        """As `refactor`, with the arguments of `set_block_coefficients`."""
+        self._handle.change("hss_refactor_blocks", *self._blocks(a=a, b=b, c=c), progress=progress)
 
     def compress(self, *, progress: Progress = False) -> None:
         """Builds the HSS form of the matrix, for `apply`."""
@@ -253,7 +289,7 @@ class Solver:
         """`apply_inverse` as a SciPy `LinearOperator`, for use as `M` in SciPy's iterations."""
         return self._operator(self.apply_inverse)
 
-    # Fields. Targets have shape `(..., dim)`, and their field has shape `(...)`.
+    # Fields. Targets have shape `(..., dim)`, and their field has shape `(...)` or `(..., components)`.
 
     def evaluate(self, targets: ArrayLike, x: ArrayLike, *, progress: Progress = False) -> Array:
         """The sum over j of `K(target, x_j) c[j] x[j]`, at targets off the unknowns."""
@@ -278,7 +314,8 @@ class Solver:
     def far_field(self, angles: ArrayLike, x: ArrayLike, *, progress: Progress = False) -> Array:
         """For the built-in Helmholtz kernel: the field at distance `r` tends to this times `exp(ikr) / sqrt(r)`."""
         array = typed("angles", angles, float)
-        return self._sum("hss_far_field", packed(array.ravel()), self._vectors("x", x), array.shape, progress)
+        shape = array.shape + self._component_axis
+        return self._sum("hss_far_field", packed(array.ravel()), self._vectors("x", x), shape, progress)
 
     # Facts about the solver.
 
@@ -336,15 +373,16 @@ class Solver:
         return result
 
     def _set_callback(
-        self, kind: str, function: Function | None, width: int, flags: int, thread_safe: bool, user_data: object
+        self, name: str, function: Function | None, width: int, flags: int, thread_safe: bool, user_data: object
     ) -> None:
+        kind = name.removeprefix("image_")
         pointer = compiled(kind, function)
         check_user_data(user_data, pointer)
         if pointer is not None:
             flags += _flags(thread_safe=thread_safe)
         elif function is not None:
-            pointer = wrap(kind, function, self.dtype, width)
-        self._handle.set_callback(f"hss_set_{kind}", pointer, user_data, flags, keep=function)
+            pointer = wrap(kind, function, self.dtype, width, self.components)
+        self._handle.set_callback(f"hss_set_{name}", pointer, user_data, flags, keep=function)
 
     def _vectors(self, name: str, given: ArrayLike) -> Columns:
         return Columns(name, given, self.dtype, self._shapes)
@@ -352,12 +390,24 @@ class Solver:
     def _coefficients(self, **given: Coefficient) -> list[Array | None]:
         def vector(name: str, value: ArrayLike) -> Array:
             array = typed(name, value, self.dtype)
-            if array.shape not in [(), *self._shapes]:
+            if array.shape not in [(), self._component_axis, *self._shapes]:
                 wanted = " or ".join(map(str, dict.fromkeys(self._shapes)))
                 raise ArgumentError(f"{name} has shape {array.shape}, but must be one number or have {wanted}")
-            return packed(array) if array.ndim else np.full(self.unknowns, array)
+            return packed(array if array.size == self.unknowns else np.tile(array, self.unknowns // array.size))
 
         return [None if value is None else vector(name, value) for name, value in given.items()]
+
+    def _blocks(self, **given: Coefficient) -> list[Array | None]:
+        block = (self.components, self.components)
+        shapes = [shape + block for shape in [(), *self._tree_shapes]]
+
+        def by_columns(name: str, value: ArrayLike) -> Array:
+            array = typed(name, value, self.dtype)
+            if array.shape not in shapes:
+                raise ArgumentError(f"{name} has shape {array.shape}, but must have {' or '.join(map(str, shapes))}")
+            return packed(np.broadcast_to(array.reshape(-1, *block), shapes[1]).swapaxes(1, 2))
+
+        return [None if value is None else by_columns(name, value) for name, value in given.items()]
 
     def _targets(self, targets: ArrayLike) -> tuple[Array, Shape]:
         array, dim = typed("targets", targets, float), self._dim
@@ -365,7 +415,7 @@ class Solver:
             array = array[..., None]
         if array.shape[-1:] != (dim,):
             raise ArgumentError(f"targets has shape {array.shape}, but must have (..., {dim})")
-        return packed(array.reshape(-1, dim)), array.shape[:-1]
+        return packed(array.reshape(-1, dim)), array.shape[:-1] + self._component_axis
 
     def _operator(self, apply: Callable[..., Array]) -> "LinearOperator":
         from ._operators import linear_operator

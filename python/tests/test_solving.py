@@ -182,5 +182,6 @@ def test_the_package_uses_every_c_function() -> None:
     folder = Path(hsssolve.__file__).parent
     declared = set(re.findall(r"^\w[\w *]*\b(hss_\w+)\(", (folder / "hsssolve.h").read_text(), re.MULTILINE))
     used = {name for file in folder.glob("*.py") for name in re.findall(r"hss_\w+", file.read_text())}
-    named_by_kind = {f"hss_set_{kind}" for kind in ["kernel", "entries", "proxy", "product"]}
-    assert declared - used == named_by_kind | {"hss_load", "hss_set_progress"}
+    named_by_kind = {f"hss_set_{kind}" for kind in ["kernel", "image_kernel", "entries", "proxy", "product"]}
+    served_by_wider_calls = {"hss_load", "hss_set_progress", "hss_solver_create"}
+    assert declared - used == named_by_kind | served_by_wider_calls

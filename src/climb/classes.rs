@@ -32,9 +32,8 @@ pub fn leaf_coefficients<T: Scalar>(
     all: &Coefficients<T>,
     kind: usize,
     corner: usize,
-) -> [Vec<T>; 3] {
-    all.all()
-        .map(|coefficient| boxes.unknowns(&boxes.kinds[kind], corner).map(|i| coefficient.at(i)).collect())
+) -> Coefficients<T> {
+    all.gathered(&boxes.unknowns(&boxes.kinds[kind], corner).collect::<Vec<_>>())
 }
 
 struct Sorter<'a, T> {
@@ -59,7 +58,7 @@ impl<T: Scalar> Sorter<'_, T> {
             ],
             None => {
                 let mut hasher = DefaultHasher::new();
-                values(corner).iter().for_each(|values| hasher.write(bytemuck::cast_slice(values)));
+                values(corner).all().iter().for_each(|each| hasher.write(bytemuck::cast_slice(&each.values)));
                 [hasher.finish() as usize, 0]
             }
         };

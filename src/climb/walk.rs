@@ -9,6 +9,7 @@ use std::time::Instant;
 use dense::{LogDet, Scalar, join, parallel};
 use factor::forms::{Eliminated, Kept, Remainder, Step, Thresholds};
 use factor::recursion::{Frame, Hierarchy};
+use operator::Coefficients;
 use runtime::Job;
 use runtime::error::{Error, Result, error};
 use skeleton::Block;
@@ -138,7 +139,7 @@ impl<'a, T: Scalar, N: Kept> Climb<'a, T, N> {
     }
 
     /// `a`, `b` and `c` in a leaf.
-    pub fn coefficients(&self, class: usize) -> [Vec<T>; 3] {
+    pub fn coefficients(&self, class: usize) -> Coefficients<T> {
         let Class { link, corner, .. } = self.classes[class];
         leaf_coefficients(&self.frame.boxes, &self.frame.coefficients, link.kind, corner)
     }

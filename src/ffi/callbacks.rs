@@ -10,11 +10,11 @@ use super::foreign::Foreign;
 use super::guard::{guard, present};
 use super::{hss_solver, hss_status, with_ranks, with_solver};
 use crate::error::{Result, ensure};
-use crate::operator::{BlockFn, Callback, Flags, ProxyFn, Source};
+use crate::operator::{BlockFn, Callback, Flags, Kernel, ProxyFn, Source};
 use crate::solver::{Followed, Watcher};
 
 /// A kernel. It fills the m-by-n scalars `out` with `K(target, source)`, for the dim-by-m `targets` and the
-/// dim-by-n `sources`.
+/// dim-by-n `sources`. With several components, each of those entries is a square block.
 pub type hss_kernel_fn = Option<
     unsafe extern "C" fn(
         m: i64,
@@ -81,7 +81,7 @@ pub(super) fn parse_flags(flags: i32) -> Result<Flags> {
 /// asked about offsets from a source at the origin, and so about points that are not yours. `flags` may have
 /// `HSS_SYMMETRIC`, `HSS_TRANSLATION_INVARIANT` and `HSS_THREAD_SAFE`.
 ///
-/// Like every new matrix, this removes the stencil, the proxy and the product, and discards the factor and
+/// Like every new matrix, this removes the stencil, the image kernel, the proxy and the product, and discards the factor and
 /// the compressed matrix. The coefficients stay.
 ///
 /// Has only the common failures.
@@ -97,9 +97,32 @@ pub unsafe extern "C" fn hss_set_kernel(
     let (has_kernel, matrix_flags) = (kernel.is_some(), flags & !HSS_THREAD_SAFE);
     with_ranks!(s, hss_set_kernel(has_kernel, matrix_flags), {
         let kernel = Foreign::new("kernel", present("kernel", kernel)?, user_data);
-        let source = Source::kernel(adapt(kernel, s.geometry.dim()), parse_flags(flags)?);
-        s.edit().set_source(source);
+        let kernel = Kernel::new(adapt(kernel, s.geometry.dim()), parse_flags(flags)?, &s.geometry);
+        s.edit().set_source(Some(kernel.into()));
         Ok(())
+    })
+}
+
+/// Adds a second term to the kernel on a grid, as a mirror or a substrate gives it. `kernel` depends only on
+/// `p_x - q_x` and `p_y + q_y` for a target p and a source q, and counts for `p = q` too. It is asked only
+/// about sums of two heights that occur among the grid's points and your targets. With a period along x it
+/// is the periodic one. `flags` may have `HSS_SYMMETRIC` and `HSS_THREAD_SAFE`. A NULL `kernel` removes it. It
+/// discards the factor and the compressed matrix, and removes the product.
+///
+/// Fails with `HSS_ERR_STATE` unless a kernel is set, and with `HSS_ERR_UNSUPPORTED` if the tree is no grid,
+/// repeats along y, or is divided among ranks.
+/// Needs `s` alone.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hss_set_image_kernel(
+    s: Option<&mut hss_solver>,
+    kernel: hss_kernel_fn,
+    user_data: *mut c_void,
+    flags: i32,
+) -> hss_status {
+    let has_kernel = kernel.is_some();
+    with_ranks!(s, hss_set_image_kernel(has_kernel), {
+        let kernel = kernel.map(|kernel| adapt(Foreign::new("image kernel", kernel, user_data), 2));
+        s.set_image(kernel, parse_flags(flags)?)
     })
 }
 
@@ -120,7 +143,7 @@ pub unsafe extern "C" fn hss_set_entries(
     with_ranks!(s, hss_set_entries(has_entries), {
         let entries = Foreign::new("entries", present("entries", entries)?, user_data);
         let callback = Callback::new(adapt(entries, 1), parse_flags(flags)?);
-        s.edit().set_source(Source::Entries(callback));
+        s.edit().set_source(Some(Source::Entries(callback)));
         Ok(())
     })
 }
@@ -149,7 +172,8 @@ pub unsafe extern "C" fn hss_set_proxy(
         let (flags, function) = (parse_flags(flags)?, adapt(proxy, s.geometry.dim(), user_data));
         s.problem().source()?;
         s.team().wait();
-        s.edit().proxy = function.map(|function| Callback::new(function, flags));
+        let components = s.geometry.components();
+        s.edit().proxy = function.map(|function| Callback::new(function, flags).with_components(components));
         Ok(())
     })
 }

@@ -111,6 +111,8 @@ pub const HSS_STAT_BYTES_SENT: i32 = 14;
 pub const HSS_STAT_GRID_NX: i32 = 15;
 /// `ny` of the whole grid, or 0 if the tree is no grid.
 pub const HSS_STAT_GRID_NY: i32 = 16;
+/// The number of unknowns at each point.
+pub const HSS_STAT_COMPONENTS: i32 = 17;
 
 /// Checks of the general path, for `hss_set_check`.
 ///
@@ -131,7 +133,7 @@ pub const HSS_PATH_GENERAL: i32 = 1;
 
 /// Flags of a callback, to be added together, or 0 for none. The first two are spot-checked.
 ///
-/// `K(p, q) = K(q, p)`, or for entries and products `A` is its own transpose. Nothing is conjugated.
+/// `K(p, q)` is the transpose of `K(q, p)`, or for entries and products `A` is its own transpose. Nothing is conjugated.
 pub const HSS_SYMMETRIC: i32 = 1;
 /// `K(p, q)` depends only on `p - q`. On a grid this chooses the grid path, and elsewhere it is ignored.
 pub const HSS_TRANSLATION_INVARIANT: i32 = 2;

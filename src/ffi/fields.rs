@@ -10,7 +10,7 @@ use super::{hss_solver, hss_status, with_ranks};
 use crate::error::Result;
 use crate::solver::Solver;
 
-/// Checks the densities `x` and the room in `u`, and then writes their `field` of `m` rows to `u`.
+/// Checks the densities `x` and the room in `u`, and then writes their `field` at `m` places to `u`.
 unsafe fn fill_field<T: Scalar>(
     s: &Solver<T>,
     m: i64,
@@ -21,7 +21,7 @@ unsafe fn fill_field<T: Scalar>(
 ) -> Result<()> {
     unsafe {
         let x = x.input(s.unknowns(), count("nrhs", nrhs)?)?;
-        u.view::<T>(count("m", m)?, x.ncols())?;
+        u.view::<T>(count("m", m)?.saturating_mul(s.geometry.components()), x.ncols())?;
         u.fill(field(x)?.view()).map(drop)
     }
 }
@@ -74,7 +74,7 @@ pub unsafe extern "C" fn hss_evaluate_transpose(
         let (m, nrhs) = (count("m", m)?, count("nrhs", nrhs)?);
         let targets = slice("targets", targets.cast(), s.geometry.dim(), m)?;
         // The copy lets `x` overlap `u`.
-        let strengths = Matrix::copy_of(Array("u", u, ldu).input(m, nrhs)?);
+        let strengths = Matrix::copy_of(Array("u", u, ldu).input(m * s.geometry.components(), nrhs)?);
         let field = Array("x", x, ldx).view(s.unknowns(), nrhs)?.const_cast();
         s.evaluate_transpose(targets, strengths.view(), field)
     })
@@ -84,7 +84,8 @@ pub unsafe extern "C" fn hss_evaluate_transpose(
 /// `r (cos angle, sin angle)` tends to `u exp(ikr) / sqrt(r)`. The `m` `angles` are in radians, `x` is N by
 /// `nrhs`, and `u` is `m` by `nrhs`. It needs no factor.
 ///
-/// Fails with `HSS_ERR_STATE` if no matrix is set, `HSS_ERR_UNSUPPORTED` for any other kernel, or
+/// Fails with `HSS_ERR_STATE` if no matrix is set, `HSS_ERR_UNSUPPORTED` for any other kernel or
+/// with a period or an image, or
 /// `HSS_ERR_CANCELLED`. `u` is then untouched.
 /// May run concurrently.
 #[unsafe(no_mangle)]

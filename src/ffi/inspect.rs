@@ -70,6 +70,7 @@ pub extern "C" fn hss_get_stat(s: Option<&hss_solver>, stat: i32, value: Option<
             HSS_STAT_COMPRESSED_BYTES => s.compressed()?.bytes() as f64,
             HSS_STAT_UNKNOWNS => s.geometry.unknowns() as f64,
             HSS_STAT_DIMENSION => s.geometry.dim() as f64,
+            HSS_STAT_COMPONENTS => s.geometry.components() as f64,
             HSS_STAT_GRID_NX => nx as f64,
             HSS_STAT_GRID_NY => ny as f64,
             HSS_STAT_FIRST_UNKNOWN => s.rows.unknowns().start as f64,

@@ -7,7 +7,8 @@
 //! for a scene too.
 //!
 //! Arguments
-//! - `s` is a solver, N is its number of unknowns, and dim is the number of coordinates of its points.
+//! - `s` is a solver, N is its number of unknowns, and dim is the number of coordinates of its points. Each
+//!   point has one unknown, unless the solver comes from `hss_solver_create_vector`.
 //! - A scalar is a `double` for an `HSS_REAL` solver, and a `double _Complex` for an `HSS_COMPLEX` one.
 //!   Every `void *` but `user_data` points to scalars.
 //! - Arrays are column-major. `nrhs` is their number of columns, and may be 0. `ldx` is the distance in
@@ -183,13 +184,33 @@ pub extern "C" fn hss_solver_create(
     scalar: i32,
     solver: Option<&mut *mut hss_solver>,
 ) -> hss_status {
+    hss_solver_create_vector(tree, scalar, 1, solver)
+}
+
+/// As `hss_solver_create`, with `components` unknowns at each point, from 1 to 64. Unknown `i + components*p`
+/// belongs to point `p`, and N counts all unknowns. Wherever a callback or a field call speaks of points,
+/// each stands for `components` rows or columns, with the component running fastest. So a kernel fills
+/// `components*m` by `components*n` scalars, and a field has `components*m` rows. A built-in kernel acts on
+/// each component by itself.
+///
+/// Has only the common failures.
+/// May run concurrently.
+#[unsafe(no_mangle)]
+pub extern "C" fn hss_solver_create_vector(
+    tree: Option<&hss_tree>,
+    scalar: i32,
+    components: i32,
+    solver: Option<&mut *mut hss_solver>,
+) -> hss_status {
     let join = || Ok(present("tree", tree)?.1.team.clone());
     create_together("solver", solver, join, |team| {
-        team.agree(|| format!("hss_solver_create(scalar = {scalar})"));
+        team.agree(|| format!("hss_solver_create(scalar = {scalar}, components = {components})"));
         let hss_tree(geometry, rows) = present("tree", tree)?;
+        let geometry = Arc::new(geometry.with_components(count("components", components.into())?)?);
+        let rows = rows.on(&geometry);
         Ok(match choice("scalar", scalar, &[false, true])? {
-            false => hss_solver::Real(Solver::new(geometry.clone(), rows.clone())),
-            true => hss_solver::Complex(Solver::new(geometry.clone(), rows.clone())),
+            false => hss_solver::Real(Solver::new(geometry, rows)),
+            true => hss_solver::Complex(Solver::new(geometry, rows)),
         })
     })
 }

@@ -22,7 +22,8 @@ const MOST_THREADS: i32 = crate::runtime::MOST_THREADS as i32;
 ///
 /// Fails with `HSS_ERR_UNSUPPORTED` if the tree is no grid, `HSS_ERR_NOT_FINITE` if k is not finite, and
 /// `HSS_ERR_ARGUMENT` unless `hx = hy`, `|k| hx <= 2`, and k suits the family. A complex k needs a complex
-/// solver.
+/// solver. With a period, it fails with `HSS_ERR_ARGUMENT` if the sum over the images diverges, as on a Wood
+/// anomaly, and with `HSS_ERR_UNSUPPORTED` for the 3D families.
 /// Needs `s` alone.
 #[unsafe(no_mangle)]
 pub extern "C" fn hss_set_green_kernel(
@@ -35,15 +36,32 @@ pub extern "C" fn hss_set_green_kernel(
     with_ranks!(s, hss_set_green_kernel(family, k_re, k_im, order), {
         let green =
             Green { family: choice("family", family, &Family::ALL)?, k: Complex::new(k_re, k_im), order };
-        let source = green.source(s.geometry.grid("hss_set_green_kernel")?)?;
-        s.edit().set_source(source);
+        let kernel = green.kernel(s.geometry.grid("hss_set_green_kernel")?)?;
+        s.edit().set_source(Some(kernel.into()));
         Ok(())
     })
 }
 
+/// Lets the grid repeat along `axis` 0 (x) after `nx*hx`, or along `axis` 1 (y) after `ny*hy`. A field gains
+/// `exp(i phase)` with each period. Call it before the matrix is set, once for each axis that repeats. A later
+/// call for such an axis gives it a new phase, and removes the matrix and the factor.
+///
+/// The library sums the images of a built-in kernel. Your own kernel must be the periodic one. It is asked only
+/// about offsets of up to half a period, and what a point's own images add to it belongs in `a`. A stencil
+/// wraps around. `HSS_SYMMETRIC` is ignored unless each phase is a multiple of pi.
+///
+/// Fails with `HSS_ERR_UNSUPPORTED` if the tree is no grid, `HSS_ERR_STATE` if the axis is new and a matrix is
+/// set, and `HSS_ERR_ARGUMENT` if the solver is real and the phase is no multiple of pi.
+/// Needs `s` alone.
+#[unsafe(no_mangle)]
+pub extern "C" fn hss_set_periodic(s: Option<&mut hss_solver>, axis: i32, phase: f64) -> hss_status {
+    with_ranks!(s, hss_set_periodic(axis, phase), s.set_period(choice("axis", axis, &[0, 1])?, phase))
+}
+
 /// Adds a quadrature correction to the kernel of `hss_set_kernel`, on a grid. `radius` is from 0 to 16, and
 /// `weights` is a square of scalars with the side `2 radius + 1`. Its entry `(radius + dx, radius + dy)` is
-/// added to `K` where the target lies `(dx, dy)` cells from the source, the diagonal included. NULL
+/// added to `K` where the target lies `(dx, dy)` cells from the source, the diagonal included. With
+/// several components each entry is a column-major block, and the blocks follow each other. NULL
 /// `weights` remove the correction. It discards the factor and the compressed matrix, and removes the
 /// product.
 ///
@@ -57,11 +75,12 @@ pub unsafe extern "C" fn hss_set_stencil(
     weights: *const c_void,
 ) -> hss_status {
     with_ranks!(s, hss_set_stencil(radius), {
-        let radius = count("radius", radius.into())?;
+        let (radius, components) = (count("radius", radius.into())?, s.geometry.components());
         // SAFETY: the array is NULL or has the size given.
-        let read = || unsafe { slice("weights", weights, Stencil::<f64>::count(radius)?, 1) };
+        let read = || unsafe { slice("weights", weights, Stencil::<f64>::count(components, radius)?, 1) };
         let weights = (!weights.is_null()).then(read).transpose()?;
-        let stencil = weights.map(|weights| Stencil::new(radius, weights)).transpose()?;
+        let grid = s.geometry.grid("hss_set_stencil")?;
+        let stencil = weights.map(|weights| Stencil::new(grid, radius, weights)).transpose()?;
         s.team().agree_on_array("weights", weights);
         s.set_stencil(stencil)
     })
@@ -81,23 +100,47 @@ pub unsafe extern "C" fn hss_set_coefficients(
 ) -> hss_status {
     with_ranks!(s, hss_set_coefficients(), {
         // SAFETY: promised by the user.
-        let coefficients = unsafe { coefficients(s, [a, b, c]) }?;
+        let coefficients = unsafe { coefficients(s, [a, b, c], 1) }?;
         s.edit().set_coefficients(coefficients);
         Ok(())
     })
 }
 
+/// As `hss_set_coefficients`, for `A = a + b K c` with a square block at each point. Each of `a`, `b` and `c`
+/// has a column-major block of `components` by `components` scalars for one point after the other, or is NULL
+/// for the identity. The blocks may be singular.
+///
+/// Has only the common failures.
+/// Needs `s` alone.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hss_set_block_coefficients(
+    s: Option<&mut hss_solver>,
+    a: *const c_void,
+    b: *const c_void,
+    c: *const c_void,
+) -> hss_status {
+    with_ranks!(s, hss_set_block_coefficients(), {
+        // SAFETY: promised by the user.
+        let coefficients = unsafe { coefficients(s, [a, b, c], s.geometry.components()) }?;
+        s.edit().set_coefficients(coefficients);
+        Ok(())
+    })
+}
+
+/// Reads blocks of that `order`.
+///
 /// # Safety
-/// Each array is NULL or has a value for each unknown.
+/// Each array is NULL or has `order` values for each unknown.
 pub(super) unsafe fn coefficients<T: Scalar>(
     s: &Solver<T>,
     [a, b, c]: [*const c_void; 3],
+    order: usize,
 ) -> Result<Coefficients<T>> {
     // SAFETY: promised by the caller.
     let [a, b, c] = [("a", a), ("b", b), ("c", c)].map(|(name, data)| {
-        (!data.is_null()).then(|| unsafe { slice(name, data, s.unknowns(), 1) }).transpose()
+        (!data.is_null()).then(|| unsafe { slice(name, data, s.unknowns(), order) }).transpose()
     });
-    s.rows.coefficients(Coefficients::new([a?, b?, c?])?)
+    s.rows.coefficients(Coefficients::new([a?, b?, c?], order)?)
 }
 
 /// Sets `tol` to `tolerance`, from 1e-13 to 1e-1. The default is 1e-10. It discards the factor and the

@@ -50,7 +50,23 @@ pub unsafe extern "C" fn hss_refactor(
     b: *const c_void,
     c: *const c_void,
 ) -> hss_status {
-    with_ranks!(s, hss_refactor(), s.refactor(unsafe { coefficients(s, [a, b, c]) }?))
+    with_ranks!(s, hss_refactor(), s.refactor(unsafe { coefficients(s, [a, b, c], 1) }?))
+}
+
+/// As `hss_refactor`, with the blocks of `hss_set_block_coefficients`.
+///
+/// Fails as `hss_refactor` does.
+/// Needs `s` alone.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hss_refactor_blocks(
+    s: Option<&mut hss_solver>,
+    a: *const c_void,
+    b: *const c_void,
+    c: *const c_void,
+) -> hss_status {
+    with_ranks!(s, hss_refactor_blocks(), {
+        s.refactor(unsafe { coefficients(s, [a, b, c], s.geometry.components()) }?)
+    })
 }
 
 /// Builds the compressed matrix, which is the HSS form of `A` for `hss_apply`, and checks it against `A`. It

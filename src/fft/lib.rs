@@ -16,6 +16,7 @@ pub fn planning_bytes(length: usize) -> usize {
 }
 
 /// Both directions of a complex transform. Neither divides by the length.
+#[derive(Clone)]
 pub struct ComplexPlan {
     forward: Arc<dyn Fft<f64>>,
     back: Arc<dyn Fft<f64>>,
@@ -42,6 +43,7 @@ impl ComplexPlan {
 }
 
 /// The same between real values and the first half of their modes. Each direction overwrites its input.
+#[derive(Clone)]
 pub struct RealPlan {
     forward: Arc<dyn RealToComplex<f64>>,
     back: Arc<dyn ComplexToReal<f64>>,

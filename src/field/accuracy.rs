@@ -3,7 +3,8 @@
 use dense::{MatRef, Scalar};
 use runtime::error::Result;
 
-use super::{Point, Sum};
+use super::Point;
+use super::part::Part;
 
 /// The least relative error that rounding lets a skeleton reach.
 const ROUNDING: f64 = 4.0 * f64::EPSILON;
@@ -25,17 +26,17 @@ pub struct Accuracy {
 
 impl Accuracy {
     /// Measures the kernel at the `offsets` of typical targets, the nearest among them, on a grid of that `spacing`.
-    pub fn new<T: Scalar>(sum: &Sum<T>, relative: f64, offsets: &[Point], spacing: Point) -> Result<Self> {
+    pub fn new<T: Scalar>(part: &Part<T>, relative: f64, offsets: &[Point], spacing: Point) -> Result<Self> {
         // The steps are far below a cell, and far above rounding.
         let step = spacing[0].min(spacing[1]) / 64.0;
-        let values = sum.block(offsets.as_flattened(), &[0.0, 0.0, step, 0.0, 0.0, step])?;
+        let values = part.block(offsets.as_flattened(), &[0.0, 0.0, step, 0.0, 0.0, step])?;
         let sizes: Vec<f64> = values.col(0).iter().map(|value| value.abs()).collect();
         let negligible = UNDERFLOW.max(relative * TAIL * sizes.iter().copied().fold(0.0, f64::max));
         let slope = |i: usize| {
             let [x, y] = [1, 2].map(|j| (values[(i, j)] - values[(i, 0)]).abs());
             x.hypot(y) / sizes[i] / step
         };
-        let mut slopes: Vec<f64> = (0..offsets.len()).filter(|&i| sizes[i] > negligible).map(slope).collect();
+        let mut slopes: Vec<f64> = (0..sizes.len()).filter(|&i| sizes[i] > negligible).map(slope).collect();
         slopes.sort_by(f64::total_cmp);
         Ok(Self { relative, negligible, slope: slopes.get(slopes.len() / 2).copied().unwrap_or(0.0) })
     }

@@ -89,13 +89,25 @@ impl Tiling {
         [0, 1].map(|axis| self.grid.origin[axis] + offset[axis])
     }
 
-    /// The offset of `target` from the nearest point of a box.
-    pub fn gap(&self, tile: Tile, target: Point) -> Point {
-        let corner = self.point(tile, [0, 0]);
-        [0, 1].map(|axis| {
-            let (offset, h) = (target[axis] - corner[axis], self.grid.spacing[axis]);
-            offset - h * (offset / h).round().clamp(0.0, (self.shapes[tile.level][axis] - 1) as f64)
-        })
+    /// The point of a box that is nearest to `target`, or to the image of it that a period brings closest.
+    pub fn nearest(&self, tile: Tile, target: Point) -> Point {
+        let (centre, offset) = (self.centre(tile.level), self.offset_from_centre(tile)(target));
+        let steps = [0, 1].map(|axis| {
+            let cells = (centre[axis] + offset[axis]) / self.grid.spacing[axis];
+            (cells.round() as usize).min(self.extent(tile)[axis] - 1)
+        });
+        self.point(tile, steps)
+    }
+
+    /// The distance of `target` from the grid's nearest point.
+    pub fn gap(&self, target: Point) -> f64 {
+        let nearest = self.nearest(self.root(), target);
+        length(self.grid.nearest_image([target[0] - nearest[0], target[1] - nearest[1]]).1)
+    }
+
+    fn offset_from_centre(&self, tile: Tile) -> impl Fn(Point) -> Point + use<> {
+        let (grid, corner, centre) = (self.grid, self.point(tile, [0, 0]), self.centre(tile.level));
+        move |point| grid.nearest_image([0, 1].map(|axis| point[axis] - corner[axis] - centre[axis])).1
     }
 
     /// The offset of the centre of a box of `level` from its corner.
@@ -108,14 +120,10 @@ impl Tiling {
         SEPARATION * length(self.offset(self.shapes[level])) / 2.0
     }
 
-    /// The test of whether a point is far from a box.
+    /// The test of whether a point is far from a box, and from its images in the periods.
     pub fn is_far(&self, tile: Tile) -> impl Fn(Point) -> bool + use<> {
-        let (corner, centre) = (self.point(tile, [0, 0]), self.centre(tile.level));
-        let scale = self.reach(tile.level).recip();
-        move |point| {
-            (0..2).map(|axis| ((point[axis] - corner[axis] - centre[axis]) * scale).powi(2)).sum::<f64>()
-                >= 1.0
-        }
+        let (offset, scale) = (self.offset_from_centre(tile), self.reach(tile.level).recip());
+        move |point| offset(point).iter().map(|x| (x * scale).powi(2)).sum::<f64>() >= 1.0
     }
 }
 

@@ -11,10 +11,10 @@ use runtime::error::{Result, error};
 use tree::{Geometry, Grid};
 
 use super::boxes::Tiling;
-use super::meter::Meter;
+use super::part::Part;
 use super::skeletons::Skeletons;
 use super::treecode::Treecode;
-use super::{BLOCK, Direction, Sum, select};
+use super::{BLOCK, Direction, select};
 
 /// Up to this many targets are summed directly. No skeleton has many fewer points.
 const FEW_TARGETS: usize = 64;
@@ -41,16 +41,16 @@ struct Pass<'a> {
     span: Range<f64>,
 }
 
-impl<T: Scalar> Sum<'_, T> {
+impl<T: Scalar> Part<'_, T> {
     /// The grid, if the treecode may serve.
     pub(super) fn tree_grid(&self) -> Option<&Grid> {
-        let serves = self.kernel.flags.translation_invariant && self.target_count() > FEW_TARGETS;
+        let serves = self.term.callback.flags.translation_invariant && self.target_count() > FEW_TARGETS;
         if let (Geometry::Grid(grid), true) = (self.geometry, serves) { Some(grid) } else { None }
     }
 
-    /// As [`Self::apply`] for this rank's unknowns alone, and for columns that continue elsewhere with the norms
-    /// `beside`.
-    pub(super) fn apply_own(
+    /// Overwrites `output` with the product of the matrix, or its transpose, and `input`. The columns continue
+    /// elsewhere with the norms `beside`.
+    pub(super) fn apply(
         &self,
         direction: Direction,
         input: MatRef<T>,
@@ -77,7 +77,7 @@ impl<T: Scalar> Sum<'_, T> {
                 accuracy *= SECOND_MARGIN / excesses.into_iter().fold(1.0, f64::max);
             }
         }
-        let meter = Meter::new(self.job, reached..1.0);
+        let meter = self.meter(reached..1.0);
         self.apply_directly(
             direction,
             input.get(.., left.clone()),
@@ -124,7 +124,7 @@ impl<T: Scalar> Sum<'_, T> {
         mut output: MatMut<T>,
         span: Range<f64>,
     ) -> Result<Vec<f64>> {
-        let (m, columns, meter) = (self.target_count(), input.ncols(), Meter::new(self.job, span));
+        let (m, columns, meter) = (self.height() * self.target_count(), input.ncols(), self.meter(span));
         let batch = (BATCH / m).clamp(1, columns);
         let bytes = COPIES * parallel::threads() * (m * batch + BLOCK) * size_of::<T>();
         self.job.budget.expect(bytes, "the fields of the boxes")?;
@@ -132,7 +132,7 @@ impl<T: Scalar> Sum<'_, T> {
         for first in (0..columns).step_by(batch) {
             let count = batch.min(columns - first);
             let treecode =
-                Treecode { sum: self, skeletons, meter: &meter, share: count as f64 / columns as f64 };
+                Treecode { part: self, skeletons, meter: &meter, share: count as f64 / columns as f64 };
             let (input, output) = (input.subcols(first, count), output.rb_mut().subcols_mut(first, count));
             errors.extend(treecode.apply(direction, input, output)?);
         }
@@ -143,19 +143,21 @@ impl<T: Scalar> Sum<'_, T> {
     /// the errors of different boxes and targets to be independent, and this one does not.
     fn misses(&self, direction: Direction, input: MatRef<T>, output: MatRef<T>) -> Result<Vec<f64>> {
         let (pool, count) = match direction {
-            Direction::ToTargets => (dense::collect(0..output.nrows()), CHECKED_TARGETS),
+            Direction::ToTargets => (dense::collect(0..self.target_count()), CHECKED_TARGETS),
             Direction::ToUnknowns => {
                 (dense::collect((0..output.nrows()).filter(|&j| self.c.at(j) != T::ZERO)), CHECKED_UNKNOWNS)
             }
         };
         let (mut random, count) = (dense::random(1), count.min(pool.len()));
-        let rows: Vec<usize> = (0..count).map(|_| pool[random.random_range(0..pool.len())]).collect();
+        let mut rows: Vec<usize> = (0..count).map(|_| pool[random.random_range(0..pool.len())]).collect();
         let mut misses = Matrix::zeros(count, input.ncols());
         match direction {
             Direction::ToTargets => {
                 let targets = select(self.targets.as_chunks::<2>().0, &rows);
-                let few = Sum { targets: targets.as_flattened(), ..*self };
-                few.apply_directly(direction, input, misses.view_mut(), &Meter::new(self.job, 0.0..0.0))?;
+                rows = tree::unknowns_at(&rows, self.height());
+                misses = Matrix::zeros(rows.len(), input.ncols());
+                let few = Part { targets: targets.as_flattened(), ..*self };
+                few.apply_directly(direction, input, misses.view_mut(), &self.meter(0.0..0.0))?;
             }
             Direction::ToUnknowns => self.field_at(&rows, input, misses.view_mut())?,
         }

@@ -4,14 +4,16 @@ use std::ops::Range;
 
 use dense::{MatMut, MatRef, Matrix, ReborrowMut, Scalar, add_mul, join, mul};
 use runtime::error::Result;
+use tree::WholePoints;
 
 use super::meter::Meter;
-use super::{BLOCK, Direction, Sum};
+use super::part::Part;
+use super::{BLOCK, Direction};
 
-/// The most targets in one block. It leaves the block wide enough for a fast product.
-const TARGETS: usize = 256;
+/// The most rows in one block. It leaves the block wide enough for a fast product.
+const ROWS: usize = 256;
 
-impl<T: Scalar> Sum<'_, T> {
+impl<T: Scalar> Part<'_, T> {
     /// Overwrites `output` with the product of the matrix, or its transpose, and `input`.
     pub(super) fn apply_directly(
         &self,
@@ -25,10 +27,10 @@ impl<T: Scalar> Sum<'_, T> {
             output.fill(T::ZERO);
             return Ok(());
         }
-        let width = BLOCK / m.clamp(TARGETS / 16, TARGETS);
+        let width = BLOCK / (self.height() * m).clamp(ROWS / 16, ROWS);
         let advance = |rows: usize, cols: usize| meter.advance((rows * cols) as f64 / m as f64 / n as f64);
         match direction {
-            Direction::ToTargets => by_bands(output, 0, TARGETS, &|rows, output| {
+            Direction::ToTargets => by_bands(output, self.height(), ROWS / self.height(), &|rows, output| {
                 let targets = &self.targets[rows.start * dim..rows.end * dim];
                 let part = |unknowns: Range<usize>| {
                     advance(rows.len(), unknowns.len());
@@ -36,7 +38,7 @@ impl<T: Scalar> Sum<'_, T> {
                 };
                 add_up(0..n, width, &part).map(|field| field.copy_into(output))
             }),
-            Direction::ToUnknowns => by_bands(output, 0, width, &|rows, output| {
+            Direction::ToUnknowns => by_bands(output, 1, width, &|rows, output| {
                 advance(m, rows.len());
                 self.field_at(&dense::collect(rows), input, output)
             }),
@@ -63,10 +65,11 @@ impl<T: Scalar> Sum<'_, T> {
         strengths: MatRef<T>,
         mut field: MatMut<T>,
     ) -> Result<()> {
-        let dim = self.geometry.dim();
+        let (dim, most) = (self.geometry.dim(), ROWS / self.height());
         field.fill(T::ZERO);
-        for (number, targets) in self.targets.chunks(TARGETS * dim).enumerate() {
-            let strengths = strengths.subrows(number * TARGETS, targets.len() / dim);
+        for (number, targets) in self.targets.chunks(most * dim).enumerate() {
+            let strengths =
+                strengths.subrows(number * most * self.height(), targets.len() / dim * self.height());
             add_mul(field.rb_mut(), self.columns(targets, unknowns)?.t(), strengths);
         }
         Ok(())
@@ -74,7 +77,14 @@ impl<T: Scalar> Sum<'_, T> {
 
     /// `K(targets, unknowns) diag(c)`.
     fn columns(&self, targets: &[f64], unknowns: &[usize]) -> Result<Matrix<T>> {
-        let mut block = self.block(targets, &self.geometry.coords(unknowns.iter().copied()))?;
+        let mut block = match self.geometry.components() {
+            1 => self.block(targets, &self.geometry.coords(unknowns.iter().copied()))?,
+            components => {
+                let whole = WholePoints::of(unknowns, components);
+                let sources = self.geometry.coords(whole.points.iter().map(|point| components * point));
+                self.block(targets, &sources)?.select_cols(&whole.places(unknowns))
+            }
+        };
         for (j, c) in unknowns.iter().map(|&j| self.c.at(j)).enumerate().filter(|&(_, c)| c != T::ONE) {
             block.col_mut(j).iter_mut().for_each(|entry| *entry *= c);
         }
@@ -82,22 +92,20 @@ impl<T: Scalar> Sum<'_, T> {
     }
 }
 
-/// Calls `fill` in parallel on bands of at most `most` rows, with their numbers counted from `first`.
-pub fn by_bands<T: Scalar>(
-    output: MatMut<T>,
-    first: usize,
-    most: usize,
-    fill: &(impl Fn(Range<usize>, MatMut<T>) -> Result<()> + Sync),
-) -> Result<()> {
-    let rows = output.nrows();
-    if rows <= most {
-        return fill(first..first + rows, output);
+/// Is told the numbers of some items, and given their rows.
+type Fill<'a, T> = &'a (dyn Fn(Range<usize>, MatMut<T>) -> Result<()> + Sync);
+
+/// Calls `fill` in parallel on bands of at most `most` items, each of which has `height` rows of the `output`.
+pub fn by_bands<T: Scalar>(output: MatMut<T>, height: usize, most: usize, fill: Fill<T>) -> Result<()> {
+    let count = output.nrows() / height;
+    if count <= most.max(1) {
+        return fill(0..count, output);
     }
-    let (upper, lower) = output.split_at_row_mut(rows / 2);
+    let (half, (upper, lower)) = (count / 2, output.split_at_row_mut(count / 2 * height));
     let results = join(
         usize::MAX,
-        || by_bands(upper, first, most, fill),
-        || by_bands(lower, first + rows / 2, most, fill),
+        || by_bands(upper, height, most, fill),
+        || by_bands(lower, height, most, &|items, band| fill(half + items.start..half + items.end, band)),
     );
     results.0.and(results.1)
 }

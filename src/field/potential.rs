@@ -5,9 +5,9 @@
 //! smooth, and the plain sum is as good as the corrected one.
 
 use dense::{MatMut, MatRef, Matrix, ReborrowMut, Scalar, parallel};
-use operator::{Convolution, Stencil, Table};
+use operator::{Convolution, Table};
 use runtime::error::Result;
-use tree::Grid;
+use tree::{Grid, unknowns_at};
 
 use super::meter::Meter;
 use super::{Direction, Point, Sum, select};
@@ -26,32 +26,38 @@ const BATCH: usize = 1024;
 pub fn potential<T: Scalar>(
     sum: &Sum<T>,
     grid: &Grid,
-    stencil: Option<&Stencil<T>>,
     density: MatRef<T>,
     mut field: MatMut<T>,
 ) -> Result<()> {
     let (targets, columns): (&[Point], _) = (sum.targets.as_chunks().0, density.ncols());
     let [inside, outside] = inside_and_outside(grid, targets);
-    sum.job.budget.charge(targets.len() * columns * size_of::<T>(), "the parts of the field")?;
-    let meter = Meter::new(sum.job, 0.0..if outside.is_empty() { 1.0 } else { 0.3 });
-    let within = interpolate(sum, grid, stencil, &select(targets, &inside), density, &meter)?;
-    within.scatter_into(field.rb_mut(), &inside);
-    if !outside.is_empty() {
-        let (targets, mut beyond) = (select(targets, &outside), Matrix::zeros(outside.len(), columns));
+    sum.job.budget.charge(2 * field.nrows() * columns * size_of::<T>(), "the parts of the field")?;
+    let plain_sum = |terms, numbers: &[usize], beside: &Matrix<T>| -> Result<Matrix<T>> {
+        let (targets, mut values) =
+            (select(targets, numbers), Matrix::zeros(grid.components * numbers.len(), columns));
         let sum = Sum { targets: targets.as_flattened(), ..*sum };
-        sum.field_beside(density, beyond.view_mut(), &within.col_norms())?;
-        beyond.scatter_into(field, &outside);
+        sum.apply_terms(terms, Direction::ToTargets, density, values.view_mut(), &beside.col_norms())?;
+        Ok(values)
+    };
+    let (terms, meter) = (sum.terms(), Meter::new(sum.job, 0.0..if outside.is_empty() { 1.0 } else { 0.3 }));
+    let mut within = interpolate(sum, grid, &select(targets, &inside), density, &meter)?;
+    // An image kernel is smooth on the grid.
+    if let [_, image] = &terms[..] {
+        within.add_scaled(1.0, &plain_sum(std::slice::from_ref(image), &inside, &within)?);
+    }
+    within.scatter_into(field.rb_mut(), &unknowns_at(&inside, grid.components));
+    if !outside.is_empty() {
+        plain_sum(&terms, &outside, &within)?.scatter_into(field, &unknowns_at(&outside, grid.components));
     }
     Ok(())
 }
 
 /// Overwrites `fields` with `c` times the field on the grid of point sources at the targets of `sum`, for each column
-/// of their `strengths`. That is the transpose of [`potential`], for a single process.
+/// of their `strengths`. That is the transpose of [`potential`], for a single process and a scalar kernel with no period or image.
 #[inline(never)]
 pub fn point_sources<T: Scalar>(
     sum: &Sum<T>,
     grid: &Grid,
-    stencil: Option<&Stencil<T>>,
     strengths: MatRef<T>,
     mut fields: MatMut<T>,
 ) -> Result<()> {
@@ -64,7 +70,7 @@ pub fn point_sources<T: Scalar>(
         return Ok(());
     }
     let Lattice { convolution, width, left, first_row, rows } =
-        Lattice::new(sum, grid, stencil, &select(sources, &inside))?;
+        Lattice::new(sum, grid, &select(sources, &inside))?;
     let mut values = Matrix::zeros(width * rows, 1);
     for (j, field) in dense::columns(fields).enumerate() {
         let mut active = inside.iter().filter(|&&i| strengths[(i, j)] != T::ZERO).peekable();
@@ -89,7 +95,7 @@ pub fn point_sources<T: Scalar>(
         for (y, row) in field.chunks_mut(grid.size[0]).enumerate() {
             let start = left.unsigned_abs() + width * (y + first_row.unsigned_abs());
             let potential = &mut values.col_mut(0)[start..][..row.len()];
-            sum.c.multiply(y * grid.size[0], potential);
+            sum.c.multiply(y * grid.size[0], potential, true);
             row.iter_mut().zip(potential).for_each(|(value, part)| *value += *part);
         }
     }
@@ -108,6 +114,7 @@ fn inside_and_outside(grid: &Grid, targets: &[Point]) -> [Vec<usize>; 2] {
 /// The least part of the lattice that holds the grid and the nodes around some targets, with the rule on it.
 struct Lattice<T> {
     convolution: Convolution<T>,
+    /// The unknowns in a row.
     width: usize,
     /// The numbers that its first column and this rank's first row have in the grid.
     left: isize,
@@ -117,7 +124,7 @@ struct Lattice<T> {
 }
 
 impl<T: Scalar> Lattice<T> {
-    fn new(sum: &Sum<T>, grid: &Grid, stencil: Option<&Stencil<T>>, targets: &[Point]) -> Result<Self> {
+    fn new(sum: &Sum<T>, grid: &Grid, targets: &[Point]) -> Result<Self> {
         let [[left, right], [below, above]] = [0, 1].map(|axis| {
             let nodes = targets.iter().map(|&target| first_node(cells(grid, target)[axis]));
             nodes.fold([0, grid.size[axis] as isize], |[low, high], node| {
@@ -134,14 +141,16 @@ impl<T: Scalar> Lattice<T> {
             _ => team.share(grid.size[1], rank).start + below.unsigned_abs(),
         };
         let own = edge(team.rank())..edge(team.rank() + 1);
-        let values = own.len() * lattice.size[0] * size_of::<T>();
-        let bytes = Convolution::<T>::expected_bytes(lattice.size, true, team.size()) + values;
+        let (width, kernel) = (lattice.extent()[0], &sum.kernel.callback);
+        let values = own.len() * width * size_of::<T>();
+        let bytes = Convolution::<T>::expected_bytes(&lattice, kernel.flags.symmetric, team.size()) + values;
         sum.job.budget.expect(bytes, "the FFT product")?;
-        let table = Table::new(sum.job, team, &lattice, sum.kernel, stencil, true)?;
+        let table =
+            Table::new(sum.job, team, &lattice, kernel, sum.kernel.stencil.as_ref(), kernel.flags.symmetric)?;
         let bands = (0..team.size()).map(|rank| edge(rank)..edge(rank + 1)).collect();
         Ok(Self {
             convolution: Convolution::in_bands(table, bands),
-            width: lattice.size[0],
+            width,
             left,
             first_row: own.start as isize + below,
             rows: own.len(),
@@ -153,17 +162,17 @@ impl<T: Scalar> Lattice<T> {
 fn interpolate<T: Scalar>(
     sum: &Sum<T>,
     grid: &Grid,
-    stencil: Option<&Stencil<T>>,
     targets: &[Point],
     density: MatRef<T>,
     meter: &Meter,
 ) -> Result<Matrix<T>> {
-    let mut field = Matrix::zeros(targets.len(), density.ncols());
+    let components = grid.components;
+    let mut field = Matrix::zeros(components * targets.len(), density.ncols());
     if targets.is_empty() {
         return Ok(field);
     }
-    let Lattice { convolution, width, left, first_row, rows } = Lattice::new(sum, grid, stencil, targets)?;
-    let ([nx, ny], team) = (grid.size, sum.team);
+    let Lattice { convolution, width, left, first_row, rows } = Lattice::new(sum, grid, targets)?;
+    let ([nx, ny], team) = (grid.extent(), sum.team);
     let band = team.share(ny, team.rank());
     let (mut values, share) = (Matrix::zeros(width * rows, 1), 1.0 / field.as_slice().len() as f64);
     for (j, field) in dense::columns(field.view_mut()).enumerate() {
@@ -171,24 +180,29 @@ fn interpolate<T: Scalar>(
             charges.fill(T::ZERO);
             let y = (start / width).checked_add_signed(first_row).filter(|y| band.contains(y));
             if let Some(first) = y.map(|y| (y - band.start) * nx) {
-                let charges = &mut charges[left.unsigned_abs()..][..nx];
-                sum.c.write_product(first, &dense::column(density, j)[first..][..nx], charges);
+                let charges = &mut charges[components * left.unsigned_abs()..][..nx];
+                sum.c.write_product(first, &dense::column(density, j)[first..][..nx], charges, false);
             }
         };
         convolution.convolve(values.view_mut(), false, &load, &|_, _, row, potential| {
             row.copy_from_slice(potential)
         });
-        parallel::map(field.chunks_mut(BATCH).zip(targets.chunks(BATCH)), |(field, targets)| {
-            for (value, &target) in field.iter_mut().zip(targets) {
+        parallel::map(field.chunks_mut(components * BATCH).zip(targets.chunks(BATCH)), |(field, targets)| {
+            let mut sums = vec![T::ZERO; components * WIDTH];
+            for (field, &target) in field.chunks_mut(components).zip(targets) {
                 let cells = cells(grid, target);
                 let ([x, y], [in_x, in_y]) = (cells.map(first_node), cells.map(weights));
-                let mut sums = [T::ZERO; WIDTH];
+                sums.fill(T::ZERO);
                 for (y, weight) in (y - first_row..).zip(in_y).filter(|(y, _)| (0..rows as isize).contains(y))
                 {
-                    let values = &values.col(0)[(x - left) as usize + width * y as usize..][..WIDTH];
+                    let values = &values.col(0)[components * (x - left) as usize + width * y as usize..];
                     sums.iter_mut().zip(values).for_each(|(sum, value)| *sum += value.times(weight));
                 }
-                *value = sums.iter().zip(in_x).map(|(sum, weight)| sum.times(weight)).sum();
+                let gain = T::from_complex(grid.factor(turns(grid, target)));
+                for (component, value) in field.iter_mut().enumerate() {
+                    let sums = sums[component..].iter().step_by(components);
+                    *value = gain * sums.zip(in_x).map(|(sum, weight)| sum.times(weight)).sum();
+                }
             }
             meter.advance(share * field.len() as f64);
         });
@@ -197,9 +211,18 @@ fn interpolate<T: Scalar>(
     Ok(field)
 }
 
-/// A point's offset from the grid's origin, in cells.
+/// The whole periods that lie between the grid and a point.
+fn turns(grid: &Grid, point: Point) -> Point {
+    let middle = |axis: usize| grid.origin[axis] + (grid.size[axis] - 1) as f64 * grid.spacing[axis] / 2.0;
+    grid.nearest_image([0, 1].map(|axis| point[axis] - middle(axis))).0
+}
+
+/// A point's offset from the grid's origin in cells, without those periods.
 fn cells(grid: &Grid, point: Point) -> Point {
-    [0, 1].map(|axis| (point[axis] - grid.origin[axis]) / grid.spacing[axis])
+    let turns = turns(grid, point);
+    [0, 1].map(|axis| {
+        (point[axis] - grid.origin[axis]) / grid.spacing[axis] - turns[axis] * grid.size[axis] as f64
+    })
 }
 
 /// The first of the `WIDTH` integers around `x`.

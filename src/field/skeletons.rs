@@ -4,17 +4,17 @@
 //! skeletons of the two halves, from the kernel's values in all directions and at all the distances that the
 //! targets have. Nothing assumes a Green's function.
 
-use std::f64::consts::TAU;
-
 use dense::{Matrix, Random, Scalar};
 use rand::RngExt;
 use runtime::error::{Kind, Result};
 use skeleton::Interpolation;
 
 use super::accuracy::{Accuracy, Row};
-use super::boxes::{Steps, Tile, Tiling, add, all_steps, length};
+use super::boxes::{Steps, Tile, Tiling, add, all_steps};
 use super::direct::by_bands;
-use super::{BLOCK, Point, Sum, select};
+use super::part::{Part, Target};
+use super::samples::Samples;
+use super::{BLOCK, Point, select};
 
 /// The points of a box, besides its skeleton, at which each use of the skeleton is tested.
 const PROBES: usize = 8;
@@ -65,9 +65,9 @@ pub struct Skeletons<T: Scalar> {
 
 impl<T: Scalar> Skeletons<T> {
     /// The skeletons that speed up a product with that many `columns`, to a relative `accuracy`. There may be none.
-    pub fn new(sum: &Sum<T>, tiling: Tiling, accuracy: f64, columns: usize) -> Result<Self> {
+    pub fn new(part: &Part<T>, tiling: Tiling, accuracy: f64, columns: usize) -> Result<Self> {
         let mut this = Self { tiling, levels: vec![], accuracy: Accuracy::default() };
-        match this.climb(sum, accuracy, columns) {
+        match this.climb(part, accuracy, columns) {
             // The samples are no targets, so the kernel need not be finite there.
             Err(error) if error.kind != Kind::NotFinite => Err(error),
             _ => Ok(this),
@@ -79,9 +79,9 @@ impl<T: Scalar> Skeletons<T> {
         self.levels.get(level).map_or(0, Level::rank)
     }
 
-    fn climb(&mut self, sum: &Sum<T>, accuracy: f64, columns: usize) -> Result<()> {
-        let (targets, mut random) = (sum.targets.as_chunks().0, dense::random(0));
-        let gaps = targets.iter().map(|&target| length(self.tiling.gap(self.tiling.root(), target)));
+    fn climb(&mut self, part: &Part<T>, accuracy: f64, columns: usize) -> Result<()> {
+        let (targets, mut random) = (part.targets.as_chunks().0, dense::random(0));
+        let gaps = targets.iter().map(|&target| self.tiling.gap(target));
         let gaps = gaps.fold([f64::INFINITY, 0.0], |[least, most], gap| [least.min(gap), gap.max(most)]);
         for level in 0..self.tiling.shapes.len() {
             let candidates: Vec<Steps> = match self.levels.last() {
@@ -91,15 +91,16 @@ impl<T: Scalar> Skeletons<T> {
                     below.skeleton().iter().copied().chain(shifted).collect()
                 }
             };
-            if !self.pays(sum, candidates.len(), columns, &mut random) {
+            if !self.pays(part, candidates.len(), columns, &mut random) {
                 break;
             }
+            let samples = Samples { part, tiling: &self.tiling, level, gaps };
             if level == 0 {
-                let nearest = self.circle(gaps, candidates.len() + EXTRA_SAMPLES);
-                self.accuracy = Accuracy::new(sum, accuracy, &nearest, self.tiling.grid.spacing)?;
+                let nearest = samples.circle(candidates.len() + EXTRA_SAMPLES, &mut random);
+                self.accuracy = Accuracy::new(part, accuracy, &nearest, self.tiling.grid.spacing)?;
             }
-            let interpolation = self.interpolate(sum, gaps, &candidates, &mut random)?;
-            sum.job.budget.charge(interpolation.bytes(), "the skeletons of the field")?;
+            let interpolation = self.interpolate(&samples, &candidates, &mut random)?;
+            part.job.budget.charge(interpolation.bytes(), "the skeletons of the field")?;
             let points = select(&candidates, &interpolation.kept);
             self.levels.push(Level { interpolation, points, probe_charges: Matrix::zeros(0, 0) });
             self.add_probes(&mut random);
@@ -108,9 +109,9 @@ impl<T: Scalar> Skeletons<T> {
     }
 
     /// Whether the next level would save more time than it takes.
-    fn pays(&self, sum: &Sum<T>, candidates: usize, columns: usize, random: &mut Random) -> bool {
+    fn pays(&self, part: &Part<T>, candidates: usize, columns: usize, random: &mut Random) -> bool {
         const DRAWS: usize = 256;
-        let (level, targets) = (self.levels.len(), sum.targets.as_chunks().0);
+        let (level, targets) = (self.levels.len(), part.targets.as_chunks().0);
         let (counts, shape) = (self.tiling.counts(level), self.tiling.shapes[level]);
         let far = (0..DRAWS).filter(|_| {
             let corner = [0, 1].map(|axis| shape[axis] * random.random_range(0..counts[axis]));
@@ -118,70 +119,50 @@ impl<T: Scalar> Skeletons<T> {
         });
         let far_targets = (far.count() * targets.len()) as f64 / DRAWS as f64;
         let (n, boxes, columns) = (candidates as f64, (counts[0] * counts[1]) as f64, columns as f64);
-        let entry = if sum.built_in { BUILT_IN_COST } else { USER_COST };
+        let entry = if part.term.is_cheap { BUILT_IN_COST } else { USER_COST };
         let saved = boxes * DROPPED * n * (far_targets * (entry + columns) - (1.0 - DROPPED) * n * columns);
         candidates <= MOST_CANDIDATES
             && saved >= (candidates + EXTRA_SAMPLES) as f64 * n * (3.0 * entry + QR_COST * n)
     }
 
-    /// The point at `turns` around the next level's box, whose corner is at the origin. As `outward` runs from
-    /// 0 to 1, its distance runs over those of the targets. `gaps` are the least and the greatest from the tree.
-    fn sample(&self, gaps: [f64; 2], turns: f64, outward: f64) -> Point {
-        let (tiling, level) = (&self.tiling, self.levels.len());
-        let inner = tiling.reach(level).max(gaps[0]);
-        let outer = inner.max(gaps[1] + length(tiling.offset(tiling.shapes[tiling.root().level])));
-        let (centre, radius) = (tiling.centre(level), inner * (outer / inner).powf(outward));
-        [centre[0] + radius * (TAU * turns).cos(), centre[1] + radius * (TAU * turns).sin()]
-    }
-
-    /// Evenly spread samples at the least distance. For a Green's function they stand for all others.
-    fn circle(&self, gaps: [f64; 2], count: usize) -> Vec<Point> {
-        (0..count).map(|i| self.sample(gaps, (i as f64 + 0.3) / count as f64, 0.0)).collect()
-    }
-
     /// Chooses a skeleton from samples on the circle and beyond, until it serves fresh samples too.
     fn interpolate(
         &self,
-        sum: &Sum<T>,
-        gaps: [f64; 2],
+        samples: &Samples<T>,
         candidates: &[Steps],
         random: &mut Random,
     ) -> Result<Interpolation<T>> {
-        let count = candidates.len() + EXTRA_SAMPLES;
+        let (part, count) = (samples.part, candidates.len() + EXTRA_SAMPLES);
         // The QR holds about four copies of the samples.
-        sum.job.budget.expect(8 * count * candidates.len() * size_of::<T>(), "the samples of the kernel")?;
-        let mut scattered = || {
-            // Fields vary most near the box.
-            let sample = |_| self.sample(gaps, random.random(), random.random::<f64>().powi(2));
-            self.rows(sum, &(0..count).map(sample).collect::<Vec<_>>(), candidates)
-        };
-        let mut rows = Matrix::stack(&[
-            self.rows(sum, &self.circle(gaps, count), candidates)?.view(),
-            scattered()?.view(),
-        ]);
+        let values = 8 * part.height() * count * candidates.len();
+        part.job.budget.expect(values * size_of::<T>(), "the samples of the kernel")?;
+        let circle = self.rows(part, &samples.circle(count, random), candidates)?;
+        let mut scattered = || self.rows(part, &samples.scattered(count, random), candidates);
+        let mut rows = Matrix::stack(&[circle.view(), scattered()?.view()]);
         let threshold = (count as f64).sqrt();
         for _ in 0..CORRECTIONS {
             let (interpolation, fresh) = (Interpolation::of_columns(rows.clone(), threshold), scattered()?);
             let Some(misses) = interpolation.misses(&fresh, threshold) else { return Ok(interpolation) };
             let sizes = Row::of(misses.view());
-            let missed: Vec<usize> = (0..count).filter(|&i| sizes[i].size > 1.0).collect();
+            let missed: Vec<usize> = (0..sizes.len()).filter(|&i| sizes[i].size > 1.0).collect();
             rows = Matrix::stack(&[rows.view(), fresh.select_rows(&missed).view()]);
         }
         Ok(Interpolation::of_columns(rows, threshold))
     }
 
     /// The kernel between samples and candidates, in units of the error that each row is allowed.
-    fn rows(&self, sum: &Sum<T>, samples: &[Point], candidates: &[Steps]) -> Result<Matrix<T>> {
+    fn rows(&self, part: &Part<T>, samples: &[Point], candidates: &[Steps]) -> Result<Matrix<T>> {
         let sources: Vec<Point> = candidates.iter().map(|&steps| self.tiling.offset(steps)).collect();
-        let mut values = Matrix::zeros(samples.len(), sources.len());
-        by_bands(values.view_mut(), 0, BLOCK / sources.len().max(1), &|rows, band| {
+        let mut values = Matrix::zeros(part.height() * samples.len(), sources.len());
+        by_bands(values.view_mut(), part.height(), BLOCK / sources.len().max(1), &|rows, band| {
             let samples = &samples[rows];
-            let mut block = sum.block(samples.as_flattened(), sources.as_flattened())?;
+            let mut block = part.block(samples.as_flattened(), sources.as_flattened())?;
             // A row with zeros is not smooth, and no target like it will use the skeleton.
-            let weight = |(row, &sample): (Row, _)| {
-                if row.has_zeros { 0.0 } else { self.accuracy.allowed(row.size, sample, [0.0; 2]).recip() }
+            let weight = |(row, target): (Row, Target)| {
+                if row.has_zeros { 0.0 } else { self.accuracy.allowed(row.size, target.at, [0.0; 2]).recip() }
             };
-            let weights: Vec<f64> = Row::of(block.view()).into_iter().zip(samples).map(weight).collect();
+            let weights: Vec<f64> =
+                Row::of(block.view()).into_iter().zip(part.targets_at(samples)).map(weight).collect();
             block.scale_rows(&weights);
             block.copy_into(band);
             Ok(())

@@ -19,14 +19,17 @@ pub fn check_finite(dim: usize, targets: &[f64]) -> Result<()> {
     })
 }
 
-/// Fails if a target lies on an unknown.
+/// Fails if a target lies on an unknown, or on its image in a period.
 pub fn check_apart(geometry: &Geometry, targets: &[f64]) -> Result<()> {
     let dim = geometry.dim();
     let hit = match geometry {
         Geometry::Grid(grid) => targets.chunks(2).position(|target| {
             (0..2).all(|axis| {
                 let (offset, h) = (target[axis] - grid.origin[axis], grid.spacing[axis]);
-                let nearest = (offset / h).round().clamp(0.0, (grid.size[axis] - 1) as f64);
+                let nearest = match grid.periods[axis] {
+                    Some(_) => (offset / h).round(),
+                    None => (offset / h).round().clamp(0.0, (grid.size[axis] - 1) as f64),
+                };
                 (offset - nearest * h).abs() <= COINCIDENT * h + 2.0 * f64::EPSILON * target[axis].abs()
             })
         }),

@@ -1,63 +1,13 @@
-//! The diagonal matrices `a`, `b` and `c`.
+//! The matrices `a`, `b` and `c` together, and the medium that they describe.
 
-use dense::{Complex, Scalar};
-use runtime::error::{Result, error};
+use dense::{Complex, Matrix, Scalar};
+use runtime::error::Result;
 use team::Space;
 
-/// A value for each unknown, or a single one if all are the same.
-#[derive(Debug, PartialEq)]
-pub struct Coefficient<T>(pub Vec<T>);
+use super::{Coefficient, Units};
 
-impl<T: Scalar> Coefficient<T> {
-    /// Copies `values`. `None` stands for ones, and so do no values.
-    fn new(name: &str, values: Option<&[T]>) -> Result<Self> {
-        let Some(values) = values.filter(|values| !values.is_empty()) else { return Ok(Self(vec![T::ONE])) };
-        if let Some(i) = values.iter().position(|value| !value.is_finite()) {
-            return Err(error!(NotFinite, "coefficient {name}[{i}] is {} (counting from 0)", values[i]));
-        }
-        Ok(Self::from_fn(values.len(), |i| values[i]))
-    }
-
-    pub fn from_fn(count: usize, value: impl Fn(usize) -> T) -> Self {
-        let first = value(0);
-        let distinct = if (1..count).all(|i| value(i) == first) { 1 } else { count };
-        Self(dense::collect((0..distinct).map(value)))
-    }
-
-    #[inline]
-    pub fn at(&self, index: usize) -> T {
-        self.0[index.min(self.0.len() - 1)]
-    }
-
-    /// Multiplies the values of the unknowns from `start` on by their coefficients.
-    pub fn multiply(&self, start: usize, values: &mut [T]) {
-        match self.0[..] {
-            [constant] if constant == T::ONE => {}
-            [constant] => values.iter_mut().for_each(|value| *value *= constant),
-            _ => dense::multiply_entries(values, &self.0[start..]),
-        }
-    }
-
-    /// The same for the first of `values`, into `product`.
-    pub fn write_product(&self, start: usize, values: &[T], product: &mut [T]) {
-        product.copy_from_slice(&values[..product.len()]);
-        self.multiply(start, product);
-    }
-
-    pub fn is_constant(&self) -> bool {
-        self.0.len() == 1
-    }
-
-    /// The largest modulus.
-    pub fn largest(&self) -> f64 {
-        self.0.iter().map(|value| value.abs()).fold(0.0, f64::max)
-    }
-
-    /// The smallest modulus.
-    pub fn smallest(&self) -> f64 {
-        self.0.iter().map(|value| value.abs()).fold(f64::INFINITY, f64::min)
-    }
-}
+/// What rounding may leave between two entries of `c a⁻¹ b` that are each other's mirror image.
+const ROUNDING: f64 = 64.0 * f64::EPSILON;
 
 /// What the plan needs to know of the coefficients.
 #[derive(Clone, Copy)]
@@ -66,14 +16,16 @@ pub struct Extremes {
     pub largest_b: f64,
     pub largest_c: f64,
     pub smallest_a: f64,
-    /// The largest `|b c / a|`: how strongly one unknown responds to a field.
+    /// The largest entry of `c a⁻¹ b`: how strongly one unknown responds to a field.
     pub strength: f64,
     /// The largest `|b / a|` times the largest `|c|`: how much an error in `K` can change an equation.
     pub row_strength: f64,
     pub constant: bool,
+    /// As [`Coefficients::are_reciprocal`].
+    pub reciprocal: bool,
 }
 
-#[derive(Debug)]
+#[derive(Debug, PartialEq)]
 pub struct Coefficients<T> {
     pub a: Coefficient<T>,
     pub b: Coefficient<T>,
@@ -81,23 +33,33 @@ pub struct Coefficients<T> {
 }
 
 impl<T: Scalar> Coefficients<T> {
-    /// Copies `a`, `b` and `c`. `None` stands for ones.
-    pub fn new([a, b, c]: [Option<&[T]>; 3]) -> Result<Self> {
-        Ok(Self { a: Coefficient::new("a", a)?, b: Coefficient::new("b", b)?, c: Coefficient::new("c", c)? })
+    /// Copies blocks of that `order` for `a`, `b` and `c`. `None` stands for the identity.
+    #[inline(never)]
+    pub fn new([a, b, c]: [Option<&[T]>; 3], order: usize) -> Result<Self> {
+        let copy = |name, values| Coefficient::new(name, values, order);
+        Ok(Self { a: copy("a", a)?, b: copy("b", b)?, c: copy("c", c)? })
     }
 
     /// The given `a`, with `b = c = 1`.
     pub fn shift(a: T) -> Self {
-        Self { a: Coefficient(vec![a]), b: Coefficient(vec![T::ONE]), c: Coefficient(vec![T::ONE]) }
+        let [a, b, c] = [a, T::ONE, T::ONE].map(Coefficient::constant);
+        Self { a, b, c }
     }
 
-    /// The values at the unknowns `order`.
-    pub fn reordered(&self, order: &[usize]) -> Self {
-        let [a, b, c] = self.all().map(|values| {
-            let count = if values.is_constant() { 1 } else { order.len() };
-            Coefficient(dense::collect(order[..count].iter().map(|&i| values.at(i))))
-        });
+    /// The values at some `unknowns`, which make up whole points.
+    pub fn gathered(&self, unknowns: &[usize]) -> Self {
+        let [a, b, c] = self.all().map(|coefficient| coefficient.gathered(unknowns));
         Self { a, b, c }
+    }
+
+    /// Those that give the same matrix with the kernel in other `units`, for `count` unknowns.
+    #[inline(never)]
+    pub fn beside(&self, units: &Units, count: usize) -> Self {
+        Self {
+            a: self.a.map(|value| value),
+            b: self.b.scaled(count, &|_, j| 1.0 / units.of_field(j)),
+            c: self.c.scaled(count, &|i, _| 1.0 / units.of_charge(i)),
+        }
     }
 
     /// The values over their `units`, in another precision. Those of `b` and `c` that come out below
@@ -105,11 +67,11 @@ impl<T: Scalar> Coefficients<T> {
     #[inline(never)]
     pub fn cast<U: Scalar>(&self, units: [f64; 3], negligible: f64) -> Coefficients<U> {
         let [a, b, c] = [(&self.a, 0.0), (&self.b, negligible), (&self.c, negligible)];
-        let cast = |(Coefficient(values), least): (&Coefficient<T>, f64), unit: f64| {
-            let scaled = values.iter().map(|value| value.times(1.0 / unit));
-            Coefficient(dense::collect(
-                scaled.map(|value| if value.abs2() < least * least { U::ZERO } else { value.cast() }),
-            ))
+        let cast = |(coefficient, least): (&Coefficient<T>, f64), unit: f64| {
+            coefficient.map(|value| match value.times(1.0 / unit) {
+                value if value.abs2() < least * least => U::ZERO,
+                value => value.cast(),
+            })
         };
         Coefficients { a: cast(a, units[0]), b: cast(b, units[1]), c: cast(c, units[2]) }
     }
@@ -118,60 +80,108 @@ impl<T: Scalar> Coefficients<T> {
         [&self.a, &self.b, &self.c]
     }
 
-    /// What stands to the left and to the right of the kernel, in `A` or in `Aᵀ`.
+    /// What stands to the left and to the right of the kernel, in `A` or in `Aᵀ`. There each is transposed too.
     pub fn sides(&self, transposed: bool) -> (&Coefficient<T>, &Coefficient<T>) {
         if transposed { (&self.c, &self.b) } else { (&self.b, &self.c) }
     }
 
-    /// The number of unknowns, or one if they are all alike.
+    /// The unknowns that they have values for. If all points are alike, those are the first few.
     pub fn count(&self) -> usize {
-        self.all().map(|values| values.0.len()).into_iter().max().unwrap_or(0)
+        self.all().map(Coefficient::count).into_iter().max().unwrap_or(0)
     }
 
-    /// `b c / a`: the charge that a unit field brings about at one unknown.
+    /// That of their largest blocks.
+    pub fn order(&self) -> usize {
+        self.a.order.max(self.b.order).max(self.c.order)
+    }
+
+    /// `b c / a`: the charge that a unit field on one unknown brings about there.
     #[inline]
     pub fn response(&self, i: usize) -> Complex {
-        (self.b.at(i) * self.c.at(i) / self.a.at(i)).to_complex()
+        match self.order() {
+            1 => (self.b.at(i) * self.c.at(i) / self.a.at(i)).to_complex(),
+            order => self
+                .response_block(i - i % order)
+                .map_or(f64::INFINITY.into(), |block| block[(i % order, i % order)].to_complex()),
+        }
     }
 
-    /// The largest `|b c / a|`.
+    /// `c a⁻¹ b` at the point with this `first` unknown, unless `a` is singular there.
+    fn response_block(&self, first: usize) -> Option<Matrix<T>> {
+        let [a, b, c] = self.all().map(|coefficient| coefficient.square(first, self.order()));
+        Some(dense::mul(c.view(), dense::solve(a, &b)?.0.view()))
+    }
+
+    fn response_blocks(&self) -> impl Iterator<Item = Option<Matrix<T>>> {
+        (0..self.count()).step_by(self.order()).map(|first| self.response_block(first))
+    }
+
+    /// The largest entry of `c a⁻¹ b`.
     pub fn strength(&self) -> f64 {
-        (0..self.count())
-            .map(|i| (self.b.at(i) * self.c.at(i)).abs() / self.a.at(i).abs())
-            .fold(0.0, f64::max)
+        if self.order() == 1 {
+            let strength = |i: usize| (self.b.at(i) * self.c.at(i)).abs() / self.a.at(i).abs();
+            return (0..self.count()).map(strength).fold(0.0, f64::max);
+        }
+        let largest = |block: Matrix<T>| block.as_slice().iter().map(|value| value.abs()).fold(0.0, f64::max);
+        self.response_blocks().map(|block| block.map_or(f64::INFINITY, largest)).fold(0.0, f64::max)
+    }
+
+    /// Whether the matrix is symmetric if the kernel is.
+    pub fn are_symmetric(&self) -> bool {
+        self.b.is_transpose_of(&self.c) && (self.a.is_diagonal() || self.a.is_transpose_of(&self.a))
+    }
+
+    /// Whether `c a⁻¹ b` is symmetric at each point. With a symmetric kernel, so is then each scattering matrix.
+    #[inline(never)]
+    pub fn are_reciprocal(&self) -> bool {
+        let is_symmetric = |block: Matrix<T>| {
+            let mirrors = |i: usize, j: usize| {
+                let size = block[(i, j)].abs() + block[(i, i)].abs().sqrt() * block[(j, j)].abs().sqrt();
+                (block[(i, j)] - block[(j, i)]).abs() <= ROUNDING * size
+            };
+            (0..block.ncols()).all(|j| (0..j).all(|i| mirrors(i, j)))
+        };
+        self.order() == 1
+            || self.are_symmetric()
+            || self.response_blocks().all(|block| block.is_some_and(is_symmetric))
     }
 
     #[inline(never)]
     pub fn extremes(&self, space: &Space) -> Extremes {
+        let strength = self.strength();
+        let [largest_a, largest_b, largest_c] = self.all().map(|values| space.largest(values.largest()));
         let ratio = |i: usize| {
             if self.a.at(i) == T::ZERO { f64::INFINITY } else { self.b.at(i).abs() / self.a.at(i).abs() }
         };
-        let ratio = (0..self.a.0.len().max(self.b.0.len())).map(ratio).fold(0.0, f64::max);
-        let [largest_a, largest_b, largest_c] = self.all().map(|values| space.largest(values.largest()));
-        let starts_alike = space.is_uniform(&self.all().map(|values| values.at(0)));
+        let row_strength = match self.order() {
+            1 => (0..self.a.count().max(self.b.count())).map(ratio).fold(0.0, f64::max) * largest_c,
+            _ => strength,
+        };
+        let starts_alike = space.is_uniform(&self.all().map(|coefficient| coefficient.values[0]));
         Extremes {
             largest_a,
             largest_b,
             largest_c,
             smallest_a: space.smallest(self.a.smallest()),
-            strength: space.largest(self.strength()),
-            row_strength: space.largest(ratio) * largest_c,
+            strength: space.largest(strength),
+            row_strength: space.largest(row_strength),
             constant: !space.any(!self.are_constant()) && starts_alike,
+            reciprocal: !space.any(!self.are_reciprocal()),
         }
     }
 
-    /// Whether `b c / a` is close to linear over `length` points, all along a grid with rows of `stride` points.
+    /// Whether the response is close to linear over `length` points, all along a grid whose unknowns lie these `steps`
+    /// from those of the next point in x and in y.
     #[inline(never)]
-    pub fn are_smooth(&self, stride: usize, length: usize) -> bool {
-        let (ratio, allowed) = (
-            |i: usize| self.b.at(i) * self.c.at(i) / self.a.at(i),
-            self.strength() / (length * length) as f64,
-        );
+    pub fn are_smooth(&self, steps: [usize; 2], length: usize) -> bool {
+        let allowed = self.strength() / (length * length) as f64;
         let is_straight = |i: usize, step: usize| {
-            (ratio(i - step) + ratio(i + step) - ratio(i).times(2.0)).abs() <= allowed
+            (self.response(i - step) + self.response(i + step) - 2.0 * self.response(i)).norm() <= allowed
         };
-        let mut inner = (stride..self.count().saturating_sub(stride)).filter(|i| (i + 1) % stride.max(1) > 1);
-        inner.all(|i| is_straight(i, 1) && is_straight(i, stride))
+        let [across, up] = steps;
+        let mut inner =
+            (up..self.count().saturating_sub(up)).filter(|i| (i + across) % up.max(1) >= 2 * across);
+        inner.all(|i| is_straight(i, across) && is_straight(i, up))
     }
 
     pub fn are_constant(&self) -> bool {
@@ -179,6 +189,6 @@ impl<T: Scalar> Coefficients<T> {
     }
 
     pub fn bytes(&self) -> usize {
-        self.all().map(|coefficient| size_of_val(&coefficient.0[..])).iter().sum()
+        self.all().map(|coefficient| size_of_val(&coefficient.values[..])).iter().sum()
     }
 }

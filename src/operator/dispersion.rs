@@ -1,13 +1,13 @@
 //! What a kernel does to plane waves along the longer side of its grid, and which waves a medium then carries.
 //!
 //! With `K̂(ξ)` that *symbol* and `β = b c / a`, the waves of a uniform medium solve `1 + β K̂(ξ) = 0`. The symbol comes
-//! from the table, so nothing here needs to know what kind of kernel it is.
+//! from the table, so nothing here needs to know what kind of kernel it is. Several components are each taken by
+//! itself, which is right for waves that are polarized along that side or across it.
 
 use std::f64::consts::{FRAC_PI_2, TAU};
 
 use dense::{Complex, Scalar};
 use fft::ComplexPlan;
-use tree::Grid;
 
 use super::Table;
 use super::transform::fast_length;
@@ -36,8 +36,10 @@ pub struct Gains {
 }
 
 impl Dispersion {
+    /// That of one `component`, in the table's units.
     #[inline(never)]
-    pub fn new<T: Scalar>(grid: &Grid, table: &Table<T>) -> Self {
+    pub fn new<T: Scalar>(table: &Table<T>, component: usize) -> Self {
+        let (grid, unit) = (&table.grid, table.units.of_field(component) * table.units.of_charge(component));
         let sides = [0, 1].map(|axis| (grid.size[axis] - 1) as f64 * grid.spacing[axis]);
         let along = usize::from(sides[1] > sides[0]);
         // The kernel fades out towards the largest offsets, or its cut edge would ring through the symbol.
@@ -46,10 +48,10 @@ impl Dispersion {
         });
         let length = 2 * fast_length(fades[along].len());
         let mut symbol = dense::zeros::<Complex>(length);
-        table.for_each(|offset, value| {
+        table.for_each(component, |offset, value| {
             if let [Some(x), Some(y)] = [0, 1].map(|axis| fades[axis].get(offset[axis].unsigned_abs())) {
                 let place = if offset[along] < 0 { length } else { 0 }.wrapping_add_signed(offset[along]);
-                symbol[place] += value.to_complex() * (x * y);
+                symbol[place] += value.to_complex() * (x * y * unit);
             }
         });
         table.slab.space().add_up(&mut symbol);

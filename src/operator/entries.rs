@@ -5,12 +5,10 @@
 use dense::{Matrix, Scalar};
 use runtime::Job;
 use runtime::error::Result;
-use tree::Geometry;
+use tree::{Geometry, WholePoints};
 
-use super::{Source, Stencil};
-
-/// In a diagonal block of up to this order, asking for some entries twice costs less than the calls that it saves.
-const SMALL_BLOCK: usize = 32;
+use super::pairs::Pairs;
+use super::{Kernel, Source};
 
 #[derive(Clone, Copy)]
 pub struct Entries<'a, T> {
@@ -20,7 +18,7 @@ pub struct Entries<'a, T> {
 }
 
 impl<T: Scalar> Entries<'_, T> {
-    /// `K[rows, cols]`, where no index is in both lists.
+    /// `K[rows, cols]`, where no index is in both lists, unless the points have several unknowns.
     pub fn block(&self, rows: &[usize], cols: &[usize]) -> Result<Matrix<T>> {
         self.session(|| self.fetch(rows, cols))
     }
@@ -43,53 +41,9 @@ impl<T: Scalar> Entries<'_, T> {
         self.session(|| lists.map(|indices| self.fetch_diagonal_block(indices)).collect())
     }
 
-    #[inline(never)]
-    fn fetch_diagonal_block(&self, indices: &[usize]) -> Result<Matrix<T>> {
-        if let Source::Entries(callback) = self.source {
-            return callback.block(indices, indices);
-        }
-        let mut block = Matrix::zeros(indices.len(), indices.len());
-        self.fill_by_halves(&mut block, 0, indices)?;
-        Ok(block)
-    }
-
-    /// Asks for the blocks beside the diagonal only, so the kernel never sees a point against itself.
-    fn fill_by_halves(&self, block: &mut Matrix<T>, start: usize, indices: &[usize]) -> Result<()> {
-        if indices.len() <= SMALL_BLOCK {
-            return self.fill_by_bits(block, start, indices);
-        }
-        let (first, second) = indices.split_at(indices.len() / 2);
-        let middle = start + first.len();
-        let (upper, lower) = self.fetch_both_ways(first, second)?;
-        block.paste(start, middle, upper.view());
-        block.paste(middle, start, lower.as_ref().map_or(upper.t(), Matrix::view));
-        self.fill_by_halves(block, start, first)?;
-        self.fill_by_halves(block, middle, second)
-    }
-
-    /// Any two numbers differ in some bit, so a call for each bit covers a small block.
-    fn fill_by_bits(&self, block: &mut Matrix<T>, start: usize, indices: &[usize]) -> Result<()> {
-        let own = self.source.stencil().map_or(T::ZERO, |stencil| stencil.at([0, 0]));
-        (start..start + indices.len()).for_each(|i| block[(i, i)] = own);
-        for bit in 0..indices.len().next_power_of_two().ilog2() {
-            let (first, second): (Vec<_>, Vec<_>) = (0..indices.len()).partition(|i| i >> bit & 1 == 0);
-            let [rows, cols] =
-                [&first, &second].map(|list| list.iter().map(|&i| indices[i]).collect::<Vec<_>>());
-            let (upper, lower) = self.fetch_both_ways(&rows, &cols)?;
-            for (j, col) in second.iter().enumerate() {
-                for (i, row) in first.iter().enumerate() {
-                    block[(start + row, start + col)] = upper[(i, j)];
-                    block[(start + col, start + row)] =
-                        lower.as_ref().map_or(upper[(i, j)], |lower| lower[(j, i)]);
-                }
-            }
-        }
-        Ok(())
-    }
-
     fn session<R: Send>(&self, task: impl FnOnce() -> Result<R> + Send) -> Result<R> {
         match self.source {
-            Source::Kernel { callback, .. } => callback.session(self.job, task),
+            Source::Kernel(kernel) => kernel.session(self.job, task),
             Source::Entries(callback) => callback.session(self.job, task),
         }
     }
@@ -100,27 +54,32 @@ impl<T: Scalar> Entries<'_, T> {
     }
 
     #[inline(never)]
-    fn fetch(&self, rows: &[usize], cols: &[usize]) -> Result<Matrix<T>> {
-        let (callback, stencil) = match self.source {
-            Source::Entries(callback) => return callback.block(rows, cols),
-            Source::Kernel { callback, stencil, .. } => (callback, stencil),
-        };
-        let coords = |indices: &[usize]| self.geometry.coords(indices.iter().copied());
-        let mut block = callback.block(self.geometry.dim(), &coords(rows), &coords(cols))?;
-        if let Some(stencil) = stencil {
-            self.correct(&mut block, stencil, rows, cols);
+    fn fetch_diagonal_block(&self, indices: &[usize]) -> Result<Matrix<T>> {
+        match self.source {
+            Source::Kernel(kernel) if self.geometry.components() == 1 => {
+                let points = self.by_points(kernel);
+                points.with_image(points.among(indices)?, indices, indices)
+            }
+            _ => self.fetch(indices, indices),
         }
-        Ok(block)
     }
 
-    fn correct(&self, block: &mut Matrix<T>, stencil: &Stencil<T>, rows: &[usize], cols: &[usize]) {
-        let Geometry::Grid(grid) = self.geometry else { return };
-        let targets: Vec<[isize; 2]> = rows.iter().map(|&row| grid.steps(row)).collect();
-        for (j, &col) in cols.iter().enumerate() {
-            let [x, y] = grid.steps(col);
-            for (value, target) in block.col_mut(j).iter_mut().zip(&targets) {
-                *value += stencil.at([target[0] - x, target[1] - y]);
-            }
+    #[inline(never)]
+    fn fetch(&self, rows: &[usize], cols: &[usize]) -> Result<Matrix<T>> {
+        let points = match self.source {
+            Source::Entries(callback) => return callback.block(rows, cols),
+            Source::Kernel(kernel) => self.by_points(kernel),
+        };
+        if self.geometry.components() == 1 {
+            return points.with_image(points.apart(rows, cols)?, rows, cols);
         }
+        let [targets, sources] = [rows, cols].map(|list| WholePoints::of(list, self.geometry.components()));
+        let block = points.overlapping(&targets, &sources)?;
+        let block = points.with_image(block, &targets.points, &sources.points)?;
+        Ok(block.select(&targets.places(rows), &sources.places(cols)))
+    }
+
+    fn by_points<'k>(&'k self, kernel: &'k Kernel<T>) -> Pairs<'k, T> {
+        Pairs { geometry: self.geometry, kernel }
     }
 }

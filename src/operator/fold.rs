@@ -8,7 +8,6 @@
 use std::f64::consts::{FRAC_PI_4, PI};
 
 use dense::{Complex, Scalar};
-use tree::Grid;
 
 use super::{Coefficient, Coefficients, Dispersion, GridMatrix, Operator, Stencil, Table};
 
@@ -26,16 +25,11 @@ pub struct Fold<T> {
 }
 
 impl<T: Scalar> Fold<T> {
-    /// `None` unless the `stencil` is symmetric, and reaches beyond the diagonal.
+    /// `None` unless the `stencil` is scalar and symmetric, and reaches beyond the diagonal.
     #[inline(never)]
-    pub fn new(
-        grid: &Grid,
-        matrix: &GridMatrix<T>,
-        dispersion: Dispersion,
-        stencil: &Stencil<T>,
-    ) -> Option<Self> {
-        let weights = stencil.beside_diagonal();
-        if weights.is_empty() || !stencil.is_symmetric() {
+    pub fn new(matrix: &GridMatrix<T>, dispersion: Dispersion, stencil: &Stencil<T>) -> Option<Self> {
+        let (grid, weights) = (&matrix.convolution.table.grid, stencil.beside_diagonal());
+        if grid.components > 1 || weights.is_empty() || !stencil.is_symmetric() {
             return None;
         }
         // What they do to a plane wave that gains these phases from point to point.
@@ -80,7 +74,7 @@ impl<T: Scalar> Fold<T> {
             let (low, high) = (self.symbols[wave as usize], self.symbols[wave.ceil() as usize]);
             a.at(i) + b.at(i) * c.at(i) * T::from_complex(low + (high - low) * wave.fract())
         });
-        let [b, c] = [b, c].map(|Coefficient(values)| Coefficient(dense::collect(values.iter().copied())));
-        Coefficients { a: Coefficient(dense::collect(diagonal)), b, c }
+        let [b, c] = [b, c].map(|coefficient| coefficient.map(|value| value));
+        Coefficients { a: Coefficient { values: dense::collect(diagonal), order: 1 }, b, c }
     }
 }

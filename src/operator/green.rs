@@ -3,12 +3,13 @@
 use std::f64::consts::{PI, TAU};
 use std::sync::OnceLock;
 
-use dense::{Complex, Scalar};
+use dense::{Complex, Matrix, Scalar};
 use runtime::error::{Result, ensure, error};
-use tree::Grid;
+use tree::{Geometry, Grid};
 
+use super::ewald::Ewald;
 use super::radial::Radial;
-use super::{BlockFn, Callback, Flags, Source, Stencil, quadrature};
+use super::{BlockFn, Flags, Kernel, Stencil, quadrature};
 
 /// The largest `|k| h`: about three points per wavelength, where the rules have lost all accuracy.
 const COARSEST: f64 = 2.0;
@@ -48,28 +49,55 @@ pub struct Green {
 }
 
 impl Green {
-    /// The corrected trapezoidal rule on `grid`.
+    /// The corrected trapezoidal rule on `grid`, with the images of its periods. Each component has it by itself.
     #[inline(never)]
-    pub fn source<T: Scalar>(mut self, grid: &Grid) -> Result<Source<T>> {
+    pub fn kernel<T: Scalar>(mut self, grid: &Grid) -> Result<Kernel<T>> {
         if matches!(self.family, Family::Laplace | Family::Laplace3d) {
             self.k = Complex::ZERO;
         }
         self.validate(grid, T::IS_COMPLEX)?;
         let area = grid.spacing[0] * grid.spacing[1];
-        let (radius, weights) = self.correction(area.sqrt())?;
-        let weights: Vec<T> = weights.iter().map(|weight| T::from_complex(weight * area)).collect();
-        let radial = OnceLock::new();
-        let kernel: Box<BlockFn<f64, T>> = Box::new(move |targets, sources, out| {
-            radial.get_or_init(|| self.radial(area)).fill(targets.as_chunks().0, sources.as_chunks().0, out);
-            0
-        });
+        let (radius, mut weights) = self.correction(area.sqrt())?;
+        let function: Box<BlockFn<f64, T>> = if grid.is_periodic() {
+            let sum = self.periodic(grid)?;
+            // The images are smooth at the source, so the rule takes their plain value there.
+            weights[2 * radius * (radius + 1)] += sum.images_at_source();
+            Box::new(move |targets, sources, out| {
+                sum.fill(targets.as_chunks().0, sources.as_chunks().0, area, out)
+            })
+        } else {
+            let radial = OnceLock::new();
+            Box::new(move |targets, sources, out| {
+                radial.get_or_init(|| self.radial(area)).fill(
+                    targets.as_chunks().0,
+                    sources.as_chunks().0,
+                    out,
+                );
+                0
+            })
+        };
+        let order = grid.components;
+        let block = |weight: Complex| {
+            (0..order * order)
+                .map(move |at| if at % (order + 1) == 0 { T::from_complex(weight * area) } else { T::ZERO })
+        };
+        let stencil = Stencil::new(grid, radius, &dense::collect(weights.into_iter().flat_map(block)))?;
         let flags =
             Flags { symmetric: true, translation_invariant: true, thread_safe: true, one_based: false };
-        Ok(Source::Kernel {
-            callback: Callback::new(kernel, flags),
-            stencil: Some(Stencil::new(radius, &weights)?),
-            green: Some(self),
-        })
+        let kernel = Kernel::new(for_each_component(function, order), flags, &Geometry::Grid(*grid));
+        Ok(Kernel { stencil: Some(stencil), green: Some(self), ..kernel })
+    }
+
+    /// Its sum over the periods of a `grid`.
+    fn periodic(&self, grid: &Grid) -> Result<Ewald> {
+        match self.family {
+            Family::Laplace | Family::Helmholtz => Ewald::new(self.k, grid),
+            Family::Yukawa => Ewald::new(Complex::I * self.k, grid),
+            Family::Laplace3d | Family::Yukawa3d => Err(error!(
+                Unsupported,
+                "the 3D kernels have no periodic sum: give your own with hss_set_kernel"
+            )),
+        }
     }
 
     fn validate(&self, grid: &Grid, complex: bool) -> Result<()> {
@@ -145,6 +173,26 @@ impl Green {
         };
         Radial::new(kappa, envelope, area.sqrt())
     }
+}
+
+/// A `scalar` kernel times the identity of that `order`.
+fn for_each_component<T: Scalar>(scalar: Box<BlockFn<f64, T>>, order: usize) -> Box<BlockFn<f64, T>> {
+    if order == 1 {
+        return scalar;
+    }
+    Box::new(move |targets, sources, out| {
+        let mut values = Matrix::zeros(targets.len() / 2, sources.len() / 2);
+        let status = scalar(targets, sources, values.as_mut_slice());
+        out.fill(T::ZERO);
+        for (j, column) in out.chunks_mut(order * values.nrows()).enumerate() {
+            column[j % order..]
+                .iter_mut()
+                .step_by(order)
+                .zip(values.col(j / order))
+                .for_each(|(to, &from)| *to = from);
+        }
+        status
+    })
 }
 
 /// `exp(z) K₀(z)` off the negative axis. A failure gives NaN, which the caller reports with its place.

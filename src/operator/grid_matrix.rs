@@ -16,8 +16,9 @@ pub struct GridMatrix<T> {
 impl<T: Scalar> GridMatrix<T> {
     /// Replaces each density `x` by its field `K c x`.
     pub fn field(&self, x: MatMut<T>) {
-        let load =
-            |_, start, x: &[T], charges: &mut [T]| self.coefficients.c.write_product(start, x, charges);
+        let load = |_, start, x: &[T], charges: &mut [T]| {
+            self.coefficients.c.write_product(start, x, charges, false)
+        };
         self.convolution.convolve(x, false, &load, &|_, _, x, field| x.copy_from_slice(field));
     }
 }
@@ -26,10 +27,10 @@ impl<T: Scalar> Operator<T> for GridMatrix<T> {
     #[inline(never)]
     fn multiply(&self, x: MatMut<T>, transposed: bool) {
         let (a, (left, right)) = (&self.coefficients.a, self.coefficients.sides(transposed));
-        let load = |_, start, x: &[T], charges: &mut [T]| right.write_product(start, x, charges);
+        let load = |_, start, x: &[T], charges: &mut [T]| right.write_product(start, x, charges, transposed);
         self.convolution.convolve(x, transposed, &load, &|_, start, x, field| {
-            a.multiply(start, x);
-            left.multiply(start, field);
+            a.multiply(start, x, transposed);
+            left.multiply(start, field, transposed);
             x.iter_mut().zip(field).for_each(|(x, field)| *x += *field);
         });
     }
@@ -42,11 +43,11 @@ impl<T: Scalar> Operator<T> for GridMatrix<T> {
     fn write_residual(&self, residual: MatMut<T>, x: MatRef<T>, f: MatRef<T>, transposed: bool) {
         let (a, (left, right)) = (&self.coefficients.a, self.coefficients.sides(transposed));
         let load = |j, start, _: &[T], charges: &mut [T]| {
-            right.write_product(start, &dense::column(x, j)[start..], charges)
+            right.write_product(start, &dense::column(x, j)[start..], charges, transposed)
         };
         self.convolution.convolve(residual, transposed, &load, &|j, start, residual, field| {
-            a.write_product(start, &dense::column(x, j)[start..], residual);
-            left.multiply(start, field);
+            a.write_product(start, &dense::column(x, j)[start..], residual, transposed);
+            left.multiply(start, field, transposed);
             let terms = field.iter().zip(&dense::column(f, j)[start..]);
             residual.iter_mut().zip(terms).for_each(|(value, (&field, &f))| *value = f - (*value + field));
         });

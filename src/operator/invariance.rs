@@ -2,16 +2,16 @@
 //! `HSS_TRANSLATION_INVARIANT` would give a wrong answer.
 
 use dense::{Matrix, Scalar, parallel};
-use runtime::error::{Result, ensure, error};
+use runtime::error::{Error, Result, ensure, error};
 use tree::Grid;
 
 use super::spot_check::{ROUNDING, samples};
-use super::{Entries, Table};
+use super::{Entries, Table, Unknown};
 
-/// Up to this many points, every entry is read unasked.
+/// Up to this many unknowns, every entry is read unasked.
 const ALWAYS_IN_FULL: usize = 512;
-/// The points in a tile of the full comparison.
-const TILE_POINTS: usize = 256;
+/// About the unknowns in a tile of the full comparison.
+const TILE_UNKNOWNS: usize = 256;
 /// Near neighbours are read in tiles that overlap by one point, and lie this many apart.
 const NEAR_STRIDE: usize = 6;
 /// Up to this many of those tiles are all read. Of more, only the number below.
@@ -27,7 +27,7 @@ struct Comparison<'a, T> {
     table: &'a Table<T>,
     /// The relative error that is allowed.
     allowed: f64,
-    /// The largest modulus in the table.
+    /// The largest modulus in the table, in its units.
     largest: f64,
 }
 
@@ -36,15 +36,16 @@ struct Comparison<'a, T> {
 #[inline(never)]
 pub fn check_invariance<T: Scalar>(
     entries: &Entries<T>,
-    grid: &Grid,
     table: &Table<T>,
     tolerance: f64,
     in_full: bool,
 ) -> Result<bool> {
+    let grid = &table.grid;
     // The grid's own coordinates are rounded, which moves near neighbours by this fraction of a cell.
     let cells = |axis: usize| grid.origin[axis].abs() / grid.spacing[axis] + grid.size[axis] as f64;
     let allowed = tolerance + ROUNDING + 8.0 * f64::EPSILON * cells(0).max(cells(1));
-    let largest = table.values.as_slice().iter().map(|value| value.abs()).fold(0.0, f64::max);
+    let terms = table.image.as_deref().into_iter().chain([table]);
+    let largest = terms.map(|term| largest_value(term, table)).fold(f64::MIN_POSITIVE, f64::max);
     let comparison =
         Comparison { entries, grid, table, allowed, largest: table.slab.space().largest(largest) };
     if in_full || grid.unknowns() <= ALWAYS_IN_FULL {
@@ -54,13 +55,30 @@ pub fn check_invariance<T: Scalar>(
     comparison.between_neighbours().map(|()| false)
 }
 
+/// The largest modulus of a `term` of the kernel, in the units of its `table`.
+fn largest_value<T: Scalar>(term: &Table<T>, table: &Table<T>) -> f64 {
+    let order = table.grid.components;
+    let unit = |at: usize| table.units.of_field(at) * table.units.of_charge(at / order);
+    let units: Vec<f64> = (term.slab.range().start..).take(order * order).map(unit).collect();
+    term.values
+        .as_slice()
+        .iter()
+        .zip(units.iter().cycle())
+        .map(|(value, unit)| value.abs() * unit)
+        .fold(0.0, f64::max)
+}
+
 impl<T: Scalar> Comparison<'_, T> {
     fn at_samples(&self) -> Result<()> {
         for lists in samples(self.entries.geometry) {
-            let steps = |&i: &usize| self.grid.steps(i).map(isize::unsigned_abs);
+            let steps = |&i: &usize| self.grid.steps(self.grid.components * i).map(isize::unsigned_abs);
             let [first, second] = <[_; 2]>::from(lists).map(|list| dense::collect(list.iter().map(steps)));
             self.compare(&first, &second, &[[0; 2]])?;
             self.compare(&second, &first, &[[0; 2]])?;
+            // An image kernel counts between a point and itself too.
+            if self.table.image.is_some() {
+                self.compare(&first, &first, &[[0; 2]])?;
+            }
         }
         Ok(())
     }
@@ -86,8 +104,9 @@ impl<T: Scalar> Comparison<'_, T> {
     /// All pairs of tiles with one offset share a block of the table.
     fn everywhere(&self) -> Result<()> {
         let [nx, ny] = self.grid.size;
-        let height = TILE_POINTS.isqrt().max(TILE_POINTS / nx).min(ny);
-        let tile = [(TILE_POINTS / height).min(nx), height];
+        let points = TILE_UNKNOWNS / self.grid.components;
+        let height = points.isqrt().max(points / nx).min(ny);
+        let tile = [(points / height).min(nx), height];
         let corners = |limits: [usize; 2]| -> Points {
             let row = |y| (0..limits[0]).step_by(tile[0]).map(move |x| [x, y]);
             (0..limits[1]).step_by(tile[1]).flat_map(row).collect()
@@ -95,17 +114,12 @@ impl<T: Scalar> Comparison<'_, T> {
         let mut squares = 0.0;
         for [x, y] in corners([nx, ny]) {
             let shifts = corners([nx - x, ny - y]);
-            let mut pairs = vec![];
+            let corner = self.tile([0; 2], tile);
             if [x, y] == [0; 2] {
-                // Any two points of one tile differ in some bit of their numbers.
-                let points = self.tile([0; 2], tile);
-                let with_bit = |bit: u32, value: usize| -> Points {
-                    (0..points.len()).filter(|i| i >> bit & 1 == value).map(|i| points[i]).collect()
-                };
-                pairs.extend((0..TILE_POINTS.ilog2()).map(|bit| [with_bit(bit, 0), with_bit(bit, 1)]));
-            } else {
-                pairs.push([self.tile([0; 2], tile), self.tile([x, y], tile)]);
+                squares += self.compare(&corner, &corner, &shifts)?;
+                continue;
             }
+            let mut pairs = vec![[corner, self.tile([x, y], tile)]];
             if x > 0 && y > 0 {
                 pairs.push([self.tile([x, 0], tile), self.tile([0, y], tile)]);
             }
@@ -116,7 +130,7 @@ impl<T: Scalar> Comparison<'_, T> {
         }
         // Gaps that are each too small to see may add up along a column.
         let gap = self.table.slab.space().norm(&[(squares / self.grid.unknowns() as f64).sqrt()]);
-        let share = gap * self.largest / self.table.column_norm().max(f64::MIN_POSITIVE);
+        let share = gap * self.largest / self.table.column_norm.max(f64::MIN_POSITIVE);
         ensure!(
             share <= self.allowed,
             Argument,
@@ -135,43 +149,85 @@ impl<T: Scalar> Comparison<'_, T> {
     /// Compares the block between some points, as it is moved by each of the `shifts`. The ranks share those. Returns
     /// the sum of the squares of this rank's gaps, in units of the largest value.
     fn compare(&self, targets: &[[usize; 2]], sources: &[[usize; 2]], shifts: &[[usize; 2]]) -> Result<f64> {
-        let place = |point: &[usize; 2]| self.table.place(point.map(usize::cast_signed));
-        let [rows, cols] = [targets, sources].map(|points| dense::collect(points.iter().map(place)));
-        let tabled = self.table.consult(|lookup| lookup.block(&rows, &cols));
+        let lists = [targets, sources];
+        // An image kernel changes as the block moves up.
+        let shared = self.table.image.is_none().then(|| self.tabled(lists, 0));
         let ours = &shifts[self.table.slab.share(shifts.len())];
-        let squares =
-            parallel::try_map(ours, |&shift| self.compare_moved([targets, sources], shift, &tabled))?;
+        let squares = parallel::try_map(ours, |&shift| self.compare_moved(lists, shift, shared.as_ref()))?;
         Ok(squares.iter().sum())
     }
 
-    fn compare_moved(&self, lists: [&[[usize; 2]]; 2], shift: [usize; 2], tabled: &Matrix<T>) -> Result<f64> {
-        let [nx, ny] = self.grid.size;
+    /// The block of the table between some points, once they are moved up by `lift`.
+    fn tabled(&self, [targets, sources]: [&[[usize; 2]]; 2], lift: usize) -> Matrix<T> {
+        let unknowns = |points: &[[usize; 2]], lift: usize| -> Vec<Unknown> {
+            let at = |point: [usize; 2]| {
+                let (at, lift) = (point.map(usize::cast_signed), lift as isize);
+                (0..self.grid.components).map(move |component| Unknown { at, component, lift })
+            };
+            dense::collect(points.iter().copied().flat_map(at))
+        };
+        let (rows, cols) = (unknowns(targets, lift), unknowns(sources, 0));
+        let mut block = Matrix::zeros(rows.len(), cols.len());
+        let (rows, cols) =
+            (self.table.targets(rows.iter().copied()), self.table.sources(cols.iter().copied()));
+        self.table.consult(|lookup| {
+            lookup.between(&rows, &cols, |j, column| block.col_mut(j).copy_from_slice(column))
+        });
+        block
+    }
+
+    fn compare_moved(
+        &self,
+        lists: [&[[usize; 2]]; 2],
+        shift: [usize; 2],
+        shared: Option<&Matrix<T>>,
+    ) -> Result<f64> {
+        let ([nx, ny], geometry, units) = (self.grid.size, self.entries.geometry, &self.table.units);
         // The numbers in its list of the points that stay in the grid, and their numbers in the grid.
-        let [(down, rows), (across, cols)]: [(Vec<usize>, Vec<usize>); 2] = lists.map(|points| {
+        let [(down, targets), (across, sources)]: [(Vec<usize>, Vec<usize>); 2] = lists.map(|points| {
             let moved = points.iter().map(|[x, y]| [x + shift[0], y + shift[1]]).enumerate();
             moved.filter(|&(_, [x, y])| x < nx && y < ny).map(|(i, [x, y])| (i, x + nx * y)).unzip()
         });
-        let block = self.entries.block(&rows, &cols)?;
-        let mut squares = 0.0;
-        for (i, j) in (0..cols.len()).flat_map(|j| (0..rows.len()).map(move |i| (i, j))) {
-            let (value, other) = (block[(i, j)], tabled[(down[i], across[j])]);
-            let gap = (value - other).abs() / self.largest.max(f64::MIN_POSITIVE);
-            if gap > self.allowed {
-                let (target, source) = (self.grid.point(rows[i]), self.grid.point(cols[j]));
-                let symmetry = if self.table.symmetric { ", or else HSS_SYMMETRIC is false" } else { "" };
-                let ranks = if self.table.slab.is_whole() {
-                    ""
-                } else {
-                    ", or else the ranks have different kernels"
+        let tabled = match shared {
+            Some(block) => block.select(&geometry.unknowns_at(&down), &geometry.unknowns_at(&across)),
+            None => {
+                let kept = |list: usize, numbers: &[usize]| -> Points {
+                    numbers.iter().map(|&i| lists[list][i]).collect()
                 };
-                return Err(error!(
-                    Argument,
-                    "HSS_TRANSLATION_INVARIANT is set, but the kernel is {value:e} for the target {target:?} and \
-                     the source {source:?}, and {other:e} with the source moved to the origin{symmetry}{ranks}"
-                ));
+                self.tabled([&kept(0, &down), &kept(1, &across)], shift[1])
             }
-            squares += gap * gap;
+        };
+        let [rows, cols] = [&targets, &sources].map(|points| geometry.unknowns_at(points));
+        let block =
+            if rows == cols { self.entries.diagonal_block(&rows) } else { self.entries.block(&rows, &cols) }?;
+        let in_rows: Vec<f64> = rows.iter().map(|&row| units.of_field(row)).collect();
+        let mut squares = 0.0;
+        for (j, &col) in cols.iter().enumerate() {
+            let unit = units.of_charge(col);
+            for (i, (&value, &other)) in block.col(j).iter().zip(tabled.col(j)).enumerate() {
+                let gap = (value - other).abs() * in_rows[i] * unit / self.largest;
+                if gap > self.allowed {
+                    return Err(self.refusal([rows[i], col], value, other));
+                }
+                squares += gap * gap;
+            }
         }
         Ok(squares)
+    }
+
+    /// For an entry between two `unknowns` that is `value`, and `other` in the table.
+    fn refusal(&self, unknowns: [usize; 2], value: T, other: T) -> Error {
+        let [target, source] = unknowns.map(|unknown| self.grid.point(unknown));
+        let causes = [
+            (self.table.symmetric, ", or else HSS_SYMMETRIC is false"),
+            (self.table.image.is_some(), ", or else the image kernel depends on more than x - x' and y + y'"),
+            (!self.table.slab.is_whole(), ", or else the ranks have different kernels"),
+        ];
+        let causes: String = causes.iter().filter(|(applies, _)| *applies).map(|(_, cause)| *cause).collect();
+        error!(
+            Argument,
+            "HSS_TRANSLATION_INVARIANT is set, but the kernel is {value:e} for the target {target:?} and \
+             the source {source:?}, and {other:e} with the source moved to the origin{causes}"
+        )
     }
 }

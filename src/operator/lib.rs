@@ -1,29 +1,39 @@
-//! The user's matrix `A = diag(a) + diag(b) K diag(c)`: where its entries come from, and its exact product.
+//! The user's matrix `A = a + b K c`: where its entries come from, and its exact product.
 
+mod coefficient;
 mod coefficients;
 mod convolution;
 mod dispersion;
 mod entries;
+mod ewald;
 mod fold;
 mod green;
 mod grid_matrix;
 mod invariance;
 mod lines;
 mod own_product;
+mod pairs;
+mod periodic;
+mod places;
 mod quadrature;
 mod radial;
 mod ranks;
 mod scales;
 mod source;
+mod spectrum;
 mod spot_check;
 mod stencil;
 mod stored;
 mod table;
+mod tabulation;
 mod transform;
+mod twist;
+mod units;
 
 use dense::{MatMut, MatRef, Matrix, Reborrow, ReborrowMut, Scalar, zip_entries};
 
-pub use coefficients::{Coefficient, Coefficients, Extremes};
+pub use coefficient::Coefficient;
+pub use coefficients::{Coefficients, Extremes};
 pub use convolution::Convolution;
 pub use dispersion::{Dispersion, Gains};
 pub use entries::Entries;
@@ -33,12 +43,14 @@ pub use grid_matrix::GridMatrix;
 pub use invariance::check_invariance;
 pub use lines::TrueMatrix;
 pub use own_product::OwnProduct;
+pub use places::Places;
 pub use ranks::{Lookup, Slab};
 pub use scales::{Conversion, Scaled, Scales};
-pub use source::{BlockFn, Callback, Flags, ProductFn, Proxy, ProxyFn, Source};
+pub use source::{BlockFn, Callback, Flags, Kernel, ProductFn, Proxy, ProxyFn, Source};
 pub use spot_check::{check_symmetry, check_symmetry_of};
 pub use stencil::Stencil;
-pub use table::Table;
+pub use table::{Lines, Table, Unknown};
+pub use units::Units;
 
 use team::Space;
 
@@ -120,7 +132,12 @@ dense::instances!(for T in [f64, dense::Complex] {
     Dispersion::new::<T>,
     Fold::<T>::new,
     Fold::<T>::coefficients,
-    Green::source::<T>,
+    Green::kernel::<T>,
+    Coefficients::<T>::new,
+    Coefficients::<T>::beside,
+    Coefficients::<T>::are_reciprocal,
+    Table::<T>::of_values,
+    Table::<T>::with_image,
     GridMatrix::<T>::multiply,
     GridMatrix::<T>::write_residual,
     Table::<T>::new,

@@ -4,8 +4,9 @@ use std::sync::Arc;
 
 use dense::{MatRef, Matrix, Scalar, mul, parallel};
 use runtime::error::Result;
+use tree::WholePoints;
 
-use super::{Coefficient, Coefficients, Entries, Scales, Source};
+use super::{Coefficients, Entries, Scales};
 
 /// Entries in one call.
 const STRIP: usize = 1 << 16;
@@ -17,7 +18,7 @@ const MOST_LINES: usize = 256;
 /// An entries callback is asked for the diagonal in blocks of this order.
 const DIAGONAL_BLOCK: usize = 16;
 
-/// `diag(a) + diag(b) K diag(c)`.
+/// `a + b K c`.
 #[derive(Clone)]
 pub struct TrueMatrix<'a, T> {
     pub entries: Entries<'a, T>,
@@ -36,7 +37,7 @@ impl<T: Scalar> TrueMatrix<'_, T> {
     }
 
     pub fn is_symmetric(&self) -> bool {
-        self.entries.source.is_symmetric() && self.coefficients.b == self.coefficients.c
+        self.entries.source.is_symmetric() && self.coefficients.are_symmetric()
     }
 
     /// The equilibrated matrix, or this one if there are no scales.
@@ -44,9 +45,9 @@ impl<T: Scalar> TrueMatrix<'_, T> {
         let Some(Scales { sides: [r, s] }) = scales else { return self.clone() };
         let Coefficients { a, b, c } = &*self.coefficients;
         let coefficients = Coefficients {
-            a: Coefficient::from_fn(r.len(), |i| a.at(i).times(r[i]).times(s[i])),
-            b: Coefficient::from_fn(r.len(), |i| b.at(i).times(r[i])),
-            c: Coefficient::from_fn(r.len(), |i| c.at(i).times(s[i])),
+            a: a.scaled(r.len(), &|i, _| r[i]).scaled(r.len(), &|_, j| s[j]),
+            b: b.scaled(r.len(), &|i, _| r[i]),
+            c: c.scaled(r.len(), &|_, j| s[j]),
         };
         Self { coefficients: Arc::new(coefficients), ..*self }
     }
@@ -81,7 +82,7 @@ impl<T: Scalar> TrueMatrix<'_, T> {
             own.iter().for_each(|line| open[line - start] = false);
             let others: Vec<usize> = range.filter(|j| open[j - start]).collect();
             let (rows, cols) = if transposed { (&others[..], lines) } else { (lines, &others[..]) };
-            let block = self.with_sides(self.entries.block(rows, cols)?, rows, cols);
+            let block = self.block(rows, cols)?;
             Ok((others, block))
         };
         let mut strips = parallel::try_map((0..n).step_by(width), strip)?;
@@ -89,50 +90,65 @@ impl<T: Scalar> TrueMatrix<'_, T> {
         Ok(Panel { strips, transposed })
     }
 
+    /// `A[rows, cols]`, where no index is in both lists.
+    fn block(&self, rows: &[usize], cols: &[usize]) -> Result<Matrix<T>> {
+        let Coefficients { a, b, c } = &*self.coefficients;
+        let order = self.coefficients.order();
+        if order == 1 {
+            let mut block = self.entries.block(rows, cols)?;
+            b.gathered(rows).around(&mut block, &c.gathered(cols));
+            return Ok(block);
+        }
+        let [targets, sources] = [rows, cols].map(|list| WholePoints::of(list, order));
+        let [down, across] = [&targets, &sources].map(WholePoints::unknowns);
+        let mut whole = self.entries.block(&down, &across)?;
+        b.gathered(&down).around(&mut whole, &c.gathered(&across));
+        let [in_rows, in_cols] = [targets.places(rows), sources.places(cols)];
+        let entry = |i: usize, j: usize| whole[(in_rows[i], in_cols[j])] + a.entry(rows[i], cols[j]);
+        Ok(Matrix::from_fn(rows.len(), cols.len(), entry))
+    }
+
     /// `A[indices, indices]`.
     #[inline(never)]
     pub fn diagonal_block(&self, indices: &[usize]) -> Result<Matrix<T>> {
-        let mut block = self.with_sides(self.entries.diagonal_block(indices)?, indices, indices);
-        indices.iter().enumerate().for_each(|(i, &unknown)| block[(i, i)] += self.coefficients.a.at(unknown));
-        Ok(block)
+        match self.coefficients.order() {
+            1 => Ok(self.completed(self.entries.diagonal_block(indices)?, indices)),
+            _ => self.block(indices, indices),
+        }
+    }
+
+    /// `A` from `K`, among the `unknowns` of whole points.
+    fn completed(&self, mut block: Matrix<T>, unknowns: &[usize]) -> Matrix<T> {
+        let Coefficients { a, b, c } = self.coefficients.gathered(unknowns);
+        b.around(&mut block, &c);
+        a.add_to(&mut block);
+        block
     }
 
     /// The moduli on the diagonal.
     #[inline(never)]
     pub fn diagonal(&self) -> Result<Vec<f64>> {
         let (n, Coefficients { a, b, c }) = (self.order(), &*self.coefficients);
-        if let Source::Kernel { stencil, .. } = self.entries.source {
-            let own = stencil.as_ref().map_or(T::ZERO, |stencil| stencil.at([0, 0]));
+        let components = self.entries.geometry.components();
+        if self.entries.source.kernel().is_some_and(|kernel| kernel.image.is_none() && components == 1) {
+            let own = self.entries.source.stencil().map_or(T::ZERO, |stencil| stencil.at([0, 0]));
             return Ok(dense::collect((0..n).map(|i| (a.at(i) + b.at(i) * own * c.at(i)).abs())));
         }
         let mut diagonal = dense::zeros(n);
-        let stretch = STRIP / DIAGONAL_BLOCK;
+        let order = DIAGONAL_BLOCK.next_multiple_of(components);
+        let stretch = (STRIP / order).next_multiple_of(order);
         parallel::try_map(diagonal.chunks_mut(stretch).enumerate(), |(part, values)| -> Result<()> {
             let unknowns: Vec<usize> = (part * stretch..).take(values.len()).collect();
-            let blocks = self.entries.diagonal_blocks(unknowns.chunks(DIAGONAL_BLOCK))?;
-            let own = blocks.iter().flat_map(|block| (0..block.nrows()).map(|i| block[(i, i)]));
-            for ((value, own), &i) in values.iter_mut().zip(own).zip(&unknowns) {
-                *value = (a.at(i) + b.at(i) * own * c.at(i)).abs();
+            let blocks = self.entries.diagonal_blocks(unknowns.chunks(order))?;
+            for ((values, block), unknowns) in
+                values.chunks_mut(order).zip(blocks).zip(unknowns.chunks(order))
+            {
+                let block = self.completed(block, unknowns);
+                values.iter_mut().enumerate().for_each(|(i, value)| *value = block[(i, i)].abs());
             }
             Ok(())
         })?;
         Ok(diagonal)
-    }
-
-    /// `b K c`, from a block of `K`.
-    fn with_sides(&self, mut block: Matrix<T>, rows: &[usize], cols: &[usize]) -> Matrix<T> {
-        let Coefficients { b, c, .. } = &*self.coefficients;
-        if b.0 != [T::ONE] || c.0 != [T::ONE] {
-            let left: Vec<T> = rows.iter().map(|&i| b.at(i)).collect();
-            for (j, right) in cols.iter().map(|&col| c.at(col)).enumerate() {
-                block
-                    .col_mut(j)
-                    .iter_mut()
-                    .zip(&left)
-                    .for_each(|(value, &left)| *value = left * *value * right);
-            }
-        }
-        block
     }
 }
 

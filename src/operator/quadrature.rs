@@ -10,7 +10,7 @@ use dense::Complex;
 
 /// `ln(2√π / Γ(1/4)²)`, the lattice constant of the logarithm.
 const LOG_CONSTANT: f64 = -1.310_532_925_911_509_5;
-const EULER_GAMMA: f64 = 0.577_215_664_901_532_9;
+pub const EULER_GAMMA: f64 = 0.577_215_664_901_532_9;
 /// The series fall like `(kh / 2π)^(2m)`, so these terms reach rounding for `|kh| ≤ 2`.
 const TERMS: usize = 20;
 

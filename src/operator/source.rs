@@ -1,12 +1,13 @@
 //! The user's callbacks, and the rules for calling them.
 
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use dense::{Matrix, Scalar};
 use runtime::Job;
 use runtime::error::{Result, ensure, error};
+use tree::{Geometry, Period};
 
-use super::{Green, Stencil};
+use super::{Green, Stencil, periodic};
 
 /// Fills a column-major block from its rows and columns, which are coordinates or indices. Returns 0.
 pub type BlockFn<I, T> = dyn Fn(&[I], &[I], &mut [T]) -> i32 + Send + Sync;
@@ -26,8 +27,10 @@ pub struct Flags {
 
 pub struct Callback<F: ?Sized> {
     pub flags: Flags,
+    /// The rows of a block for each point that it is asked about.
+    pub components: usize,
     /// Keeps concurrent calls on one solver from entering a callback that is not thread-safe together.
-    turn: Mutex<()>,
+    turn: Arc<Mutex<()>>,
     function: Box<F>,
 }
 
@@ -35,7 +38,11 @@ pub type Proxy<T> = Callback<ProxyFn<T>>;
 
 impl<F: ?Sized + Sync> Callback<F> {
     pub fn new(function: Box<F>, flags: Flags) -> Self {
-        Self { flags, turn: Mutex::new(()), function }
+        Self { flags, components: 1, turn: Arc::default(), function }
+    }
+
+    pub fn with_components(self, components: usize) -> Self {
+        Self { components, ..self }
     }
 
     /// It may be called only within a [`Self::session`].
@@ -90,21 +97,27 @@ impl<F: ?Sized + Sync> Callback<F> {
 }
 
 impl<T: Scalar> Callback<BlockFn<f64, T>> {
+    /// The user's kernel on a `geometry`. With a period, it is asked only about the nearest image of each target.
+    fn kernel(function: Box<BlockFn<f64, T>>, mut flags: Flags, geometry: &Geometry) -> Self {
+        let function = match geometry {
+            Geometry::Grid(grid) if grid.is_periodic() => {
+                flags.symmetric &= grid.periods.iter().flatten().all(Period::is_real);
+                periodic::wrapped(function, *grid)
+            }
+            _ => function,
+        };
+        Self::new(function, flags).with_components(geometry.components())
+    }
+
     /// `K(targets, sources)`, for points of `dim` coordinates each.
     pub fn block(&self, dim: usize, targets: &[f64], sources: &[f64]) -> Result<Matrix<T>> {
         let place = |i: usize, j: usize| {
-            format!(
-                "for the target {:?} and the source {:?}",
-                &targets[i * dim..][..dim],
-                &sources[j * dim..][..dim]
-            )
+            let [target, source] = [(targets, i), (sources, j)]
+                .map(|(points, line)| &points[line / self.components * dim..][..dim]);
+            format!("for the target {target:?} and the source {source:?}")
         };
-        self.fill(
-            "kernel",
-            [targets.len() / dim, sources.len() / dim],
-            |f, out| f(targets, sources, out),
-            place,
-        )
+        let size = [targets, sources].map(|points| points.len() / dim * self.components);
+        self.fill("kernel", size, |f, out| f(targets, sources, out), place)
     }
 }
 
@@ -128,11 +141,15 @@ impl<T: Scalar> Proxy<T> {
     ) -> Result<Matrix<T>> {
         let unknowns = self.numbered(unknowns);
         let place = |i: usize, j: usize| {
-            format!("for the point {:?} and unknown {}", &points[i * dim..][..dim], unknowns[j])
+            format!(
+                "for the point {:?} and unknown {}",
+                &points[i / self.components * dim..][..dim],
+                unknowns[j]
+            )
         };
         self.fill(
             "proxy",
-            [points.len() / dim, unknowns.len()],
+            [points.len() / dim * self.components, unknowns.len()],
             |f, out| f(points, &unknowns, transposed, out),
             place,
         )
@@ -152,37 +169,81 @@ impl<T: Scalar> Callback<ProductFn<T>> {
     }
 }
 
+/// `K` at pairs of points.
+pub struct Kernel<T> {
+    pub callback: Callback<BlockFn<f64, T>>,
+    /// A correction between near neighbours on a grid.
+    pub stencil: Option<Stencil<T>>,
+    /// The built-in kernel that those two came from, if any.
+    pub green: Option<Green>,
+    /// A second term, which depends on the sum of the two heights.
+    pub image: Option<Callback<BlockFn<f64, T>>>,
+}
+
+impl<T: Scalar> Kernel<T> {
+    pub fn new(function: Box<BlockFn<f64, T>>, flags: Flags, geometry: &Geometry) -> Self {
+        Self {
+            callback: Callback::kernel(function, flags, geometry),
+            stencil: None,
+            green: None,
+            image: None,
+        }
+    }
+
+    /// A second term for this kernel. The two are never called at once, unless they are thread-safe.
+    pub fn image_term(
+        &self,
+        function: Box<BlockFn<f64, T>>,
+        flags: Flags,
+        geometry: &Geometry,
+    ) -> Callback<BlockFn<f64, T>> {
+        // It is invariant once its targets are mirrored.
+        let flags = Flags { translation_invariant: true, ..flags };
+        Callback { turn: self.callback.turn.clone(), ..Callback::kernel(function, flags, geometry) }
+    }
+
+    /// Runs `task` where both terms may be called.
+    pub fn session<R: Send>(&self, job: &Job, task: impl FnOnce() -> Result<R> + Send) -> Result<R> {
+        self.image
+            .as_ref()
+            .filter(|image| !image.flags.thread_safe)
+            .unwrap_or(&self.callback)
+            .session(job, task)
+    }
+
+    /// Whether it is, with its stencil and its image.
+    pub fn is_symmetric(&self) -> bool {
+        self.image.iter().chain([&self.callback]).all(|term| term.flags.symmetric)
+            && self.stencil.as_ref().is_none_or(Stencil::is_symmetric)
+    }
+}
+
 /// Where the entries of the matrix come from.
 pub enum Source<T> {
-    /// `K` at pairs of points, plus a correction between near neighbours on a grid. `green` is the built-in
-    /// kernel that these came from, if any.
-    Kernel { callback: Callback<BlockFn<f64, T>>, stencil: Option<Stencil<T>>, green: Option<Green> },
+    Kernel(Box<Kernel<T>>),
     /// `A` itself, by indices.
     Entries(Callback<BlockFn<i64, T>>),
 }
 
-impl<T: Scalar> Source<T> {
-    /// The user's own kernel.
-    pub fn kernel(function: Box<BlockFn<f64, T>>, flags: Flags) -> Self {
-        Self::Kernel { callback: Callback::new(function, flags), stencil: None, green: None }
+impl<T> From<Kernel<T>> for Source<T> {
+    fn from(kernel: Kernel<T>) -> Self {
+        Self::Kernel(Box::new(kernel))
     }
+}
 
-    fn flags(&self) -> Flags {
-        match self {
-            Self::Kernel { callback, .. } => callback.flags,
-            Self::Entries(callback) => callback.flags,
-        }
+impl<T: Scalar> Source<T> {
+    pub fn kernel(&self) -> Option<&Kernel<T>> {
+        if let Self::Kernel(kernel) = self { Some(kernel) } else { None }
     }
 
     pub fn stencil(&self) -> Option<&Stencil<T>> {
-        match self {
-            Self::Kernel { stencil, .. } => stencil.as_ref(),
-            Self::Entries(_) => None,
-        }
+        self.kernel()?.stencil.as_ref()
     }
 
-    /// Whether `K` is symmetric with its stencil.
     pub fn is_symmetric(&self) -> bool {
-        self.flags().symmetric && self.stencil().is_none_or(Stencil::is_symmetric)
+        match self {
+            Self::Kernel(kernel) => kernel.is_symmetric(),
+            Self::Entries(callback) => callback.flags.symmetric,
+        }
     }
 }

@@ -7,7 +7,7 @@ use tree::Geometry;
 
 use super::Entries;
 
-/// Random unknowns that are checked against their neighbours and against each other's.
+/// Random points that are checked against their neighbours and against each other's.
 const ANCHORS: usize = 64;
 /// One row and one column are checked at up to this many entries, for faults that are confined to a place.
 const LINE: usize = 1 << 16;
@@ -16,7 +16,10 @@ pub(super) const ROUNDING: f64 = 1e-12;
 
 #[inline(never)]
 pub fn check_symmetry<T: Scalar>(entries: &Entries<T>, tolerance: f64) -> Result<()> {
-    check_mirrored(entries, samples(entries.geometry), tolerance)
+    let geometry = entries.geometry;
+    let blocks =
+        samples(geometry).map(|(rows, cols)| (geometry.unknowns_at(&rows), geometry.unknowns_at(&cols)));
+    check_mirrored(entries, blocks, tolerance)
 }
 
 /// The same on the whole rows and columns of some unknowns.
@@ -48,9 +51,9 @@ fn check_mirrored<T: Scalar>(
     Ok(())
 }
 
-/// Pairs of index lists with no index in common.
+/// Pairs of lists of points with no point in common.
 pub(super) fn samples(geometry: &Geometry) -> [(Vec<usize>, Vec<usize>); 2] {
-    let n = geometry.unknowns();
+    let n = geometry.points();
     let mut random = dense::random(0);
     let mut anchors: Vec<usize> =
         (0..ANCHORS.min(n / 4)).map(|_| random.random_range(0..n)).chain([0]).collect();
@@ -60,7 +63,10 @@ pub(super) fn samples(geometry: &Geometry) -> [(Vec<usize>, Vec<usize>); 2] {
     let neighbours = anchors.iter().flat_map(|anchor| [anchor + 1, anchor + above]).chain([n - 1]);
     let others = neighbours.filter(|i| *i < n && !anchors.contains(i)).collect();
     let pivot = anchors[anchors.len() / 3];
-    let line = (0..n).step_by(n.div_ceil(LINE) | 1).filter(|&i| i != pivot).collect();
+    let line = (0..n)
+        .step_by((n * geometry.components().pow(2)).div_ceil(LINE) | 1)
+        .filter(|&i| i != pivot)
+        .collect();
     [(anchors, others), (vec![pivot], line)]
 }
 

@@ -2,7 +2,7 @@
 
 use dense::{Complex, Scalar};
 use runtime::error::Result;
-use stream::{Reader, Stored, Writer, fits};
+use stream::{Reader, Stored, Writer, fits, stored_fields};
 
 use crate::{Coefficient, Coefficients, Family, Green, Scales};
 
@@ -18,16 +18,17 @@ impl Stored for Green {
     }
 }
 
-impl<T: Scalar> Stored for Coefficients<T> {
+impl<T: Scalar> Stored for Coefficient<T> {
     fn write(&self, writer: &mut Writer) {
-        writer.array(&self.a.0).array(&self.b.0).array(&self.c.0);
+        writer.array(&self.values).put(&self.order);
     }
 
     fn read(reader: &mut Reader) -> Result<Self> {
-        let mut next = || reader.array().map(Coefficient);
-        Ok(Self { a: next()?, b: next()?, c: next()? })
+        Ok(Self { values: reader.array()?, order: if reader.version >= 6 { reader.get()? } else { 1 } })
     }
 }
+
+stored_fields!(Coefficients<T> { a, b, c });
 
 impl Stored for Scales {
     fn write(&self, writer: &mut Writer) {

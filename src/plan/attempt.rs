@@ -43,7 +43,7 @@ pub enum Grade {
 /// What the work and the memory of an elimination depend on, beside its skeletons.
 #[derive(Clone, Copy)]
 pub struct Scheme {
-    /// Whether the kernel is.
+    /// Whether the kernel is, and the medium is reciprocal.
     pub symmetric: bool,
     pub recursion: Recursion,
     pub grade: Grade,

@@ -30,7 +30,9 @@ pub enum Purpose {
 /// All that is settled before the skeletons are found.
 pub struct Layout<'a, T> {
     pub job: &'a Job<'a>,
+    /// Over the unknowns, of which each point has `components`.
     pub boxes: &'a Boxes,
+    pub components: usize,
     /// What stands above the boxes, if they are a part of the tree.
     pub crown: Option<Crown>,
     /// The unknown at each place, unless the boxes lie over the user's own grid.
@@ -92,8 +94,8 @@ impl<T: Scalar> Layout<'_, T> {
             blocks.push(block);
             Ok(())
         })?;
-        let smooth =
-            purpose == Purpose::Estimate && self.coefficients.are_smooth(boxes.size[0], SMOOTH_POINTS);
+        let smooth = purpose == Purpose::Estimate
+            && self.coefficients.are_smooth([self.components, boxes.size[0]], SMOOTH_POINTS);
         let frame = Arc::new(Frame {
             boxes: Boxes { size: boxes.size, kinds: dense::collect(boxes.kinds.iter().cloned()) },
             order: self.order.map(|order| dense::collect(order.iter().copied())),

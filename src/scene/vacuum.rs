@@ -3,7 +3,7 @@
 
 use dense::{Complex, MatRef, Matrix};
 use field::Sum;
-use operator::{BlockFn, Callback, Coefficient, Family, Green, Source};
+use operator::{Coefficient, Family, Green, Kernel};
 use runtime::Job;
 use runtime::error::Result;
 use team::Team;
@@ -19,7 +19,7 @@ const SUMS: f64 = 0.1;
 
 pub struct Vacuum {
     grid: Grid,
-    source: Source<Complex>,
+    kernel: Kernel<Complex>,
     kh: f64,
     spacing: f64,
 }
@@ -27,8 +27,8 @@ pub struct Vacuum {
 impl Vacuum {
     pub fn new(kh: f64, lattice: &Lattice) -> Result<Self> {
         let grid = Grid::new(lattice.size, lattice.first.map(|x| x / lattice.spacing), [1.0; 2])?;
-        let source = Green { family: Family::Helmholtz, k: kh.into(), order: ORDER }.source(&grid)?;
-        Ok(Self { grid, source, kh, spacing: lattice.spacing })
+        let kernel = Green { family: Family::Helmholtz, k: kh.into(), order: ORDER }.kernel(&grid)?;
+        Ok(Self { grid, kernel, kh, spacing: lattice.spacing })
     }
 
     /// Each of the `waves` at the `offsets`, which are not on a source.
@@ -36,7 +36,9 @@ impl Vacuum {
         let points = self.in_cells(offsets);
         let sources = dense::collect(waves.iter().filter_map(Wave::point));
         if !sources.is_empty() {
-            return self.kernel().session(job, || self.kernel().block(2, &points, &self.in_cells(&sources)));
+            return self
+                .kernel
+                .session(job, || self.kernel.callback.block(2, &points, &self.in_cells(&sources)));
         }
         let mut values = Matrix::zeros(offsets.len(), waves.len());
         for (values, angle) in dense::columns(values.view_mut()).zip(waves.iter().filter_map(Wave::angle)) {
@@ -58,7 +60,7 @@ impl Vacuum {
     ) -> Result<Matrix<Complex>> {
         let mut fields = Matrix::zeros(self.grid.unknowns(), strengths.ncols());
         self.with_sum(job, offsets, tolerance, &mut |sum| {
-            field::point_sources(sum, &self.grid, self.source.stencil(), strengths, fields.view_mut())
+            field::point_sources(sum, &self.grid, strengths, fields.view_mut())
         })?;
         Ok(fields)
     }
@@ -73,16 +75,9 @@ impl Vacuum {
     ) -> Result<Matrix<Complex>> {
         let mut values = Matrix::zeros(offsets.len(), densities.ncols());
         self.with_sum(job, offsets, tolerance, &mut |sum| {
-            field::potential(sum, &self.grid, self.source.stencil(), densities, values.view_mut())
+            field::potential(sum, &self.grid, densities, values.view_mut())
         })?;
         Ok(values)
-    }
-
-    fn kernel(&self) -> &Callback<BlockFn<f64, Complex>> {
-        match &self.source {
-            Source::Kernel { callback, .. } => callback,
-            Source::Entries(_) => unreachable!("a Green's function is a kernel"),
-        }
     }
 
     fn in_cells(&self, offsets: &[Point]) -> Vec<f64> {
@@ -101,9 +96,8 @@ impl Vacuum {
             job,
             team: Team::alone(),
             geometry: &Geometry::Grid(self.grid),
-            kernel: self.kernel(),
-            built_in: true,
-            c: &Coefficient(vec![Complex::ONE]),
+            kernel: &self.kernel,
+            c: &Coefficient::constant(Complex::ONE),
             targets: &self.in_cells(offsets),
             tolerance: SUMS * tolerance,
         })?;

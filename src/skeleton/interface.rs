@@ -5,6 +5,7 @@ use hss1d::{Body, Hss};
 
 use super::Interpolation;
 
+#[derive(Clone)]
 pub struct Interface<T: Scalar> {
     /// `Pᵀ` for each half: from its skeleton to the points that its sibling needs.
     pub sides: [Interpolation<T>; 2],

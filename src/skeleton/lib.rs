@@ -39,6 +39,7 @@ pub fn along_strip(threshold: f64, points: usize) -> f64 {
 }
 
 /// What the solve needs to know of a shape.
+#[derive(Clone)]
 pub struct Shape<T: Scalar> {
     /// `R`: from a leaf's points, or the skeletons of both halves, to this box's skeleton.
     pub interpolation: Interpolation<T>,
@@ -61,7 +62,8 @@ impl<T: Scalar> Shape<T> {
 }
 
 /// What is known of a weakly coupled box.
-pub struct Weights<T> {
+#[derive(Clone)]
+pub struct Weights<T: Scalar> {
     /// A sketch of the kernel between the outside and the skeleton.
     pub sketch: Matrix<T>,
     /// About how many modes the box passes to its surroundings.

@@ -115,12 +115,6 @@ impl<T: Scalar> Solver<T> {
         let memory = self.planned_memory();
         let request =
             Request { tolerance: self.problem.tolerance, method, solves: self.expected_solves, memory };
-        GridPath::new(
-            job,
-            *self.geometry.grid("the grid path")?,
-            matrix,
-            self.problem.source.as_ref(),
-            request,
-        )
+        GridPath::new(job, matrix, self.problem.source.as_ref(), request)
     }
 }

@@ -7,7 +7,7 @@ use super::products::check_finite;
 use crate::error::{Result, ensure, error};
 use crate::factor::Product;
 use crate::field::{self, Direction, Sum};
-use crate::operator::{Family, Green, GridMatrix, Source, Stencil};
+use crate::operator::{Family, Green, GridMatrix};
 use crate::runtime::Job;
 
 /// A call is long, and reports its progress, if its direct sum has this many terms: a few hundredths of a second.
@@ -38,17 +38,22 @@ impl<T: Scalar> Solver<T> {
 
     /// The far field of `c x` in the directions `angles`.
     pub fn far_field(&self, angles: &[f64], density: MatRef<T>) -> Result<Matrix<T>> {
-        let (Green { family, k, .. }, _) = self.rule("hss_far_field")?;
+        let Green { family, k, .. } = self.rule("hss_far_field")?;
         ensure!(
             family == Family::Helmholtz,
             Unsupported,
             "hss_far_field needs the kernel HSS_HELMHOLTZ, but the built-in kernel is {family:?}"
         );
+        let (band, c) = (self.rows.band.grid("hss_far_field")?, &self.problem.coefficients.c);
+        ensure!(
+            !band.is_periodic() && self.problem.kernel().is_some_and(|kernel| kernel.image.is_none()),
+            Unsupported,
+            "hss_far_field is that of free space, but the kernel has a period or an image: use hss_field"
+        );
         for (i, angle) in angles.iter().enumerate() {
             ensure!(angle.is_finite(), NotFinite, "angle {i} is {angle} (counting from 0)");
         }
         self.team().agree_on_array("angles", [angles]);
-        let (band, c) = (self.rows.band.grid("hss_far_field")?, &self.problem.coefficients.c);
         self.new_field(angles.len(), angles.len(), density.ncols(), |job, pattern| {
             self.rows.read(job, density, |density| {
                 field::far_field(job, band, k, c, angles, density, pattern.view_mut())
@@ -60,30 +65,28 @@ impl<T: Scalar> Solver<T> {
 
     /// The volume potential of `c x` at any targets.
     pub fn potential(&self, targets: &[f64], density: MatRef<T>) -> Result<Matrix<T>> {
-        let ((_, stencil), grid) = (self.rule("hss_field")?, self.geometry.grid("hss_field")?);
+        self.rule("hss_field")?;
+        let grid = self.geometry.grid("hss_field")?;
         let m = targets.len() / 2;
         self.new_field(m, m + TARGETS_PER_FFT, density.ncols(), |job, field| {
             let sum = self.sum(job, "hss_field", targets)?;
-            self.rows.read(job, density, |density| {
-                field::potential(&sum, grid, stencil, density, field.view_mut())
-            })
+            self.rows.read(job, density, |density| field::potential(&sum, grid, density, field.view_mut()))
         })
     }
 
-    /// The built-in kernel and its corrections, which `function` needs.
-    fn rule(&self, function: &str) -> Result<(Green, Option<&Stencil<T>>)> {
-        match self.problem.source()? {
-            Source::Kernel { green: Some(green), stencil, .. } => Ok((*green, stencil.as_ref())),
-            _ => Err(error!(
+    /// The built-in kernel, which `function` needs.
+    fn rule(&self, function: &str) -> Result<Green> {
+        self.problem.source()?.kernel().and_then(|kernel| kernel.green).ok_or_else(|| {
+            error!(
                 Unsupported,
                 "{function} needs a built-in kernel from hss_set_green_kernel, but the matrix comes from a callback"
-            )),
-        }
+            )
+        })
     }
 
     /// The matrix between `targets` and the unknowns, which `function` applies.
     fn sum<'a>(&'a self, job: &'a Job<'a>, function: &str, targets: &'a [f64]) -> Result<Sum<'a, T>> {
-        let Source::Kernel { callback: kernel, green, .. } = self.problem.source()? else {
+        let Some(kernel) = self.problem.source()?.kernel() else {
             return Err(error!(
                 Unsupported,
                 "{function} needs a kernel, but the matrix is given by its entries"
@@ -93,18 +96,19 @@ impl<T: Scalar> Solver<T> {
         let (team, geometry) = (self.team(), &*self.rows.band);
         team.agree_on_array("targets", [targets]);
         let (c, tolerance) = (&self.problem.coefficients.c, self.problem.tolerance);
-        Ok(Sum { job, team, geometry, kernel, built_in: green.is_some(), c, targets, tolerance })
+        Ok(Sum { job, team, geometry, kernel, c, targets, tolerance })
     }
 
-    /// A matrix of `rows` by `columns`, filled by work like a sum for that many `targets`.
+    /// That many `columns` of a field at that many `places`, filled by work like a sum for that many `targets`.
     fn new_field(
         &self,
-        rows: usize,
+        places: usize,
         targets: usize,
         columns: usize,
         fill: impl FnOnce(&Job, &mut Matrix<T>) -> Result<()> + Send,
     ) -> Result<Matrix<T>> {
         self.run_sum(targets, columns, |job| {
+            let rows = self.geometry.components() * places;
             job.budget.charge(rows * columns * size_of::<T>(), "the field")?;
             let mut field = Matrix::zeros(rows, columns);
             fill(job, &mut field)?;

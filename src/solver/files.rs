@@ -8,7 +8,6 @@ use dense::Scalar;
 use super::{Computed, Rows, Solver, ranks};
 use crate::error::{Result, ensure};
 use crate::factor::Factored;
-use crate::operator::Source;
 use crate::runtime::{Budget, Job, Progress};
 use crate::storage::{self, Draft, Header, Role, Setting};
 use crate::stream::{Meter, Reader, Writer, fits};
@@ -86,7 +85,9 @@ impl<T: Scalar> Solver<T> {
 
     /// Writes what follows the points.
     pub(super) fn put_factor(&self, writer: &mut Writer, factored: &Factored<T>) {
-        let green = if let Some(Source::Kernel { green, .. }) = self.problem.source { green } else { None };
+        // The image kernel cannot be saved, and the built-in kernel alone would give wrong fields.
+        let green =
+            self.problem.kernel().filter(|kernel| kernel.image.is_none()).and_then(|kernel| kernel.green);
         let setting = Setting {
             tolerance: self.problem.tolerance,
             green,

@@ -10,6 +10,7 @@ mod ranks;
 mod rows;
 mod running;
 mod solves;
+mod terms;
 
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -21,10 +22,10 @@ pub use rows::Rows;
 pub use running::{Followed, Watcher};
 pub use solves::Outcome;
 
-use crate::error::{Result, ensure, error};
+use crate::error::{Result, error};
 use crate::factor::{Compressed, Factored, Product};
 use crate::iterative::Krylov;
-use crate::operator::{GridMatrix, Source, Stencil};
+use crate::operator::GridMatrix;
 use crate::plan::Design;
 use crate::runtime::{Job, Pool};
 use crate::tree::Geometry;
@@ -112,16 +113,6 @@ impl<T: Scalar> Solver<T> {
     pub fn edit(&mut self) -> &mut Problem<T> {
         self.computed = Computed::new(None);
         &mut self.problem
-    }
-
-    pub fn set_stencil(&mut self, new: Option<Stencil<T>>) -> Result<()> {
-        self.geometry.grid("hss_set_stencil")?;
-        let own = matches!(self.problem.source, Some(Source::Kernel { green: None, .. }));
-        ensure!(own, State, "a stencil corrects your own kernel: call hss_set_kernel first");
-        if let Problem { source: Some(Source::Kernel { stencil, .. }), product, .. } = self.edit() {
-            (*stencil, *product) = (new, None);
-        }
-        Ok(())
     }
 
     pub fn set_threads(&mut self, threads: usize) {

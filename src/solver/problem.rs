@@ -7,8 +7,8 @@ use dense::Scalar;
 use crate::error::{Result, error};
 use crate::factor::agreement;
 use crate::operator::{
-    self, Callback, Coefficients, Convolution, Entries, GridMatrix, OwnProduct, ProductFn, Proxy, Source,
-    Table, TrueMatrix,
+    self, Callback, Coefficients, Convolution, Entries, GridMatrix, Kernel, OwnProduct, ProductFn, Proxy,
+    Source, Table, TrueMatrix,
 };
 use crate::plan::{Check, GeneralPath, Method};
 use crate::runtime::Job;
@@ -43,8 +43,8 @@ impl<T: Scalar> Default for Problem<T> {
 }
 
 impl<T: Scalar> Problem<T> {
-    pub fn set_source(&mut self, source: Source<T>) {
-        (self.source, self.proxy, self.product) = (Some(source), None, None);
+    pub fn set_source(&mut self, source: Option<Source<T>>) {
+        (self.source, self.proxy, self.product) = (source, None, None);
     }
 
     pub fn set_coefficients(&mut self, coefficients: Coefficients<T>) {
@@ -65,42 +65,44 @@ impl<T: Scalar> Problem<T> {
         self.source.as_ref().ok_or_else(missing)
     }
 
+    pub fn kernel(&self) -> Option<&Kernel<T>> {
+        self.source.as_ref()?.kernel()
+    }
+
     /// The grid, if the matrix is a convolution on one.
     pub fn invariant_grid<'a>(&self, geometry: &'a Geometry) -> Result<Option<&'a Grid>> {
-        Ok(match (self.source()?, geometry) {
-            (Source::Kernel { callback, .. }, Geometry::Grid(grid))
-                if callback.flags.translation_invariant =>
-            {
-                Some(grid)
-            }
+        Ok(match (self.source()?.kernel(), geometry) {
+            (Some(kernel), Geometry::Grid(grid)) if kernel.callback.flags.translation_invariant => Some(grid),
             _ => None,
         })
     }
 
     /// The exact product, where [`Self::invariant_grid`] gives a grid.
     pub fn exact(&self, job: &Job, geometry: &Geometry, team: &Team) -> Result<GridMatrix<T>> {
-        let source = self.source()?;
-        let (Some(grid), Source::Kernel { callback, stencil, green }) =
-            (self.invariant_grid(geometry)?, source)
+        let (Some(grid), Some(Kernel { callback, stencil, green, image })) =
+            (self.invariant_grid(geometry)?, self.kernel())
         else {
             return Err(error!(
                 Unsupported,
                 "the FFT product needs a translation-invariant kernel on a grid"
             ));
         };
-        job.budget.charge(
-            Convolution::<T>::expected_bytes(grid.size, source.is_symmetric(), team.size()),
-            "the FFT product",
-        )?;
-        let entries = Entries { geometry, source, job };
-        if green.is_none() {
+        let entries = Entries { geometry, source: self.source()?, job };
+        let (symmetric, is_built_in) = (entries.source.is_symmetric(), green.is_some() && image.is_none());
+        let bytes = |symmetric| Convolution::<T>::expected_bytes(grid, symmetric, team.size());
+        job.budget
+            .charge(bytes(symmetric) + image.as_ref().map_or(0, |_| bytes(false)), "the FFT product")?;
+        if !is_built_in {
             operator::check_symmetry(&entries, self.tolerance)?;
         }
         self.check_product(job, geometry)?;
-        let mut table = Table::new(job, team, grid, callback, stencil.as_ref(), source.is_symmetric())?
-            .knowing(*green, grid)?;
-        table.is_confirmed = green.is_some()
-            || operator::check_invariance(&entries, grid, &table, self.tolerance, self.check == Check::Full)?;
+        let mut table =
+            Table::new(job, team, grid, callback, stencil.as_ref(), symmetric)?.knowing(*green)?;
+        if let Some(image) = image {
+            table = table.with_image(job, image)?;
+        }
+        table.is_confirmed = is_built_in
+            || operator::check_invariance(&entries, &table, self.tolerance, self.check == Check::Full)?;
         Ok(GridMatrix {
             convolution: Arc::new(Convolution::new(table)),
             coefficients: self.coefficients.clone(),
@@ -111,7 +113,7 @@ impl<T: Scalar> Problem<T> {
     fn true_matrix<'a>(&'a self, job: &'a Job<'a>, geometry: &'a Geometry) -> Result<TrueMatrix<'a, T>> {
         let entries = Entries { geometry, source: self.source()?, job };
         let coefficients = match entries.source {
-            Source::Kernel { .. } => self.coefficients.clone(),
+            Source::Kernel(_) => self.coefficients.clone(),
             Source::Entries(_) => Arc::new(Coefficients::shift(T::ZERO)),
         };
         Ok(TrueMatrix { entries, coefficients })

@@ -30,7 +30,7 @@ impl Rows {
 
     /// This rank has `count` rows from `first` on. It fails unless each row of the grid has one owner.
     pub fn new(team: Team, grid: &Grid, first: usize, count: usize) -> Result<Self> {
-        let [nx, ny] = grid.size;
+        let [nx, ny] = grid.extent();
         ensure!(
             first <= ny && count <= ny - first,
             Argument,
@@ -54,7 +54,7 @@ impl Rows {
             (next, last) = (given[rank].end, rank);
         }
         ensure!(next == ny, Argument, "the ranks leave a gap: none owns row {next} (counting from 0)");
-        let even = team.bands(grid.size);
+        let even = team.bands(grid.extent());
         let given =
             given.into_iter().zip(&even).map(|(rows, even)| match rows.is_empty() && even.area() == 0 {
                 true => *even,
@@ -62,6 +62,19 @@ impl Rows {
             });
         let band = Arc::new(Geometry::Grid(grid.part(even[team.rank()])));
         Ok(Self { given: given.collect(), even: even.into(), band, team })
+    }
+
+    /// The same division of the same points, whose `geometry` has other components or periods.
+    pub fn on(&self, geometry: &Arc<Geometry>) -> Self {
+        let (Geometry::Grid(grid), true) = (&**geometry, self.team.is_linked()) else {
+            return Self::whole(geometry.clone());
+        };
+        let [given, even] = [&self.given, &self.even].map(|windows| -> Arc<[Window]> {
+            let rows = windows.iter().map(|window| window.corner[1]..window.corner[1] + window.size[1]);
+            rows.map(|rows| Window::band(grid.extent()[0], rows)).collect()
+        });
+        let band = Arc::new(Geometry::Grid(grid.part(even[self.team.rank()])));
+        Self { team: self.team.clone(), given, even, band }
     }
 
     /// The unknowns that the user's arrays hold on this rank.

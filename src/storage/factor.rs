@@ -27,7 +27,7 @@ const WHOLE: usize = 3;
 /// About what [`put_factor`] writes.
 pub fn factor_bytes<T: Scalar>(factored: &Factored<T>) -> usize {
     let product = match &factored.matrix {
-        Product::Fft(matrix) => matrix.convolution.table.values.bytes(),
+        Product::Fft(matrix) => matrix.convolution.table.bytes(),
         Product::Compressed(matrix) => matrix.bytes(),
         Product::Whole(_) => 0,
     };
@@ -50,7 +50,9 @@ pub fn put_factor<T: Scalar>(writer: &mut Writer, factored: &Factored<T>) {
         writer.put(&factored.inverse.scales().cloned());
     }
     writer.put(&factored.inverse.slow_modes().is_some());
-    put_inverse(writer, &factored.inverse);
+    let is_scalar =
+        !matches!(&factored.matrix, Product::Fft(matrix) if matrix.convolution.table.grid.components > 1);
+    put_inverse(writer, &factored.inverse, is_scalar);
     match &factored.matrix {
         Product::Fft(matrix) => put_table(writer, &matrix.convolution.table),
         Product::Compressed(matrix) => put_nodes(writer, matrix),
@@ -58,13 +60,13 @@ pub fn put_factor<T: Scalar>(writer: &mut Writer, factored: &Factored<T>) {
     }
 }
 
-fn put_inverse<T: Scalar>(writer: &mut Writer, inverse: &Inverse<T>) {
+fn put_inverse<T: Scalar>(writer: &mut Writer, inverse: &Inverse<T>, is_scalar: bool) {
     match inverse {
-        Inverse::Single { hierarchy, unit } => put_hierarchy(writer.put(unit), hierarchy),
-        Inverse::Scattering(hierarchy) => put_hierarchy(writer, hierarchy),
-        Inverse::Pivoted(hierarchy) => put_hierarchy(writer, hierarchy),
+        Inverse::Single { hierarchy, unit } => put_hierarchy(writer.put(unit), hierarchy, is_scalar),
+        Inverse::Scattering(hierarchy) => put_hierarchy(writer, hierarchy, is_scalar),
+        Inverse::Pivoted(hierarchy) => put_hierarchy(writer, hierarchy, is_scalar),
         Inverse::Whole(whole) => put_whole(writer, whole),
-        Inverse::Deflated(inverse, modes) => put_inverse(writer.put(modes), inverse),
+        Inverse::Deflated(inverse, modes) => put_inverse(writer.put(modes), inverse, is_scalar),
     }
 }
 
@@ -93,7 +95,7 @@ pub fn get_factor<T: Scalar>(
         "the factor's summary"
     );
     let own_unknowns = ranks::own_unknowns(geometry, team);
-    check_coefficients(&setting.coefficients, own_unknowns)?;
+    check_coefficients(&setting.coefficients, own_unknowns, geometry.components())?;
     fits!(
         slow_modes.as_ref().is_none_or(|modes| modes.left.nrows() == own_unknowns && refinement.coarse),
         "the slow modes"
@@ -134,15 +136,19 @@ pub fn get_factor<T: Scalar>(
     Ok(Factored { inverse, matrix, norm, error_estimate, assurance, refinement, attempts })
 }
 
-fn put_hierarchy<T: Scalar, N: StoredNode<T>>(writer: &mut Writer, hierarchy: &Hierarchy<T, N>) {
-    put_frame(writer, &hierarchy.frame);
+fn put_hierarchy<T: Scalar, N: StoredNode<T>>(
+    writer: &mut Writer,
+    hierarchy: &Hierarchy<T, N>,
+    is_scalar: bool,
+) {
+    put_frame(writer, &hierarchy.frame, is_scalar);
     put_nodes(writer, hierarchy);
 }
 
-fn put_frame<T: Scalar>(writer: &mut Writer, frame: &Frame<T>) {
+fn put_frame<T: Scalar>(writer: &mut Writer, frame: &Frame<T>, is_scalar: bool) {
     writer.put(&frame.order);
     ranks::put_crown(writer, frame.crown.as_ref());
-    if frame.order.is_some() || frame.crown.is_some() || T::IS_SINGLE {
+    if frame.order.is_some() || frame.crown.is_some() || T::IS_SINGLE || !is_scalar {
         writer.put(&*frame.coefficients);
     }
     writer.put(&frame.shapes.len());
@@ -151,7 +157,7 @@ fn put_frame<T: Scalar>(writer: &mut Writer, frame: &Frame<T>) {
     }
 }
 
-/// A frame on the whole grid has the problem's own coefficients, if those are `given`.
+/// A frame on the whole grid of a scalar problem has the problem's own coefficients, if those are `given`.
 fn get_frame<T: Scalar>(
     reader: &mut Reader,
     geometry: &Geometry,
@@ -160,20 +166,21 @@ fn get_frame<T: Scalar>(
 ) -> Result<Frame<T>> {
     let (n, order) = (geometry.unknowns(), reader.get::<Option<Vec<usize>>>()?);
     let (size, crown) = match (&order, geometry) {
-        (None, Geometry::Grid(grid)) => ranks::get_root(reader, grid.size, team)?,
+        (None, Geometry::Grid(grid)) => ranks::get_root(reader, grid.extent(), team)?,
         _ => {
             fits!(order.as_ref().is_some_and(|order| is_permutation(n, order)), "the order of the unknowns");
             ([n, 1], None)
         }
     };
     let coefficients = match given {
-        Some(given) if order.is_none() && crown.is_none() => given.clone(),
+        Some(given) if order.is_none() && crown.is_none() && geometry.components() == 1 => given.clone(),
         _ => Arc::new(reader.get()?),
     };
-    check_coefficients(&coefficients, size[0] * size[1])?;
+    check_coefficients(&coefficients, size[0] * size[1], geometry.components())?;
     let count = reader.size()?;
     let (kinds, shapes): (Vec<_>, Vec<_>) =
         reader.list(count, |reader, earlier| get_kind(reader, earlier, size))?.into_iter().unzip();
+    fits!(kinds.iter().all(|kind| kind.size[0].is_multiple_of(geometry.components())), "the points of a box");
     let root = kinds.last().zip(shapes.last());
     let is_root = |(kind, shape): (&BoxKind, &Shape<T>)| {
         kind.size == size && (crown.is_some() || shape.interpolation.outputs() == 0)

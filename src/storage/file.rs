@@ -14,7 +14,7 @@ use runtime::system;
 use stream::{Meter, Reader, Writer};
 
 const MAGIC: &[u8; 8] = b"hsssolve";
-const VERSION: usize = 5;
+const VERSION: usize = 6;
 /// The first version whose header tells its role. Earlier files are whole.
 const FIRST_WITH_ROLE: usize = 4;
 /// The magic and the version, which no later format may move.

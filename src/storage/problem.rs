@@ -3,16 +3,24 @@
 use std::sync::Arc;
 
 use dense::{Matrix, Scalar};
-use operator::{Coefficient, Coefficients, Green, Slab, Source, Table};
+use operator::{Coefficient, Coefficients, Green, Places, Slab, Source, Table};
 use runtime::error::Result;
 use stream::{Reader, Stored, Writer, damaged, fits};
 use team::Team;
 use tree::Geometry;
 
-pub(super) fn check_coefficients<T: Scalar>(coefficients: &Coefficients<T>, unknowns: usize) -> Result<()> {
-    for Coefficient(values) in coefficients.all() {
+/// For that many `unknowns`, with that many `components` at each point.
+pub(super) fn check_coefficients<T: Scalar>(
+    coefficients: &Coefficients<T>,
+    unknowns: usize,
+    components: usize,
+) -> Result<()> {
+    for Coefficient { values, order } in coefficients.all() {
+        fits!([1, components].contains(order), "a coefficient's blocks");
+        // A rank with no points keeps the values of one.
+        let counts = [*order, unknowns.max(components)].map(|count| order * count);
         fits!(
-            [1, unknowns].contains(&values.len()) && values.iter().all(|value| value.is_finite()),
+            counts.contains(&values.len()) && values.iter().all(|value| value.is_finite()),
             "a coefficient"
         );
     }
@@ -20,7 +28,11 @@ pub(super) fn check_coefficients<T: Scalar>(coefficients: &Coefficients<T>, unkn
 }
 
 pub(super) fn put_table<T: Scalar>(writer: &mut Writer, table: &Table<T>) {
-    writer.put(&table.size).put(&table.symmetric).raw(table.values.as_slice()).put(&table.rough_radius);
+    writer.put(&table.grid.size).put(&table.symmetric).raw(table.values.as_slice()).put(&table.rough_radius);
+    writer.put(&table.image.is_some());
+    if let Some(image) = &table.image {
+        writer.raw(image.values.as_slice());
+    }
 }
 
 pub(super) fn get_table<T: Scalar>(
@@ -29,27 +41,35 @@ pub(super) fn get_table<T: Scalar>(
     green: Option<Green>,
     team: &Team,
 ) -> Result<Table<T>> {
-    let (size, symmetric) = (reader.get()?, reader.get()?);
+    let (size, symmetric): ([usize; 2], _) = (reader.get()?, reader.get()?);
     fits!(matches!(geometry, Geometry::Grid(grid) if grid.size == size), "the kernel's table");
-    let slab = Slab::new(team, Table::<T>::count(size, symmetric));
-    let count = slab.range().len();
-    let values = Arc::new(Matrix::from_vec(count, 1, reader.raw(count)?));
+    let grid = geometry.grid("a table")?;
+    let column = |reader: &mut Reader, count: usize| {
+        reader.raw(count).map(|values| Matrix::from_vec(count, 1, values))
+    };
+    let slab = Slab::new(team, Places::new(grid, symmetric).count());
+    let values = column(reader, slab.range().len())?;
     // Only the choice of skeletons needs the rough radius.
     let rough_radius = if reader.version >= 2 { reader.size()? } else { 0 };
-    let table = Table { size, symmetric, rough_radius, values, slab, is_confirmed: false, omitted: vec![] };
-    table.knowing(green, geometry.grid("a table")?)
+    let mut table = Table { rough_radius, ..Table::of_values(grid, symmetric, slab, values) };
+    if reader.version >= 6 && reader.get()? {
+        fits!(team.size() == 1 && grid.periods[1].is_none(), "the image kernel");
+        table = table.with_image_values(column(reader, Places::new(grid, false).count())?);
+    }
+    table.knowing(green)
 }
 
 pub struct Setting<T> {
     pub tolerance: f64,
-    /// A built-in kernel comes back with its file. A callback cannot.
+    /// A built-in kernel comes back with its file. A callback cannot, nor can a kernel with one for its image.
     pub green: Option<Green>,
     pub coefficients: Arc<Coefficients<T>>,
 }
 
 impl<T: Scalar> Setting<T> {
     pub fn source(&self, geometry: &Geometry) -> Result<Option<Source<T>>> {
-        self.green.map(|green| green.source(geometry.grid("a built-in kernel")?)).transpose().map_err(damaged)
+        let kernel = self.green.map(|green| green.kernel(geometry.grid("a built-in kernel")?));
+        Ok(kernel.transpose().map_err(damaged)?.map(Source::from))
     }
 }
 

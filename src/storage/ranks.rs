@@ -9,7 +9,7 @@ use tree::{Geometry, Round, Window};
 /// The unknowns whose coefficients this rank keeps.
 pub(super) fn own_unknowns(geometry: &Geometry, team: &Team) -> usize {
     match geometry {
-        Geometry::Grid(grid) => team.bands(grid.size)[team.rank()].area(),
+        Geometry::Grid(grid) => team.bands(grid.extent())[team.rank()].area(),
         Geometry::Points(_) => geometry.unknowns(),
     }
 }

@@ -10,7 +10,7 @@ mod pattern;
 use dense::{Matrix, Scalar};
 use operator::{Scales, TrueMatrix};
 use runtime::error::Result;
-use tree::{Bounds, Clusters};
+use tree::{Bounds, Clusters, WholePoints};
 
 use anchors::Anchors;
 
@@ -42,7 +42,8 @@ impl Survey {
         let (axes, size) = (axes::units(geometry, &anchors), anchors.typical_size());
         let mut clusters = Clusters::new(geometry, &axes, &[]);
         let border = border::find(&clusters, &anchors, &diagonal, size);
-        if !border.is_empty() {
+        let border = WholePoints::of(&border, geometry.components()).unknowns();
+        if (1..geometry.unknowns()).contains(&border.len()) {
             clusters = Clusters::new(geometry, &axes, &border);
         }
         let has_edge = anchors.show_an_edge(geometry, &axes);

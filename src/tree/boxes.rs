@@ -1,4 +1,7 @@
 //! The binary tree of boxes over a grid, stored once for each kind of box. Sorted points are a grid of one row.
+//!
+//! Skeletons are found on boxes of points. A factor stands on the same boxes, [widened](Boxes::widened) to their
+//! unknowns.
 
 use std::collections::HashMap;
 use std::ops::Range;
@@ -11,6 +14,13 @@ pub struct Split {
     /// The size of the first half along that axis.
     pub at: usize,
     pub halves: [usize; 2],
+}
+
+impl Split {
+    /// The rows by which a `half` begins above its box.
+    fn rise(&self, half: usize) -> usize {
+        if self.axis == 1 { half * self.at } else { 0 }
+    }
 }
 
 #[derive(Clone)]
@@ -85,7 +95,9 @@ impl Boxes {
             return kind;
         }
         let split = (size[0] * size[1] > leaf).then(|| {
-            let lengths = [0, 1].map(|axis| (size[axis] - 1) as f64 * grid.spacing[axis]);
+            // The cut is the shorter one. A ring takes two cuts.
+            let cuts_along = |axis: usize| if grid.wraps(size, axis) { 2.0 } else { 1.0 };
+            let lengths = [0, 1].map(|axis| (size[axis] - 1) as f64 * grid.spacing[axis] / cuts_along(axis));
             let axis = usize::from(lengths[1] > lengths[0]);
             let shares = if ranks > 1 { [ranks / 2, ranks - ranks / 2] } else { [1, 1] };
             let at = (size[axis] * shares[0] / (shares[0] + shares[1])).max(1)
@@ -94,6 +106,7 @@ impl Boxes {
                 let (mut size, mut open) = (size, open);
                 size[axis] = if half == 0 { at } else { size[axis] - at };
                 open[axis][1 - half] = true;
+                open[axis][half] |= grid.periods[axis].is_some();
                 self.add(grid, Cuts { ranks: shares[half], ..cuts }, size, open, known)
             });
             Split { axis, at, halves }
@@ -107,6 +120,51 @@ impl Boxes {
         self.kinds.push(BoxKind { size, open, height, split });
         known.insert((size, open, ranks), self.kinds.len() - 1);
         self.kinds.len() - 1
+    }
+
+    /// The same boxes, over that many unknowns at each point.
+    pub fn widened(mut self, components: usize) -> Self {
+        self.size[0] *= components;
+        for kind in &mut self.kinds {
+            kind.size[0] *= components;
+            kind.split.iter_mut().filter(|split| split.axis == 0).for_each(|split| split.at *= components);
+        }
+        self
+    }
+
+    /// For each kind, the rows in which its boxes begin, in ascending order. Each is a *storey* of that kind.
+    pub fn storeys(&self) -> Vec<Vec<usize>> {
+        let mut storeys = vec![vec![]; self.kinds.len()];
+        storeys[self.kinds.len() - 1].push(0);
+        for (number, kind) in self.kinds.iter().enumerate().rev() {
+            storeys[number].sort_unstable();
+            storeys[number].dedup();
+            for (split, half) in kind.split.iter().flat_map(|split| [(split, 0), (split, 1)]) {
+                let rows: Vec<usize> = storeys[number].iter().map(|row| row + split.rise(half)).collect();
+                storeys[split.halves[half]].extend(rows);
+            }
+        }
+        storeys
+    }
+
+    /// The same boxes, with a kind for each of the `storeys` in turn.
+    pub fn by_storey(&self, storeys: &[Vec<usize>]) -> Self {
+        let mut firsts = vec![];
+        let mut kinds = vec![];
+        for (kind, rows) in self.kinds.iter().zip(storeys) {
+            firsts.push(kinds.len());
+            for row in rows {
+                let mut kind = kind.clone();
+                for split in kind.split.iter_mut() {
+                    split.halves = [0, 1].map(|half| {
+                        let (below, row) = (split.halves[half], row + split.rise(half));
+                        firsts[below] + storeys[below].partition_point(|&other| other < row)
+                    });
+                }
+                kinds.push(kind);
+            }
+        }
+        Self { size: self.size, kinds }
     }
 
     /// The kinds of each height.

@@ -9,8 +9,9 @@ use dense::join;
 
 use super::{BoxKind, Boxes, Geometry, Split};
 
-/// The most points in the smallest leaf box.
+/// The most unknowns in the smallest leaf box, unless those are fewer points than the number below.
 const LEAF: usize = 64;
+const LEAF_POINTS: usize = 8;
 /// Levels of clusters below those boxes. They serve as cells for sampling.
 const FINER: usize = 4;
 /// The points that are looked at to choose an axis.
@@ -33,14 +34,17 @@ pub struct Clusters {
     pub axes: Vec<f64>,
     /// The depth of the smallest leaf boxes.
     pub depth: usize,
+    /// The unknowns at a point. They stay together in every box, in their own order.
+    components: usize,
 }
 
 impl Clusters {
-    /// `border` is sorted, and leaves some unknown to the tree.
+    /// `border` is sorted, holds whole points, and leaves some to the tree.
     pub fn new(geometry: &Geometry, axes: &[f64], border: &[usize]) -> Self {
         let (n, inner) = (geometry.unknowns(), geometry.unknowns() - border.len());
-        let depth = inner.div_ceil(LEAF).next_power_of_two().ilog2() as usize;
-        let mut clusters = Self { order: vec![], border: inner..n, axes: axes.to_vec(), depth };
+        let components = geometry.components();
+        let depth = inner.div_ceil(LEAF.max(LEAF_POINTS * components)).next_power_of_two().ilog2() as usize;
+        let mut clusters = Self { order: vec![], border: inner..n, axes: axes.to_vec(), depth, components };
         let mut keyed = dense::room(inner);
         keyed.extend((0..n).filter(|i| border.binary_search(i).is_err()).map(|i| (0.0, i)));
         clusters.sort(geometry, &clusters.root(), &mut keyed);
@@ -50,7 +54,9 @@ impl Clusters {
 
     /// Each unknown has room beside it for the coordinate that it is sorted by.
     fn sort(&self, geometry: &Geometry, cluster: &Cluster, keyed: &mut [(f64, usize)]) {
-        let Some([first, second]) = self.halves(cluster) else { return };
+        let Some([first, second]) = self.halves(cluster) else {
+            return keyed.sort_unstable_by_key(|&(_, unknown)| unknown);
+        };
         let axis = self.widest_axis(geometry, keyed);
         keyed.iter_mut().for_each(|(key, i)| *key = geometry.coordinate(*i, axis));
         keyed.select_nth_unstable_by(first.range.len(), |a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)));
@@ -96,7 +102,8 @@ impl Clusters {
 
     /// `None` for the finest clusters.
     pub fn halves(&self, Cluster { number, range }: &Cluster) -> Option<[Cluster; 2]> {
-        let middle = range.start + range.len() / 2;
+        let unit = if range.len() > self.components { self.components } else { 1 };
+        let middle = range.start + range.len() / unit / 2 * unit;
         (range.len() > 1 && (number.ilog2() as usize) < self.depth + FINER).then(|| {
             [
                 Cluster { number: 2 * number, range: range.start..middle },

@@ -20,6 +20,12 @@ impl Window {
         Self { corner: [0, rows.start], size: [nx, rows.len()] }
     }
 
+    /// The same window, on an array with that many values for each one of this.
+    pub fn widened(self, factor: usize) -> Self {
+        let [corner, size] = [self.corner, self.size].map(|[x, y]| [factor * x, y]);
+        Self { corner, size }
+    }
+
     pub fn area(&self) -> usize {
         self.size[0] * self.size[1]
     }

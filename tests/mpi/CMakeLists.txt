@@ -1,4 +1,4 @@
-foreach(test answers faults files groups)
+foreach(test answers faults files groups systems)
   add_executable(mpi_${test} ${test}.c)
   target_link_libraries(mpi_${test} PRIVATE hsssolve::mpi m)
 endforeach()
@@ -6,6 +6,7 @@ foreach(ranks 1 2 3 4)
   hsssolve_add_mpi_test(mpi_answers_${ranks} ${ranks} mpi_answers)
 endforeach()
 hsssolve_add_mpi_test(mpi_faults 3 mpi_faults)
+hsssolve_add_mpi_test(mpi_systems 3 mpi_systems)
 hsssolve_add_mpi_test(mpi_groups 2 mpi_groups)
 hsssolve_add_mpi_test(mpi_files 3 mpi_files "${PROJECT_SOURCE_DIR}/tests")
 

@@ -159,8 +159,10 @@ int main(int argc, char **argv) {
         check_same_bits(&p, doing);
         snprintf(path, sizeof path, "%s/format4/%s", argv[1], doing);
         check_loaded(&p, i < count ? path : doing);
-        snprintf(path, sizeof path, "%s/format5/%s", argv[1], doing);
-        if (!strcmp(doing, "idle")) check_loaded(&p, path);
+        for (int format = 5; format <= 6 && !strcmp(doing, "idle"); format++) {
+            snprintf(path, sizeof path, "%s/format%d/%s", argv[1], format, doing);
+            check_loaded(&p, path);
+        }
         if (i == count) {
             check_refusals(&p);
             check_links(&p);

@@ -9,42 +9,10 @@ use hsssolve::ffi::*;
 use hsssolve::tree::{Geometry, Grid};
 
 use crate::support::cases::*;
-use crate::support::handle::{Handle, Outcome, outcome, refused};
-use crate::support::truth::{gaps, vectors, worst};
+use crate::support::handle::{FieldCall, Handle, outcome, refused};
+use crate::support::truth::{gap, vectors};
 
 type Target = [f64; 2];
-/// The four field calls have one signature.
-type Call = unsafe extern "C" fn(
-    Option<&hss_solver>,
-    i64,
-    *const f64,
-    i64,
-    *const c_void,
-    i64,
-    *mut c_void,
-    i64,
-) -> i32;
-
-/// The result of `function`, with that many `rows`. Both arrays get a spare row, which must stay untouched.
-fn call<T: Scalar, const DIM: usize>(
-    function: Call,
-    handle: &Handle<T>,
-    places: &[[f64; DIM]],
-    input: &Matrix<T>,
-    rows: usize,
-) -> Outcome<Matrix<T>> {
-    let blank = |rows: usize| Matrix::from_fn(rows, input.ncols(), |_, _| T::real(f64::NAN));
-    let (input, mut output) = (Matrix::stack(&[input.view(), blank(1).view()]), blank(rows + 1));
-    let [m, nrhs, ld_in, ld_out] = [places.len(), input.ncols(), input.nrows(), rows + 1].map(|n| n as i64);
-    let (from, to) = (input.as_slice().as_ptr().cast(), output.as_mut_slice().as_mut_ptr().cast());
-    outcome(unsafe { function(handle.get(), m, places.as_ptr().cast(), nrhs, from, ld_in, to, ld_out) })?;
-    assert!((0..input.ncols()).all(|j| !output[(rows, j)].is_finite()));
-    Ok(Matrix::copy_of(output.rows(0..rows)))
-}
-
-fn gap<T: Scalar>(found: Matrix<T>, known: &Matrix<T>) -> f64 {
-    worst(&gaps(found, known), &known.col_norms())
-}
 
 /// Targets in all directions, whose larger coordinate runs from `least` to `most`.
 fn around(count: usize, least: f64, most: f64) -> Vec<Target> {
@@ -83,9 +51,9 @@ fn check_both<T: Scalar>(
     let (matrix, mut random) = (written_out(case, targets), dense::random(2));
     let u = Matrix::from_fn(targets.len(), 2, |_, j| if j == 0 { T::random(&mut random) } else { T::ONE });
     let errors = [
-        gap(call(hss_evaluate, handle, targets, x, targets.len()).unwrap(), &mul(matrix.view(), x.view())),
+        gap(handle.sum(hss_evaluate, targets, x, targets.len()).unwrap(), &mul(matrix.view(), x.view())),
         gap(
-            call(hss_evaluate_transpose, handle, targets, &u, case.size()).unwrap(),
+            handle.sum(hss_evaluate_transpose, targets, &u, case.size()).unwrap(),
             &mul(matrix.t(), u.view()),
         ),
     ];
@@ -161,16 +129,16 @@ fn many_targets_and_columns_take_few_entries() {
     let (case, targets) = (scatterer(200, 4.0), around(5000, 1.02, 3.0));
     let (handle, mut random) = (Handle::new(&case, 1e-8), dense::random(3));
     let [x, u] = [case.size(), targets.len()].map(|rows| Matrix::<Complex>::random(rows, 12, &mut random));
-    let field = call(hss_evaluate, &handle, &targets, &x, targets.len()).unwrap();
+    let field = handle.sum(hss_evaluate, &targets, &x, targets.len()).unwrap();
     let forward = handle.entries();
-    let back = call(hss_evaluate_transpose, &handle, &targets, &u, case.size()).unwrap();
+    let back = handle.sum(hss_evaluate_transpose, &targets, &u, case.size()).unwrap();
     assert!(forward.max(handle.entries() - forward) <= targets.len() * case.size() / 20, "{forward} entries");
     assert!(gap(mul(u.t(), field.view()), &mul(back.t(), x.view())) < 1e-7);
     assert!(
         gap(Matrix::copy_of(field.rows(0..9)), &mul(written_out(&case, &targets[..9]).view(), x.view()))
             < 1e-7
     );
-    assert!(field == call(hss_evaluate, &handle, &targets, &x, targets.len()).unwrap(), "the bits differ");
+    assert!(field == handle.sum(hss_evaluate, &targets, &x, targets.len()).unwrap(), "the bits differ");
 }
 
 #[test]
@@ -189,9 +157,9 @@ fn the_far_field_is_the_limit_of_the_field() {
         let (mut handle, r) = (built_in::<Complex>(&grid, HSS_HELMHOLTZ, k, 6), 2e7);
         handle.set_coefficients(&[vec![], vec![], x.col(1).to_vec()]).unwrap();
         let targets: Vec<Target> = angles.iter().map(|[angle]| [r * angle.cos(), r * angle.sin()]).collect();
-        let mut field = call(hss_evaluate, &handle, &targets, &x, angles.len()).unwrap();
+        let mut field = handle.sum(hss_evaluate, &targets, &x, angles.len()).unwrap();
         field.as_mut_slice().iter_mut().for_each(|u| *u *= r.sqrt() * (-Complex::I * k * r).exp());
-        assert!(gap(call(hss_far_field, &handle, &angles, &x, angles.len()).unwrap(), &field) < 2e-6);
+        assert!(gap(handle.sum(hss_far_field, &angles, &x, angles.len()).unwrap(), &field) < 2e-6);
     }
 }
 
@@ -211,7 +179,8 @@ fn the_field_has_the_order_of_the_rule_everywhere() {
                 T::real((4.0 * WIDTH * (1.0 - WIDTH * square) - shift) * bump(square))
             });
             gap(
-                call(hss_field, &built_in(&grid, family, k.into(), order), &targets, &density, targets.len())
+                built_in(&grid, family, k.into(), order)
+                    .sum(hss_field, &targets, &density, targets.len())
                     .unwrap(),
                 &known,
             )
@@ -239,14 +208,14 @@ fn the_field_near_the_edge_is_that_of_a_larger_grid() {
         let mut handle = built_in::<Complex>(grid, HSS_HELMHOLTZ, 9.0.into(), 10);
         let c = (0..grid.unknowns()).map(|i| density(grid.point(i))).collect();
         handle.set_coefficients(&[vec![], vec![], c]).unwrap();
-        call(
-            hss_field,
-            &handle,
-            &targets,
-            &Matrix::from_fn(grid.unknowns(), 1, |_, _| Complex::ONE),
-            targets.len(),
-        )
-        .unwrap()
+        handle
+            .sum(
+                hss_field,
+                &targets,
+                &Matrix::from_fn(grid.unknowns(), 1, |_, _| Complex::ONE),
+                targets.len(),
+            )
+            .unwrap()
     });
     assert!(gap(found, &known) < 1e-10);
 }
@@ -257,8 +226,8 @@ fn the_field_agrees_with_the_other_calls_where_they_serve() {
     let (handle, x) = (built_in::<f64>(&grid, HSS_YUKAWA_3D, 2.0.into(), 3), vectors(&grid));
     let on_grid: Vec<Target> = (0..x.nrows()).map(|i| [grid.point(i)[0], grid.point(i)[1]]).collect();
     let (outside, known) = ([[2.85, -0.8], [1e200, 0.0]], handle.field_on_grid(x.clone()).unwrap());
-    assert!(gap(call(hss_field, &handle, &on_grid, &x, x.nrows()).unwrap(), &known) < 1e-13);
-    assert!(call(hss_field, &handle, &outside, &x, 2).unwrap() == handle.field(&outside, &x).unwrap());
+    assert!(gap(handle.sum(hss_field, &on_grid, &x, x.nrows()).unwrap(), &known) < 1e-13);
+    assert!(handle.sum(hss_field, &outside, &x, 2).unwrap() == handle.field(&outside, &x).unwrap());
 }
 
 #[test]
@@ -266,31 +235,31 @@ fn bad_places_and_kernels_are_refused() {
     let (grid, one) = (square([20; 2]), Matrix::<Complex>::identity(1));
     let (x, waves) = (vectors::<Complex>(&grid), built_in(&grid, HSS_HELMHOLTZ, 3.0.into(), 4));
     for (function, input, rows) in
-        [(hss_evaluate as Call, &x, 1), (hss_evaluate_transpose, &one, 400), (hss_field, &x, 1)]
+        [(hss_evaluate as FieldCall, &x, 1), (hss_evaluate_transpose, &one, 400), (hss_field, &x, 1)]
     {
         refused(
-            call(function, &waves, &[[0.0, f64::NAN]], input, rows),
+            waves.sum(function, &[[0.0, f64::NAN]], input, rows),
             HSS_ERR_NOT_FINITE,
             "coordinate 1 of target 0",
         );
-        refused(call(function, &Handle::blank(&grid), &[[2.0; 2]], input, rows), HSS_ERR_STATE, "no kernel");
+        refused(Handle::blank(&grid).sum(function, &[[2.0; 2]], input, rows), HSS_ERR_STATE, "no kernel");
         let entries = Handle::new(&Case::entries(square([20; 2]), 0, |_, _| Complex::ONE), 1e-6);
-        refused(call(function, &entries, &[[2.0; 2]], input, rows), HSS_ERR_UNSUPPORTED, "kernel");
-        call(function, &waves, &[[2.0; 2]], &input.select_cols(&[]), rows).unwrap();
+        refused(entries.sum(function, &[[2.0; 2]], input, rows), HSS_ERR_UNSUPPORTED, "kernel");
+        waves.sum(function, &[[2.0; 2]], &input.select_cols(&[]), rows).unwrap();
     }
     refused(
-        call(hss_evaluate_transpose, &waves, &[[0.05; 2]], &one, 400),
+        waves.sum(hss_evaluate_transpose, &[[0.05; 2]], &one, 400),
         HSS_ERR_ARGUMENT,
         "lies on an unknown",
     );
-    refused(call(hss_far_field, &waves, &[[1.0], [f64::INFINITY]], &x, 2), HSS_ERR_NOT_FINITE, "angle 1");
+    refused(waves.sum(hss_far_field, &[[1.0], [f64::INFINITY]], &x, 2), HSS_ERR_NOT_FINITE, "angle 1");
     let (own, yukawa) = (Handle::new(&scatterer(20, 1.0), 1e-6), built_in(&grid, HSS_YUKAWA, 3.0.into(), 4));
-    refused(call(hss_far_field, &yukawa, &[[1.0]], &x, 1), HSS_ERR_UNSUPPORTED, "HSS_HELMHOLTZ");
-    refused(call(hss_far_field, &own, &[[1.0]], &x, 1), HSS_ERR_UNSUPPORTED, "built-in");
-    refused(call(hss_field, &own, &[[2.0; 2]], &x, 1), HSS_ERR_UNSUPPORTED, "built-in");
-    let no_sources = call::<_, 2>(hss_evaluate_transpose, &waves, &[], &Matrix::zeros(0, 1), 400);
+    refused(yukawa.sum(hss_far_field, &[[1.0]], &x, 1), HSS_ERR_UNSUPPORTED, "HSS_HELMHOLTZ");
+    refused(own.sum(hss_far_field, &[[1.0]], &x, 1), HSS_ERR_UNSUPPORTED, "built-in");
+    refused(own.sum(hss_field, &[[2.0; 2]], &x, 1), HSS_ERR_UNSUPPORTED, "built-in");
+    let no_sources = waves.sum::<2>(hss_evaluate_transpose, &[], &Matrix::zeros(0, 1), 400);
     assert!(no_sources.unwrap() == Matrix::zeros(400, 1));
-    call::<_, 1>(hss_far_field, &waves, &[], &x, 0).and(call::<_, 2>(hss_field, &waves, &[], &x, 0)).unwrap();
+    waves.sum::<1>(hss_far_field, &[], &x, 0).and(waves.sum::<2>(hss_field, &[], &x, 0)).unwrap();
 }
 
 #[test]
@@ -305,7 +274,7 @@ fn long_calls_report_progress_can_be_cancelled_and_keep_the_memory_limit() {
     let (x, u, m) = (vectors(&grid), Matrix::from_fn(targets.len(), 1, |_, _| Complex::ONE), targets.len());
     // hss_far_field takes the first coordinates for its angles.
     for (function, input, rows) in [
-        (hss_evaluate as Call, &x, m),
+        (hss_evaluate as FieldCall, &x, m),
         (hss_evaluate_transpose, &u, x.nrows()),
         (hss_field, &x, m),
         (hss_far_field, &x, m),
@@ -313,7 +282,7 @@ fn long_calls_report_progress_can_be_cancelled_and_keep_the_memory_limit() {
         for stop_after in [0.3, 2.0] {
             let mut log = (Vec::<f64>::new(), stop_after);
             outcome(unsafe { hss_set_progress(handle.edit(), Some(watch), (&raw mut log).cast()) }).unwrap();
-            let result = call(function, &handle, &targets, input, rows);
+            let result = handle.sum(function, &targets, input, rows);
             if stop_after < 1.0 {
                 refused(result, HSS_ERR_CANCELLED, "cancelled");
             } else {
@@ -322,7 +291,7 @@ fn long_calls_report_progress_can_be_cancelled_and_keep_the_memory_limit() {
         }
         outcome(unsafe { hss_set_progress(handle.edit(), None, std::ptr::null_mut()) }).unwrap();
         outcome(hss_set_memory_limit(handle.edit(), 300_000)).unwrap();
-        refused(call(function, &handle, &targets, input, rows), HSS_ERR_MEMORY, "memory limit");
+        refused(handle.sum(function, &targets, input, rows), HSS_ERR_MEMORY, "memory limit");
         outcome(hss_set_memory_limit(handle.edit(), 0)).unwrap();
     }
 }

@@ -13,6 +13,7 @@ use crate::grid::{MODES, levels_with, with_crossover};
 use crate::support::cases::*;
 use crate::support::handle::{Handle, outcome, refused};
 use crate::support::media::{Medium, Rule, silicon_disk};
+use crate::support::systems::{FREE, Offset, System, cells, dipole, screened};
 use crate::support::truth::{OPS, Truth, vectors};
 
 /// The matrices of the files in `tests/format1`, at `STORED_TOLERANCE`. Neither may ever change.
@@ -168,6 +169,27 @@ fn files_of_format_5_open() {
     assert!(loaded.report().contains("8 slow modes"));
     truth.check_worst(&loaded, 1e-8);
     truth.check_determinant(&loaded, 1e-4);
+}
+
+#[test]
+fn files_of_format_6_open() {
+    // None of these matrices may ever change.
+    let block =
+        |[x, y]: Offset, i: usize, j: usize| Complex::new(f64::from(i == j) + 0.3 * x, y * i as f64 / 9.0);
+    let flags = HSS_TRANSLATION_INVARIANT;
+    let dipoles = System::new(cells([13, 11], 2, FREE), CONVOLUTION, dipole(4.0)).with('c', block);
+    let mirror = System::new(cells([18, 14], 1, [Some(0.8), None]), flags, screened(11.0))
+        .with_image(screened(9.0))
+        .with('b', |at, i, j| 40.0 * block(at, i, j));
+    let cloud =
+        System { as_points: true, ..System::new(cells([8, 6], 3, FREE), 0, screened(1.0)).with('a', block) };
+    for (name, system) in [("dipoles", dipoles), ("mirror", mirror), ("cloud", cloud)] {
+        let (truth, loaded) = (system.truth(), Handle::load(&stored(6, name)).unwrap());
+        assert_eq!(loaded.stat(HSS_STAT_COMPONENTS), system.grid.components as f64);
+        truth.check_worst(&loaded, STORED_TOLERANCE);
+        truth.check_product(&loaded, STORED_TOLERANCE);
+        truth.check_determinant(&loaded, 100.0 * STORED_TOLERANCE);
+    }
 }
 
 #[test]

@@ -1,5 +1,6 @@
 //! The library through its C interface, judged against the true matrix.
 
+mod components;
 mod conditioning;
 mod everyday;
 mod faults;
@@ -15,4 +16,5 @@ mod property;
 mod scattering;
 #[path = "../support/mod.rs"]
 mod support;
+mod surroundings;
 mod waves;

@@ -1,9 +1,11 @@
 //! A solver, reached through the C interface. Each `unsafe` block passes arrays of the sizes that it names.
 
+use std::any::Any;
 use std::ffi::{CStr, CString, c_void};
 use std::path::Path;
 use std::ptr::{null, null_mut};
 use std::slice::{from_raw_parts, from_raw_parts_mut};
+use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use hsssolve::dense::{Matrix, Scalar};
@@ -96,6 +98,8 @@ unsafe extern "C" fn entries<T: Scalar>(
 pub struct Handle<T> {
     solver: Box<hss_solver>,
     registered: Option<Box<Registered<T>>>,
+    /// What the `user_data` of other callbacks points to.
+    pub kept: Vec<Arc<dyn Any + Send + Sync>>,
 }
 
 /// What an iterative solve returns, whatever its status.
@@ -117,7 +121,7 @@ impl<T: Scalar> Handle<T> {
             }
             Geometry::Points(points) => unsafe {
                 hss_tree_create_points(
-                    geometry.unknowns() as i64,
+                    geometry.points() as i64,
                     points.dim as i32,
                     points.coords.as_ptr(),
                     Some(&mut tree),
@@ -126,9 +130,19 @@ impl<T: Scalar> Handle<T> {
         })
         .unwrap();
         let tree = unsafe { Box::from_raw(tree) };
-        outcome(hss_solver_create(Some(&tree), T::IS_COMPLEX.into(), Some(&mut solver))).unwrap();
+        let components = geometry.components() as i32;
+        outcome(hss_solver_create_vector(Some(&tree), T::IS_COMPLEX.into(), components, Some(&mut solver)))
+            .unwrap();
         hss_tree_free(Some(tree));
-        Self { solver: unsafe { Box::from_raw(solver) }, registered: None }
+        let mut handle = Self::owning(solver);
+        for (axis, period) in (0..).zip(geometry.grid("").map_or([None; 2], |grid| grid.periods)) {
+            period.inspect(|period| outcome(hss_set_periodic(handle.edit(), axis, period.phase)).unwrap());
+        }
+        handle
+    }
+
+    fn owning(solver: *mut hss_solver) -> Self {
+        Self { solver: unsafe { Box::from_raw(solver) }, registered: None, kept: vec![] }
     }
 
     pub fn new(case: &Case<T>, tolerance: f64) -> Self {
@@ -141,7 +155,7 @@ impl<T: Scalar> Handle<T> {
     pub fn load(path: &Path) -> Outcome<Self> {
         let mut solver = null_mut();
         outcome(unsafe { hss_load(c_path(path).as_ptr(), Some(&mut solver)) })?;
-        Ok(Self { solver: unsafe { Box::from_raw(solver) }, registered: None })
+        Ok(Self::owning(solver))
     }
 
     pub fn save(&self, path: &Path) -> Outcome {
@@ -277,15 +291,47 @@ impl<T: Scalar> Handle<T> {
     }
 
     pub fn field<const DIM: usize>(&self, targets: &[[f64; DIM]], x: &Matrix<T>) -> Outcome<Matrix<T>> {
-        let (mut u, density) = (Matrix::zeros(targets.len(), x.ncols()), x.as_slice().as_ptr().cast());
-        Self::in_place(&mut u, |nrhs, u, m| unsafe {
-            hss_evaluate(self.get(), m, targets.as_ptr().cast(), nrhs, density, x.nrows() as i64, u, m)
+        let rows = targets.len() * self.stat(HSS_STAT_COMPONENTS) as usize;
+        let (mut u, density) = (Matrix::zeros(rows, x.ncols()), x.as_slice().as_ptr().cast());
+        let (m, ldx) = (targets.len() as i64, x.nrows() as i64);
+        Self::in_place(&mut u, |nrhs, u, ldu| unsafe {
+            hss_evaluate(self.get(), m, targets.as_ptr().cast(), nrhs, density, ldx, u, ldu)
         })
         .map(|()| u)
     }
+
+    /// The result of any field call, with that many `rows`. Both arrays get a spare row, which must stay untouched.
+    pub fn sum<const DIM: usize>(
+        &self,
+        function: FieldCall,
+        places: &[[f64; DIM]],
+        input: &Matrix<T>,
+        rows: usize,
+    ) -> Outcome<Matrix<T>> {
+        let blank = |rows: usize| Matrix::from_fn(rows, input.ncols(), |_, _| T::real(f64::NAN));
+        let (input, mut output) = (Matrix::stack(&[input.view(), blank(1).view()]), blank(rows + 1));
+        let [m, nrhs, ld_in, ld_out] =
+            [places.len(), input.ncols(), input.nrows(), rows + 1].map(|n| n as i64);
+        let (from, to) = (input.as_slice().as_ptr().cast(), output.as_mut_slice().as_mut_ptr().cast());
+        outcome(unsafe { function(self.get(), m, places.as_ptr().cast(), nrhs, from, ld_in, to, ld_out) })?;
+        assert!((0..input.ncols()).all(|j| !output[(rows, j)].is_finite()));
+        Ok(Matrix::copy_of(output.rows(0..rows)))
+    }
 }
 
-fn addresses<T>(coefficients: &[Vec<T>; 3]) -> [*const c_void; 3] {
+/// The four field calls have one signature.
+pub type FieldCall = unsafe extern "C" fn(
+    Option<&hss_solver>,
+    i64,
+    *const f64,
+    i64,
+    *const c_void,
+    i64,
+    *mut c_void,
+    i64,
+) -> i32;
+
+pub fn addresses<T>(coefficients: &[Vec<T>; 3]) -> [*const c_void; 3] {
     coefficients.each_ref().map(|values| if values.is_empty() { null() } else { values.as_ptr().cast() })
 }
 

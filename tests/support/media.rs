@@ -61,7 +61,7 @@ impl Medium {
     /// The correction that turns that into the rule of order 10.
     pub fn stencil(&self) -> Stencil<Complex> {
         let green = Green { family: Family::Helmholtz, k: self.k.into(), order: 10 };
-        green.source(self.grid.grid("a medium").unwrap()).unwrap().stencil().unwrap().clone()
+        green.kernel(self.grid.grid("a medium").unwrap()).unwrap().stencil.unwrap()
     }
 
     pub fn solver_with(&self, rule: Rule, tolerance: f64) -> Handle<Complex> {

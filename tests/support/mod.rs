@@ -8,4 +8,5 @@ pub mod handle;
 pub mod media;
 pub mod scene;
 pub mod series;
+pub mod systems;
 pub mod truth;

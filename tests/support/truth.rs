@@ -36,6 +36,11 @@ pub fn worst(errors: &[f64], sizes: &[f64]) -> f64 {
         .fold(0.0, |most, ratio| if ratio.is_nan() { f64::INFINITY } else { most.max(ratio) })
 }
 
+/// The largest relative error of a column.
+pub fn gap<T: Scalar>(found: Matrix<T>, known: &Matrix<T>) -> f64 {
+    worst(&gaps(found, known), &known.col_norms())
+}
+
 /// The largest `‖f − Ax‖ / (‖A‖‖x‖ + ‖f‖)`, given the residuals' norms.
 pub fn backward_error<T: Scalar>(residuals: &[f64], norm: f64, x: &Matrix<T>, f: &Matrix<T>) -> f64 {
     worst(residuals, &x.col_norms().iter().zip(f.col_norms()).map(|(x, f)| norm * x + f).collect::<Vec<_>>())

@@ -68,17 +68,17 @@ pub fn measure<T: Scalar>(matrix: &GridMatrix<T>, probes: &Probes<T>) -> (f64, f
     let integral = power(probes, 2, |x, op| {
         let mut product = matrix.apply(x, op);
         norm = norm.max(or_infinite(probes.space.norm(product.as_slice())));
-        let diagonal = |i: usize| if op == Op::Plain { a.at(i) } else { a.at(i).conj() };
-        product
-            .col_mut(0)
-            .iter_mut()
-            .zip(x.col(0))
-            .enumerate()
-            .for_each(|(i, (y, &x))| *y -= diagonal(i) * x);
+        let mut local = x.clone();
+        op.carry_out(local.view_mut(), |x, transposed| {
+            dense::columns(x).for_each(|x| a.multiply(0, x, transposed))
+        });
+        product.add_scaled(-1.0, &local);
         product
     });
-    let (centre, entries) = (matrix.convolution.table.centre(), 0..matrix.coefficients.count());
-    let norm = entries.map(|i| (a.at(i) + b.at(i) * centre * c.at(i)).abs()).fold(norm, f64::max);
+    if let Some(centre) = matrix.convolution.table.centre() {
+        let diagonal = (0..matrix.coefficients.count()).map(|i| a.at(i) + b.at(i) * centre * c.at(i));
+        norm = diagonal.map(|entry| entry.abs()).fold(norm, f64::max);
+    }
     (probes.space.largest(norm), integral)
 }
 

@@ -23,7 +23,7 @@ fn wave(axis: usize, x: f64) -> f64 {
 
 impl<T: Scalar> Probes<T> {
     pub fn on_grid(matrix: &GridMatrix<T>) -> Self {
-        let [nx, ny] = matrix.convolution.table.size;
+        let [nx, ny] = matrix.convolution.table.grid.extent();
         let along = dense::collect((0..nx).map(|x| wave(0, x as f64 / nx as f64)));
         let across = dense::collect(matrix.convolution.rows().map(|y| wave(1, y as f64 / ny as f64)));
         Self { waves: [along, across], space: matrix.space(), scalar: PhantomData }

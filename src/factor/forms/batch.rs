@@ -72,24 +72,36 @@ pub struct Leaves<'a, T> {
     pub coefficients: &'a Coefficients<T>,
     /// The first unknown of each.
     pub corners: Vec<usize>,
-    /// The points in a row of a leaf.
+    /// The unknowns in a row of a leaf.
     pub row: usize,
-    /// The points in a row of the grid.
+    /// The unknowns in a row of the grid.
     pub stride: usize,
 }
 
 impl<T: Scalar> Leaves<'_, T> {
-    /// Multiplies each value by the coefficient at its point.
-    pub(super) fn scale<V: Entry>(&self, values: &mut Matrix<V>, coefficient: &Coefficient<T>) {
-        if let [constant] = coefficient.0[..] {
+    /// Multiplies the values at each point by the coefficient there, or by its transpose.
+    pub(super) fn scale<V: Entry>(
+        &self,
+        values: &mut Matrix<V>,
+        coefficient: &Coefficient<T>,
+        transposed: bool,
+    ) {
+        if let [constant] = coefficient.values[..] {
             let values = if constant == T::ONE { &mut [] } else { values.as_mut_slice() };
             return values.iter_mut().for_each(|value| *value = value.scaled(constant));
         }
         let width = values.ncols() / self.corners.len();
         let (points, mut factors) = (values.nrows(), Vec::new());
         for (values, &corner) in values.as_mut_slice().chunks_mut(points * width).zip(&self.corners) {
+            if !coefficient.is_diagonal() {
+                let starts = (corner..).step_by(self.stride).take(points / self.row).cycle();
+                for (row, start) in values.chunks_mut(self.row).zip(starts) {
+                    coefficient.multiply_by_blocks(start, row, transposed);
+                }
+                continue;
+            }
             factors.clear();
-            let rows = coefficient.0[corner..].chunks(self.stride).take(points / self.row);
+            let rows = coefficient.values[corner..].chunks(self.stride).take(points / self.row);
             rows.for_each(|row| factors.extend_from_slice(&row[..self.row]));
             for column in values.chunks_mut(points) {
                 dense::scale_entries(column, &factors);

@@ -1,6 +1,9 @@
 //! A box with no halves keeps the inverse of its block of `A`.
 
+use std::f64::consts::LN_2;
+
 use dense::{Complex, Entry, LogDet, MatRef, Matrix, Scalar, Square};
+use operator::{Coefficient, Coefficients};
 
 use super::{Batch, Kept, Leaves, Step};
 
@@ -13,23 +16,23 @@ pub enum Leaf<T: Scalar> {
 
 impl<T: Scalar> Leaf<T> {
     /// Also returns the determinant. `None` if the block is singular.
-    pub fn new(step: &Step<T>, coefficients @ [_, b, c]: &[Vec<T>; 3]) -> Option<(Self, LogDet)> {
-        let (mut inverse, det) =
-            dense::solve(step.leaf_matrix(coefficients), &Matrix::identity(step.outward.inputs))?;
-        if step.symmetric && b == c {
+    pub fn new(step: &Step<T>, coefficients: &Coefficients<T>) -> Option<(Self, LogDet)> {
+        let (mut inverse, det) = invert(step.leaf_matrix(coefficients))?;
+        if step.symmetric && coefficients.are_symmetric() {
             inverse.symmetrize();
             return Some((Self::Inverse(step.stored(inverse)), det));
         }
-        let scaled = step.packed.then(|| Self::scaled(&inverse, b, c)).flatten();
+        let may_be_scaled = step.packed && coefficients.order() == 1;
+        let scaled =
+            may_be_scaled.then(|| Self::scaled(&inverse, &coefficients.b, &coefficients.c)).flatten();
         Some((scaled.unwrap_or(Self::Inverse(Square::Full(inverse))), det))
     }
 
     /// Each entry of the core is fitted to the two entries of `inverse` that it stands for. That averages their
     /// errors, as making a matrix symmetric does. `None` if the coefficients are beyond the range for it.
-    fn scaled(inverse: &Matrix<T>, b: &[T], c: &[T]) -> Option<Self> {
-        let n = b.len();
-        let [b, c]: [Vec<Complex>; 2] =
-            [b, c].map(|side| side.iter().map(|value| value.to_complex()).collect());
+    fn scaled(inverse: &Matrix<T>, b: &Coefficient<T>, c: &Coefficient<T>) -> Option<Self> {
+        let n = inverse.nrows();
+        let [b, c]: [Vec<Complex>; 2] = [b, c].map(|side| (0..n).map(|i| side.at(i).to_complex()).collect());
         let in_range = |value: &Complex| *value == Complex::ZERO || (1e-60..1e60).contains(&value.l1_norm());
         let mut packed = Matrix::zeros(n * (n + 1) / 2, 1);
         for j in 0..n {
@@ -49,28 +52,22 @@ impl<T: Scalar> Leaf<T> {
     }
 
     /// `c A⁻¹ b`: the charges that a field on its points brings about.
-    pub fn response(&self, [_, b, c]: &[Vec<T>; 3], symmetric: bool) -> Matrix<T> {
-        let scaled = |block: &Square<T>, left: &[T], right: &[T]| {
-            let mut block = block.full().into_owned();
-            for (j, &right) in right.iter().enumerate() {
-                block
-                    .col_mut(j)
-                    .iter_mut()
-                    .zip(left)
-                    .for_each(|(value, &left)| *value = left * *value * right);
+    pub fn response(
+        &self,
+        coefficients @ Coefficients { b, c, .. }: &Coefficients<T>,
+        symmetric: bool,
+    ) -> Matrix<T> {
+        let (Self::Inverse(block) | Self::Scaled { core: block, .. }) = self;
+        let mut response = block.full().into_owned();
+        match self {
+            Self::Inverse(_) => c.around(&mut response, b),
+            Self::Scaled { diagonal, .. } => {
+                let both = Coefficient::from_fn(diagonal.len(), |i| b.at(i) * c.at(i));
+                both.around(&mut response, &both);
+                diagonal.iter().enumerate().for_each(|(i, &entry)| response[(i, i)] = both.at(i) * entry);
             }
-            block
-        };
-        let mut response = match self {
-            Self::Inverse(inverse) => scaled(inverse, c, b),
-            Self::Scaled { diagonal, core } => {
-                let both: Vec<T> = b.iter().zip(c).map(|(&b, &c)| b * c).collect();
-                let mut response = scaled(core, &both, &both);
-                diagonal.iter().enumerate().for_each(|(i, &entry)| response[(i, i)] = both[i] * entry);
-                response
-            }
-        };
-        if symmetric && b != c {
+        }
+        if symmetric && !coefficients.are_symmetric() {
             response.symmetrize();
         }
         response
@@ -82,7 +79,7 @@ impl<T: Scalar> Leaf<T> {
 
     pub(super) fn up<V: Entry>(batch: &Batch<T, Self>, leaves: &Leaves<T>, f: Matrix<V>) -> Matrix<V> {
         let mut x = Self::solve(batch, leaves, &f);
-        leaves.scale(&mut x, leaves.coefficients.sides(batch.transposed).1);
+        leaves.scale(&mut x, leaves.coefficients.sides(batch.transposed).1, batch.transposed);
         batch.shape.interpolation.restrict(x.view())
     }
 
@@ -93,7 +90,7 @@ impl<T: Scalar> Leaf<T> {
         v: MatRef<V>,
     ) -> Matrix<V> {
         let mut field = batch.shape.interpolation.extend(v);
-        leaves.scale(&mut field, leaves.coefficients.sides(batch.transposed).0);
+        leaves.scale(&mut field, leaves.coefficients.sides(batch.transposed).0, batch.transposed);
         f.add_scaled(-1.0, &field);
         Self::solve(batch, leaves, &f)
     }
@@ -108,9 +105,9 @@ impl<T: Scalar> Leaf<T> {
             return product(f);
         }
         let ((left, right), mut x) = (leaves.coefficients.sides(batch.transposed), f.clone());
-        leaves.scale(&mut x, right);
+        leaves.scale(&mut x, right, batch.transposed);
         x = product(&x);
-        leaves.scale(&mut x, left);
+        leaves.scale(&mut x, left, batch.transposed);
         for (leaf, columns) in &batch.runs {
             let Self::Scaled { diagonal, .. } = leaf else { continue };
             for j in columns.clone() {
@@ -119,6 +116,21 @@ impl<T: Scalar> Leaf<T> {
         }
         x
     }
+}
+
+/// The inverse and the determinant. The rows are first brought to like size, or their units would choose the pivots.
+fn invert<T: Scalar>(mut matrix: Matrix<T>) -> Option<(Matrix<T>, LogDet)> {
+    let exponents: Vec<f64> = matrix
+        .row_norms()
+        .iter()
+        .map(|size| if size.is_normal() { size.log2().round() } else { 0.0 })
+        .collect();
+    let scales: Vec<f64> = exponents.iter().map(|exponent| (-exponent).exp2()).collect();
+    matrix.scale_rows(&scales);
+    let mut right_sides = Matrix::identity(scales.len());
+    right_sides.scale_rows(&scales);
+    let (inverse, det) = dense::solve(matrix, &right_sides)?;
+    Some((inverse, det + LogDet { log_abs: LN_2 * exponents.iter().sum::<f64>(), phase: 0.0 }))
 }
 
 impl<T: Scalar> Kept for Leaf<T> {

@@ -24,7 +24,7 @@ impl<T: Scalar> Kept for KernelBlock<T> {
 
 impl<T: Scalar> Passes<T> for KernelBlock<T> {
     fn leaf_up<V: Entry>(batch: &Batch<T, Self>, leaves: &Leaves<T>, mut x: Matrix<V>) -> Matrix<V> {
-        leaves.scale(&mut x, leaves.coefficients.sides(batch.transposed).1);
+        leaves.scale(&mut x, leaves.coefficients.sides(batch.transposed).1, batch.transposed);
         batch.shape.interpolation.restrict(x.view())
     }
 
@@ -35,14 +35,14 @@ impl<T: Scalar> Passes<T> for KernelBlock<T> {
         v: MatRef<V>,
     ) -> Matrix<V> {
         let ((left, right), mut charges) = (leaves.coefficients.sides(batch.transposed), x.clone());
-        leaves.scale(&mut charges, right);
+        leaves.scale(&mut charges, right, batch.transposed);
         let mut field = batch.shape.interpolation.extend(v);
         field.add_scaled(
             1.0,
             &batch.map(charges.view(), |block, x, y| block.0.add_product(y, x, batch.transposed)),
         );
-        leaves.scale(&mut field, left);
-        leaves.scale(&mut x, &leaves.coefficients.a);
+        leaves.scale(&mut field, left, batch.transposed);
+        leaves.scale(&mut x, &leaves.coefficients.a, batch.transposed);
         x.add_scaled(1.0, &field);
         x
     }

@@ -2,6 +2,7 @@
 
 use dense::{Matrix, Scalar, mul};
 use hss1d::{Hss, LowRank, resolve};
+use operator::Coefficients;
 use runtime::error::Result;
 use skeleton::{Form, Interface};
 use stream::{Reader, Stored, Writer};
@@ -33,7 +34,7 @@ impl<T: Scalar> Stored for Scattering<T> {
 impl<T: Scalar> Remainder<T> for Scattering<T> {
     type Node = Node<T>;
 
-    fn leaf(step: &Step<T>, coefficients: &[Vec<T>; 3]) -> Option<Eliminated<Node<T>, Self>> {
+    fn leaf(step: &Step<T>, coefficients: &Coefficients<T>) -> Option<Eliminated<Node<T>, Self>> {
         let (leaf, det) = Leaf::new(step, coefficients)?;
         let remainder = Self::of_leaf(step, &leaf.response(coefficients, step.symmetric));
         Some(Eliminated { node: Node::Leaf(leaf), det, remainder })

@@ -1,6 +1,7 @@
 //! What a form is given to eliminate one box, and what it gives back.
 
 use dense::{LogDet, Matrix, Scalar, Square};
+use operator::Coefficients;
 use skeleton::{Block, Interface, Interpolation};
 use stream::Stored;
 
@@ -23,7 +24,7 @@ pub struct Step<'a, T: Scalar> {
     pub outward: &'a Interpolation<T>,
     pub block: &'a Block<T>,
     pub thresholds: Thresholds,
-    /// Whether the kernel is, and so `S` and `Z`.
+    /// Whether `S` and `Z` are, as they are with a symmetric kernel in a reciprocal medium.
     pub symmetric: bool,
     /// Whether a symmetric block is kept as one triangle.
     pub packed: bool,
@@ -31,10 +32,10 @@ pub struct Step<'a, T: Scalar> {
 
 impl<T: Scalar> Step<'_, T> {
     /// A leaf's block of `A`.
-    pub(super) fn leaf_matrix(&self, [a, b, c]: &[Vec<T>; 3]) -> Matrix<T> {
-        let (n, kernel) = (a.len(), self.block.kernel.to_dense());
-        let mut matrix = Matrix::from_fn(n, n, |i, j| b[i] * kernel[(i, j)] * c[j]);
-        (0..n).for_each(|i| matrix[(i, i)] += a[i]);
+    pub(super) fn leaf_matrix(&self, Coefficients { a, b, c }: &Coefficients<T>) -> Matrix<T> {
+        let mut matrix = self.block.kernel.to_dense();
+        b.around(&mut matrix, c);
+        a.add_to(&mut matrix);
         matrix
     }
 
@@ -92,7 +93,7 @@ impl<N, R> Eliminated<N, R> {
 pub trait Remainder<T: Scalar>: Clone + Send + Stored {
     type Node: Kept;
 
-    fn leaf(step: &Step<T>, coefficients: &[Vec<T>; 3]) -> Option<Eliminated<Self::Node, Self>>;
+    fn leaf(step: &Step<T>, coefficients: &Coefficients<T>) -> Option<Eliminated<Self::Node, Self>>;
     fn merge(
         step: &Step<T>,
         interface: &Interface<T>,

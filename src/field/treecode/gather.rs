@@ -8,7 +8,8 @@ use runtime::error::Result;
 use super::{Treecode, add_in_quadrature};
 use crate::boxes::Tile;
 use crate::direct::by_bands;
-use crate::{BLOCK, Point, select};
+use crate::part::Target;
+use crate::{BLOCK, select};
 
 /// What the charges in one box give.
 struct Outgoing<T> {
@@ -23,8 +24,13 @@ struct Outgoing<T> {
 }
 
 impl<T: Scalar> Treecode<'_, T> {
-    pub(super) fn gather_all(&self, density: MatRef<T>, field: MatMut<T>) -> Result<Vec<f64>> {
-        let (root, targets) = (self.skeletons.tiling.root(), self.sum.targets.as_chunks().0);
+    pub(super) fn gather_all(
+        &self,
+        targets: &[Target],
+        density: MatRef<T>,
+        field: MatMut<T>,
+    ) -> Result<Vec<f64>> {
+        let root = self.skeletons.tiling.root();
         let outgoing = self.gather(root, targets, density, false, self.share)?;
         outgoing.field.copy_into(field);
         Ok(outgoing.errors)
@@ -35,7 +41,7 @@ impl<T: Scalar> Treecode<'_, T> {
     fn gather(
         &self,
         tile: Tile,
-        targets: &[Point],
+        targets: &[Target],
         density: MatRef<T>,
         wanted: bool,
         share: f64,
@@ -64,7 +70,7 @@ impl<T: Scalar> Treecode<'_, T> {
     fn gather_within(
         &self,
         tile: Tile,
-        targets: &[Point],
+        targets: &[Target],
         density: MatRef<T>,
         wanted: bool,
         share: f64,
@@ -107,12 +113,8 @@ impl<T: Scalar> Treecode<'_, T> {
         if !targets.is_empty() && out.norms.iter().any(|&norm| norm > 0.0) {
             let (places, sources) = self.points_of_leaf(tile);
             let charges = out.charges.select_rows(&places);
-            by_bands(out.field.view_mut(), 0, BLOCK / places.len(), &|rows, field| {
-                add_mul(
-                    field,
-                    self.sum.block(targets[rows].as_flattened(), &sources)?.view(),
-                    charges.view(),
-                );
+            by_bands(out.field.view_mut(), 1, BLOCK / places.len(), &|rows, field| {
+                add_mul(field, self.part.rows(&targets[rows], &sources)?.view(), charges.view());
                 Ok(())
             })?;
         }
@@ -123,7 +125,7 @@ impl<T: Scalar> Treecode<'_, T> {
     fn add_far_field(
         &self,
         tile: Tile,
-        targets: &[Point],
+        targets: &[Target],
         far: &[usize],
         out: &mut Outgoing<T>,
     ) -> Result<Vec<usize>> {

@@ -15,8 +15,9 @@ use runtime::error::Result;
 use super::accuracy::Row;
 use super::boxes::Tile;
 use super::meter::Meter;
+use super::part::{Part, Target};
 use super::skeletons::Skeletons;
-use super::{BLOCK, Direction, Point, Sum, select};
+use super::{BLOCK, Direction, Point, select};
 
 /// How far a tested error may exceed the accuracy that was aimed at. Errors add up over the levels, and those of
 /// single entries scatter.
@@ -25,7 +26,7 @@ const SLACK: f64 = 100.0;
 const FEWEST_TARGETS: usize = 64;
 
 pub struct Treecode<'a, T: Scalar> {
-    pub sum: &'a Sum<'a, T>,
+    pub part: &'a Part<'a, T>,
     pub skeletons: &'a Skeletons<T>,
     pub meter: &'a Meter<'a>,
     /// The share of the meter's stage that this product takes.
@@ -45,18 +46,19 @@ struct Tested<T> {
 impl<T: Scalar> Treecode<'_, T> {
     /// Overwrites `output` with the product, and returns an estimate of each column's error.
     pub fn apply(&self, direction: Direction, input: MatRef<T>, output: MatMut<T>) -> Result<Vec<f64>> {
+        let targets = self.part.targets_at(self.part.targets.as_chunks().0);
         match direction {
-            Direction::ToTargets => self.gather_all(input, output),
-            Direction::ToUnknowns => self.spread_all(input, output),
+            Direction::ToTargets => self.gather_all(&targets, input, output),
+            Direction::ToUnknowns => self.spread_all(&targets, input, output),
         }
     }
 
     /// The kernel between the targets with the given `numbers` and a box's skeleton, tested at the probes.
-    fn test(&self, tile: Tile, targets: &[Point], numbers: &[usize]) -> Result<Tested<T>> {
+    fn test(&self, tile: Tile, targets: &[Target], numbers: &[usize]) -> Result<Tested<T>> {
         let (tiling, level) = (&self.skeletons.tiling, &self.skeletons.levels[tile.level]);
         let (targets, corner) = (select(targets, numbers), tiling.point(tile, [0, 0]));
         let sources: Vec<Point> = level.points.iter().map(|&steps| tiling.point(tile, steps)).collect();
-        let mut block = self.sum.block(targets.as_flattened(), sources.as_flattened())?;
+        let mut block = self.part.rows(&targets, sources.as_flattened())?;
         let mut misses = Matrix::copy_of(block.cols(level.rank()..sources.len()));
         sub_mul(misses.view_mut(), block.cols(0..level.rank()), level.probe_charges.view());
         let (rows, accuracy) = (Row::of(block.view()), self.skeletons.accuracy);
@@ -64,13 +66,17 @@ impl<T: Scalar> Treecode<'_, T> {
         // A narrow kernel may reach the box between the points that were seen.
         let is_faint = |i: usize| rows[i].size <= accuracy.negligible;
         let faint: Vec<usize> = (0..targets.len()).filter(|&i| is_faint(i)).collect();
-        let gaps: Vec<Point> = faint.iter().map(|&i| tiling.gap(tile, targets[i])).collect();
-        for (&i, nearest) in faint.iter().zip(self.sum.block(gaps.as_flattened(), &[0.0; 2])?.as_slice()) {
+        let gap = |target: Target| Target {
+            at: self.part.offset(target.at, tiling.nearest(tile, target.at)),
+            ..target
+        };
+        let gaps: Vec<Target> = faint.iter().map(|&i| gap(targets[i])).collect();
+        for (&i, nearest) in faint.iter().zip(self.part.rows(&gaps, &[0.0; 2])?.as_slice()) {
             errors[i] = errors[i].max(nearest.abs());
         }
         let passes = |i: usize| {
             (is_faint(i) || !rows[i].has_zeros)
-                && errors[i] <= SLACK * accuracy.allowed(rows[i].size, targets[i], corner)
+                && errors[i] <= SLACK * accuracy.allowed(rows[i].size, targets[i].at, corner)
         };
         let failed: Vec<usize> = (0..targets.len()).filter(|&i| !passes(i)).collect();
         for &i in &failed {
@@ -81,11 +87,14 @@ impl<T: Scalar> Treecode<'_, T> {
     }
 
     /// The numbers of the targets that may meet a box's skeleton, and of the others.
-    fn far_and_near(&self, tile: Tile, targets: &[Point]) -> (Vec<usize>, Vec<usize>) {
+    fn far_and_near(&self, tile: Tile, targets: &[Target]) -> (Vec<usize>, Vec<usize>) {
+        let tiling = &self.skeletons.tiling;
+        // Above the grid, the skeleton of an image kernel might lie beyond its mirror.
+        let juts_out = self.part.term.is_image && tiling.extent(tile)[1] < tiling.shapes[tile.level][1];
         let (is_far, has_skeleton) =
-            (self.skeletons.tiling.is_far(tile), tile.level < self.skeletons.levels.len());
+            (tiling.is_far(tile), tile.level < self.skeletons.levels.len() && !juts_out);
         let those = |far: bool| {
-            dense::collect((0..targets.len()).filter(|&i| (has_skeleton && is_far(targets[i])) == far))
+            dense::collect((0..targets.len()).filter(|&i| (has_skeleton && is_far(targets[i].at)) == far))
         };
         (those(true), those(false))
     }
@@ -99,7 +108,7 @@ impl<T: Scalar> Treecode<'_, T> {
         let rows = self.skeletons.tiling.rows(tile).into_iter();
         let (places, unknowns): (_, Vec<_>) =
             rows.flat_map(|[places, unknowns]| places.zip(unknowns)).unzip();
-        (places, self.sum.geometry.coords(unknowns.into_iter()))
+        (places, self.part.geometry.coords(unknowns.into_iter()))
     }
 
     /// Multiplies the values at the points of a leaf by `c`, and returns the norm of `c` there. This is a pass of
@@ -107,7 +116,7 @@ impl<T: Scalar> Treecode<'_, T> {
     fn weigh(&self, values: &mut Matrix<T>, rows: &[[Range<usize>; 2]]) -> f64 {
         let mut c = vec![T::ZERO; values.nrows()];
         let points = || rows.iter().cloned().flat_map(|[places, unknowns]| places.zip(unknowns));
-        points().for_each(|(place, j)| c[place] = self.sum.c.at(j));
+        points().for_each(|(place, j)| c[place] = self.part.c.at(j));
         if points().any(|(place, _)| c[place] != T::ONE) {
             for column in dense::columns(values.view_mut()) {
                 column.iter_mut().zip(&c).for_each(|(value, &c)| *value *= c);

@@ -8,7 +8,8 @@ use runtime::error::Result;
 use super::{Treecode, add_in_quadrature};
 use crate::boxes::Tile;
 use crate::direct::add_up;
-use crate::{BLOCK, Point, select};
+use crate::part::Target;
+use crate::{BLOCK, select};
 
 /// What the targets give in one box.
 struct Incoming<T> {
@@ -19,8 +20,13 @@ struct Incoming<T> {
 }
 
 impl<T: Scalar> Treecode<'_, T> {
-    pub(super) fn spread_all(&self, strengths: MatRef<T>, field: MatMut<T>) -> Result<Vec<f64>> {
-        let (root, targets) = (self.skeletons.tiling.root(), self.sum.targets.as_chunks().0);
+    pub(super) fn spread_all(
+        &self,
+        targets: &[Target],
+        strengths: MatRef<T>,
+        field: MatMut<T>,
+    ) -> Result<Vec<f64>> {
+        let root = self.skeletons.tiling.root();
         let nothing = Matrix::zeros(self.skeletons.rank(root.level), strengths.ncols());
         self.spread(root, targets, strengths, nothing.view(), &vec![0.0; strengths.ncols()], field)
     }
@@ -31,7 +37,7 @@ impl<T: Scalar> Treecode<'_, T> {
     fn spread(
         &self,
         tile: Tile,
-        targets: &[Point],
+        targets: &[Target],
         strengths: MatRef<T>,
         inherited: MatRef<T>,
         errors: &[f64],
@@ -66,7 +72,7 @@ impl<T: Scalar> Treecode<'_, T> {
     fn spread_on_halves(
         &self,
         tile: Tile,
-        targets: &[Point],
+        targets: &[Target],
         strengths: &Matrix<T>,
         incoming: Incoming<T>,
         mut output: MatMut<T>,
@@ -101,7 +107,7 @@ impl<T: Scalar> Treecode<'_, T> {
     fn spread_on_leaf(
         &self,
         tile: Tile,
-        targets: &[Point],
+        targets: &[Target],
         strengths: &Matrix<T>,
         incoming: Incoming<T>,
         output: MatMut<T>,
@@ -111,7 +117,7 @@ impl<T: Scalar> Treecode<'_, T> {
         if !targets.is_empty() {
             let (places, sources) = self.points_of_leaf(tile);
             let near = add_up(0..targets.len(), BLOCK / places.len(), &|rows| {
-                let block = self.sum.block(targets[rows.clone()].as_flattened(), &sources)?;
+                let block = self.part.rows(&targets[rows.clone()], &sources)?;
                 Ok(mul(block.t(), strengths.rows(rows)))
             })?;
             field.add_scaled(1.0, &Matrix::scatter_rows(field.nrows(), &places, near.view()));
@@ -129,7 +135,7 @@ impl<T: Scalar> Treecode<'_, T> {
     fn add_far_targets(
         &self,
         tile: Tile,
-        targets: &[Point],
+        targets: &[Target],
         far: &[usize],
         strengths: MatRef<T>,
         incoming: &mut Incoming<T>,

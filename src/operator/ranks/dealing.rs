@@ -10,14 +10,22 @@ impl<T: Scalar> Coefficient<T> {
     /// The values on this rank's window among `to`, from those on the windows `from`. A rank with no points gets
     /// the value at one of another's, which leaves all extremes as they are.
     fn dealt(&self, team: &Team, from: &[Window], to: &[Window]) -> Self {
-        let firsts = team.gather(&self.0[..1]).into_iter().zip(from).filter(|(_, window)| window.area() > 0);
-        let firsts: Vec<T> = firsts.map(|(value, _)| value).collect();
-        if !team.space().any(!self.is_constant()) && firsts.iter().all(|&value| value == firsts[0]) {
-            return Self(vec![firsts[0]]);
+        // The blocks of one rank may all happen to be diagonal.
+        let order = team.space().largest(self.order as f64) as usize;
+        let owners = (0..from.len()).filter(|&rank| from[rank].area() > 0);
+        let all_firsts = team.gather(self.square(0, order).as_slice());
+        let firsts: Vec<&[T]> =
+            owners.map(|rank| &all_firsts[rank * order * order..][..order * order]).collect();
+        let first = || Self { values: firsts[0].to_vec(), order };
+        if !team.space().any(!self.is_constant()) && firsts.iter().all(|&block| block == firsts[0]) {
+            return first();
         }
-        let all = dense::collect((0..from[team.rank()].area()).map(|i| self.at(i)));
-        let values = team.dealt(MatRef::from_column_major_slice(&all, all.len(), 1), from, to);
-        Self::from_fn(values.nrows(), |i| values.as_slice().get(i).copied().unwrap_or(firsts[0]))
+        let column = |j: usize| (j - j % order..).take(order).map(move |i| self.entry(i, j));
+        let all = dense::collect((0..from[team.rank()].area()).flat_map(column));
+        let [from, to] =
+            [from, to].map(|windows| dense::collect(windows.iter().map(|window| window.widened(order))));
+        let values = team.dealt(MatRef::from_column_major_slice(&all, all.len(), 1), &from, &to);
+        if values.nrows() > 0 { Self::from_blocks(values.as_slice(), order) } else { first() }
     }
 }
 

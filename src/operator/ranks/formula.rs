@@ -6,11 +6,11 @@ use dense::{Matrix, Scalar};
 use runtime::error::Result;
 use tree::Grid;
 
-use crate::{Green, Source, Stencil};
+use crate::{Green, Kernel, Stencil};
 
 #[derive(Clone)]
 pub struct Formula<T> {
-    source: Arc<Source<T>>,
+    kernel: Arc<Kernel<T>>,
     spacing: [f64; 2],
     /// The values at the nearest offsets, by `|dx|` and `|dy|`. They are asked for most.
     near: Arc<Matrix<T>>,
@@ -19,8 +19,8 @@ pub struct Formula<T> {
 impl<T: Scalar> Formula<T> {
     /// It keeps about `room` values.
     pub fn new(green: Green, grid: &Grid, room: usize) -> Result<Self> {
-        let (source, near) = (Arc::new(green.source(grid)?), Arc::new(Matrix::zeros(0, 0)));
-        let this = Self { source, spacing: grid.spacing, near };
+        let (kernel, near) = (Arc::new(green.kernel(grid)?), Arc::new(Matrix::zeros(0, 0)));
+        let this = Self { kernel, spacing: grid.spacing, near };
         let shrink = (room as f64 / grid.unknowns() as f64).sqrt().min(1.0);
         // Columns a power of two apart would compete for the same lines of the cache.
         let [nx, ny] = grid.size.map(|n| (n as f64 * shrink) as usize | 1);
@@ -39,7 +39,7 @@ impl<T: Scalar> Formula<T> {
         sources: &[[isize; 2]],
         mut visit: impl FnMut(usize, &mut [T]),
     ) {
-        let (stencil, near) = (self.source.stencil(), &*self.near);
+        let (stencil, near) = (self.kernel.stencil.as_ref(), &*self.near);
         let radius = stencil.map_or(0, Stencil::radius);
         let (mut column, mut far, mut steps) = (dense::zeros::<T>(targets.len()), vec![], vec![]);
         for (j, source) in sources.iter().enumerate() {
@@ -65,15 +65,15 @@ impl<T: Scalar> Formula<T> {
 
     /// The kernel without its correction at these offsets, which is zero on the diagonal.
     fn evaluate(&self, steps: &[[usize; 2]]) -> Result<Matrix<T>> {
-        let Source::Kernel { callback, .. } = &*self.source else {
-            unreachable!("a built-in kernel is a kernel")
-        };
         // The kernel is singular there, so a neighbour stands in.
         let point = |&[x, y]: &[usize; 2]| {
             [x.max(usize::from(y == 0)) as f64 * self.spacing[0], y as f64 * self.spacing[1]]
         };
-        let mut values =
-            callback.block(2, dense::collect(steps.iter().map(point)).as_flattened(), &[0.0; 2])?;
+        let mut values = self.kernel.callback.block(
+            2,
+            dense::collect(steps.iter().map(point)).as_flattened(),
+            &[0.0; 2],
+        )?;
         let diagonal = values.as_mut_slice().iter_mut().zip(steps).filter(|(_, step)| **step == [0; 2]);
         diagonal.for_each(|(value, _)| *value = T::ZERO);
         Ok(values)

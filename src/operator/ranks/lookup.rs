@@ -11,7 +11,7 @@ use std::time::Duration;
 use dense::{Matrix, Scalar};
 use runtime::error::error;
 
-use crate::Table;
+use crate::{Lines, Table};
 
 /// The most entries in one query. Its answer then stays in the cache.
 const ENTRIES: usize = 1 << 18;
@@ -93,7 +93,9 @@ impl<T: Scalar> Table<T> {
         let start = self.slab.range().start;
         let (held, mut values) = (self.values.as_slice(), dense::room(rows.len() * cols.len()));
         for col in cols {
-            values.extend(rows.iter().filter_map(|row| held.get(self.index(row - col).wrapping_sub(start))));
+            values.extend(
+                rows.iter().filter_map(|row| held.get(self.places.index(row - col).wrapping_sub(start))),
+            );
         }
         values
     }
@@ -104,43 +106,52 @@ impl<T: Scalar> Lookup<'_, T> {
         self.queries.is_some()
     }
 
-    /// `K` for targets and sources at these places.
-    pub fn block(&self, rows: &[isize], cols: &[isize]) -> Matrix<T> {
-        let mut values = dense::room(rows.len() * cols.len());
-        self.columns(rows, cols, |_, column| values.extend_from_slice(column));
-        Matrix::from_vec(rows.len(), cols.len(), values)
-    }
-
-    /// Shows each column of that block in turn, with its number.
-    pub fn columns(&self, rows: &[isize], cols: &[isize], mut visit: impl FnMut(usize, &[T])) {
+    /// Shows each column of the block of `K` between some unknowns in turn, with its number.
+    pub fn between(&self, rows: &Lines, cols: &Lines, mut visit: impl FnMut(usize, &[T])) {
         let middle = self.omitted.len() / 2;
-        self.whole_columns(rows, cols, &mut |j, column| {
+        self.columns(&rows.places, &cols.places, &mut |j, column| {
             if !self.omitted.is_empty() {
-                for (value, row) in column.iter_mut().zip(rows) {
-                    if let Some(&weight) = self.omitted.get(middle.wrapping_add_signed(row - cols[j])) {
+                for (value, row) in column.iter_mut().zip(&rows.places) {
+                    if let Some(&weight) = self.omitted.get(middle.wrapping_add_signed(row - cols.places[j]))
+                    {
                         *value -= weight;
                     }
+                }
+            }
+            if let Some(image) = &self.image {
+                for (value, row) in column.iter_mut().zip(&rows.mirrored) {
+                    *value += image.values.as_slice()[image.places.index(row - cols.mirrored[j])];
                 }
             }
             visit(j, column);
         });
     }
 
-    /// The same with nothing omitted.
+    /// The table's own values for targets and sources at these places.
+    pub fn block(&self, rows: &[isize], cols: &[isize]) -> Matrix<T> {
+        let mut values = dense::room(rows.len() * cols.len());
+        self.columns(rows, cols, &mut |_, column| values.extend_from_slice(column));
+        Matrix::from_vec(rows.len(), cols.len(), values)
+    }
+
+    /// Shows each column of that block in turn, with its number.
     #[inline(never)]
-    fn whole_columns(&self, rows: &[isize], cols: &[isize], visit: &mut dyn FnMut(usize, &mut [T])) {
+    pub(crate) fn columns(&self, rows: &[isize], cols: &[isize], visit: &mut dyn FnMut(usize, &mut [T])) {
         match (&self.slab.formula, self.queries.as_ref().filter(|_| !rows.is_empty())) {
             (Some(formula), _) => {
-                let [targets, sources] = [rows, cols].map(|places| {
-                    dense::collect(places.iter().map(|&place| Table::<T>::offset(self.size, place)))
-                });
+                let [targets, sources] = [rows, cols]
+                    .map(|places| dense::collect(places.iter().map(|&place| self.places.offset(place))));
                 formula.columns(&targets, &sources, visit);
             }
             (_, Some(queries)) => self.fetched_columns(queries, rows, cols, visit),
             _ => {
-                let (held, mut column) = (self.values.as_slice(), dense::zeros(rows.len()));
+                let (held, places) = (self.values.as_slice(), self.places);
+                let mut column = dense::zeros(rows.len());
                 for (j, col) in cols.iter().enumerate() {
-                    column.iter_mut().zip(rows).for_each(|(value, row)| *value = held[self.index(row - col)]);
+                    column
+                        .iter_mut()
+                        .zip(rows)
+                        .for_each(|(value, row)| *value = held[places.index(row - col)]);
                     visit(j, &mut column);
                 }
             }
@@ -170,7 +181,9 @@ impl<T: Scalar> Lookup<'_, T> {
             // The next entry is mostly in the same slab as the last.
             let (mut slab, mut stream): (Range<usize>, _) = (0..0, 0);
             for (j, col) in cols.iter().enumerate() {
-                for (value, index) in column.iter_mut().zip(rows.iter().map(|row| self.index(row - col))) {
+                for (value, index) in
+                    column.iter_mut().zip(rows.iter().map(|row| self.places.index(row - col)))
+                {
                     *value = *held.get(index.wrapping_sub(start)).unwrap_or_else(|| {
                         if !slab.contains(&index) {
                             let owner = self.slab.team.owner(self.slab.count, index);

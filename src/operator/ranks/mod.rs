@@ -11,7 +11,6 @@ use dense::Scalar;
 use runtime::error::Result;
 use stream::Stored;
 use team::{Space, Team};
-use tree::Grid;
 
 pub use lookup::Lookup;
 pub(crate) use transposition::Transposition;
@@ -25,7 +24,7 @@ pub struct Slab<T> {
     team: Team,
     /// The values in the whole table.
     count: usize,
-    /// What stands in for the other ranks' values, if the kernel is built in.
+    /// What stands in for the other ranks' values, if the kernel is built in, scalar and free of periods.
     formula: Option<Formula<T>>,
 }
 
@@ -64,8 +63,9 @@ impl<T: Scalar> Slab<T> {
 impl<T: Scalar> Table<T> {
     /// Tells it of the built-in kernel that it came from, if any.
     #[inline(never)]
-    pub fn knowing(mut self, green: Option<Green>, grid: &Grid) -> Result<Self> {
-        let green = green.filter(|_| !self.slab.is_whole());
+    pub fn knowing(mut self, green: Option<Green>) -> Result<Self> {
+        let grid = &self.grid;
+        let green = green.filter(|_| !self.slab.is_whole() && grid.components == 1 && !grid.is_periodic());
         self.slab.formula = green.map(|green| Formula::new(green, grid, self.values.nrows())).transpose()?;
         Ok(self)
     }

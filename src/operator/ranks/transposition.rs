@@ -6,24 +6,24 @@ use std::ops::Range;
 use dense::{Complex, Matrix};
 use team::Team;
 
-use crate::transform::STRIP;
-
 pub struct Transposition {
     team: Team,
     /// The rows of each rank, in ascending order.
     bands: Vec<Range<usize>>,
+    /// The columns in a strip.
+    strip: usize,
 }
 
 type Pieces<'a> = Vec<(usize, &'a mut [Complex])>;
 
 impl Transposition {
-    pub fn new(team: &Team, bands: Vec<Range<usize>>) -> Self {
-        Self { team: team.clone(), bands }
+    pub fn new(team: &Team, bands: Vec<Range<usize>>, strip: usize) -> Self {
+        Self { team: team.clone(), bands, strip }
     }
 
     /// For this many rows in even bands.
-    pub fn even(team: &Team, rows: usize) -> Self {
-        Self::new(team, (0..team.size()).map(|rank| team.share(rows, rank)).collect())
+    pub fn even(team: &Team, rows: usize, strip: usize) -> Self {
+        Self::new(team, (0..team.size()).map(|rank| team.share(rows, rank)).collect(), strip)
     }
 
     /// The rows that are here.
@@ -59,8 +59,11 @@ impl Transposition {
 
     /// For all rows of this rank's strips, out of that many `modes`.
     fn room(&self, modes: usize) -> Matrix<Complex> {
-        let strips = self.team.share(modes.div_ceil(STRIP), self.team.rank());
-        Matrix::zeros(self.all_rows(), modes.min(STRIP * strips.end) - modes.min(STRIP * strips.start))
+        let strips = self.team.share(modes.div_ceil(self.strip), self.team.rank());
+        Matrix::zeros(
+            self.all_rows(),
+            modes.min(self.strip * strips.end) - modes.min(self.strip * strips.start),
+        )
     }
 
     fn all_rows(&self) -> usize {
@@ -74,9 +77,9 @@ impl Transposition {
         rows: &'a mut [Complex],
         strips: &'a mut [Complex],
     ) -> [Pieces<'a>; 2] {
-        let owner = |strip: usize| self.team.owner(modes.div_ceil(STRIP), strip);
-        let rows = rows.chunks_mut(STRIP * self.rows().len().max(1)).enumerate();
-        let strips = strips.chunks_mut(STRIP * self.all_rows()).flat_map(|mut strip| {
+        let owner = |strip: usize| self.team.owner(modes.div_ceil(self.strip), strip);
+        let rows = rows.chunks_mut(self.strip * self.rows().len().max(1)).enumerate();
+        let strips = strips.chunks_mut(self.strip * self.all_rows()).flat_map(|mut strip| {
             let width = strip.len() / self.all_rows();
             let bands = self.bands.iter().enumerate().filter(|(_, band)| !band.is_empty());
             bands.filter_map(move |(rank, band)| Some((rank, strip.split_off_mut(..width * band.len())?)))

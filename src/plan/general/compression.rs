@@ -126,12 +126,13 @@ impl<T: Scalar> GeneralPath<'_, T> {
         let layout = Layout {
             job: self.matrix.entries.job,
             boxes: &clusters.boxes(depth),
+            components: self.matrix.entries.geometry.components(),
             order: Some(&clusters.order),
             scales: scales.as_ref(),
             coefficients: Arc::new(coefficients),
             crown: None,
             scheme: Scheme {
-                symmetric: kernel.is_symmetric(),
+                symmetric: kernel.is_symmetric() && self.matrix.coefficients.are_reciprocal(),
                 recursion: attempt.recursion,
                 grade: Grade::Direct,
             },

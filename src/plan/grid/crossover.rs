@@ -84,8 +84,8 @@ pub enum Repertoire {
 pub struct Workload {
     pub skeletons: SkeletonModel,
     pub number: Number,
-    /// The unknowns in boxes that do not share their factor.
-    pub unlike_unknowns: f64,
+    /// The points in boxes that do not share their factor.
+    pub unlike_points: f64,
     /// The points in the longest skeleton.
     pub longest_skeleton: f64,
     /// The columns that will go through the factor, counted once for each pass.
@@ -154,14 +154,14 @@ impl Workload {
         /// Up to this many boxes of a size, those along the grid's edge are of kinds of their own.
         const FEW_BOXES: f64 = 16.0;
         // The box's own skeleton has two thirds of its inputs.
-        let boxes = self.unlike_unknowns / self.skeletons.area(inputs / 1.5);
+        let boxes = self.unlike_points / self.skeletons.area(inputs / 1.5);
         let others_of_kind = boxes * (boxes / FEW_BOXES).min(1.0);
         self.number.seconds(self.skeletons.pivoting(points)) / (1.0 + others_of_kind)
     }
 
     /// The multiplications that it costs not to shorten a skeleton of that many `points` by pivoting.
     fn needless(&self, points: f64) -> f64 {
-        let boxes = self.unlike_unknowns / self.skeletons.area(points);
+        let boxes = self.unlike_points / self.skeletons.area(points);
         // The interface is about a third as long as the skeleton.
         let rank = self.skeletons.rank(points / 3.0);
         let in_kind = (NEEDLESS_PER_KIND + NEEDLESS_PER_BOX * boxes) * points;

@@ -13,7 +13,7 @@ use super::skeleton_model::SkeletonModel;
 use crate::attempt::Grade;
 use crate::sizes::Sizes;
 
-/// The most points in a leaf. A coarse factor may halve that twice, since sizes between change nothing.
+/// The most points in a leaf of a scalar problem. A coarse factor may halve that twice, since sizes between change nothing.
 const LARGEST_LEAF: usize = 80;
 /// The share of the error that a pass leaves is never planned to be above this.
 const SLOWEST_RATE: f64 = 0.3;
@@ -96,6 +96,7 @@ pub struct Model {
     pub solves: usize,
     /// Whether all boxes of a kind have one factor.
     pub constant: bool,
+    /// Whether the scattering matrices are.
     pub symmetric: bool,
     /// A bound on `|b c / a|`.
     pub strength: f64,
@@ -215,13 +216,15 @@ impl Model {
             Grade::Direct => 1.0,
             Grade::Coarse => self.sensitivity.gathering(),
         };
-        let large_box = self.grid.unknowns() / LARGE_BOX_SHARE;
+        // With more components the skeletons are thicker, so a leaf needs more unknowns before it drops any.
+        let leaf = (leaf as f64 / (self.grid.components as f64).sqrt()).ceil() as usize;
+        let large_box = self.grid.points() / LARGE_BOX_SHARE;
         let skeletons = SkeletonModel::new(self.pilot_of(subject), threshold * slack(large_box, most_slack));
         let number = Number::of::<T>(candidate.precision);
         let workload = Workload {
             skeletons,
             number,
-            unlike_unknowns: if self.constant { 0.0 } else { self.grid.unknowns() as f64 },
+            unlike_points: if self.constant { 0.0 } else { self.grid.points() as f64 },
             longest_skeleton: skeletons.layers * self.half_perimeter(),
             column_passes: self.solves as f64 * passes,
         };
@@ -263,12 +266,14 @@ impl Model {
             );
             let inputs = match &kind.split {
                 Some(split) => lengths[split.halves[0]] + lengths[split.halves[1]],
-                None => kind.area() as f64,
+                None => (self.grid.components * kind.area()) as f64,
             };
             let outputs = (skeletons.layers * kind.boundary() as f64).min(inputs);
             lengths.push(outputs);
             let work = kind.split.as_ref().map_or(Work::leaf(inputs, outputs), |split| {
-                let interface = (2.0 * skeletons.layers * kind.size[1 - split.axis] as f64).min(inputs);
+                let cuts = if self.grid.wraps(kind.size, split.axis) { 2.0 } else { 1.0 };
+                let interface =
+                    (2.0 * cuts * skeletons.layers * kind.size[1 - split.axis] as f64).min(inputs);
                 let rank = skeletons.rank(interface).min(outputs);
                 // A box has a skeleton against the outside, and each half one against the other.
                 for points in [outputs + rank, interface / 2.0, interface / 2.0] {

@@ -11,16 +11,16 @@ mod skeleton_model;
 mod skeletons;
 
 use std::ops::RangeInclusive;
+use std::sync::Arc;
 
 use dense::Scalar;
 use factor::check::{self, Probes};
 use factor::{Compressed, Factored};
-use operator::{Dispersion, Extremes, Fold, GridMatrix, Operator, Source};
+use operator::{Coefficients, Dispersion, Extremes, Fold, GridMatrix, Operator, Source};
 use runtime::Job;
 use runtime::error::{Result, ensure};
 use skeleton::Shape;
 use skeleton::grid::Pilot;
-use tree::Grid;
 
 pub use crossover::{Crossover, Repertoire};
 pub use design::{Design, Forecast, RATE_HEDGE};
@@ -78,6 +78,8 @@ pub struct GridPath<'a, T: Scalar> {
     job: &'a Job<'a>,
     request: Request,
     matrix: GridMatrix<T>,
+    /// Its coefficients, for the kernel in the units of its table. The factor is made from these.
+    balanced: Arc<Coefficients<T>>,
     fold: Option<Fold<T>>,
     model: Model,
     earlier: Option<&'a Earlier<T>>,
@@ -102,7 +104,6 @@ impl<'a, T: Scalar> GridPath<'a, T> {
     #[inline(never)]
     pub fn new(
         job: &'a Job<'a>,
-        grid: Grid,
         matrix: GridMatrix<T>,
         source: Option<&Source<T>>,
         request: Request,
@@ -114,17 +115,25 @@ impl<'a, T: Scalar> GridPath<'a, T> {
         job.budget.expect(checking, "the self-check")?;
         let (norm, integral) = check::measure(&matrix, &probes);
         ensure!(norm.is_finite(), NotFinite, "the product with the matrix overflows");
-        let extremes = matrix.coefficients.extremes(&space);
-        let dispersion = Dispersion::new(&grid, table);
-        let sensitivity = Sensitivity::new(&matrix, &dispersion, extremes.strength);
+        let balanced = if table.units.are_plain() {
+            matrix.coefficients.clone()
+        } else {
+            let balanced =
+                matrix.coefficients.beside(&table.units, probes.unknowns().max(table.grid.components));
+            job.budget.charge(balanced.bytes(), "the coefficients").map(|()| Arc::new(balanced))?
+        };
+        let extremes = balanced.extremes(&space);
+        let mut dispersions: Vec<_> =
+            (0..table.grid.components).map(|component| Dispersion::new(table, component)).collect();
+        let sensitivity = Sensitivity::new(table, &balanced, &dispersions, extremes.strength);
         // A few huge entries of `a` would make the norm, and leave the other equations with no accuracy.
         let scale = norm.min(integral + extremes.smallest_a);
         let may_be_coarse = !matches!(request.method, Method::Direct(_))
             && extremes.strength.is_finite()
             && sensitivity.total().is_normal()
-            && sensitivity.response * table.column_norm() <= LARGEST_COARSE_CONDITION;
+            && sensitivity.response * table.column_norm <= LARGEST_COARSE_CONDITION;
         let stencil = source.and_then(Source::stencil).filter(|_| may_be_coarse);
-        let fold = stencil.and_then(|stencil| Fold::new(&grid, &matrix, dispersion, stencil));
+        let fold = stencil.and_then(|stencil| Fold::new(&matrix, dispersions.swap_remove(0), stencil));
         let fold_rate = fold.as_ref().map_or(0.0, |fold| {
             fold.rough_error + fold.wave_error * sensitivity.total() / sensitivity.terms.local
         });
@@ -132,17 +141,17 @@ impl<'a, T: Scalar> GridPath<'a, T> {
         let finest = Attempt::first(request.tolerance, Recursion::Scattering).truncation
             * (scale / extremes.largest_b / extremes.largest_c).min(1.0 / sensitivity.total());
         let model = Model {
-            fold: fold.as_ref().map(|fold| Pilot::new(&grid, &fold.table, finest)),
+            fold: fold.as_ref().map(|fold| Pilot::new(&fold.table, finest)),
             fold_rate,
-            grid,
+            grid: table.grid,
             processes: ranks::processes(&matrix),
-            pilot: Pilot::new(&grid, table, finest),
+            pilot: Pilot::new(table, finest),
             tolerance: request.tolerance,
             solves: if request.solves == 0 { DEFAULT_SOLVES } else { request.solves },
-            constant: extremes.constant,
-            symmetric: table.symmetric,
+            constant: extremes.constant && table.image.is_none(),
+            symmetric: table.symmetric && extremes.reciprocal,
             strength: extremes.row_strength,
-            column_norm: table.column_norm(),
+            column_norm: table.column_norm,
             sensitivity,
             surprise: 1.0,
             may_be_coarse,
@@ -153,6 +162,7 @@ impl<'a, T: Scalar> GridPath<'a, T> {
             job,
             request,
             matrix,
+            balanced,
             fold,
             model,
             earlier: None,

@@ -13,6 +13,7 @@ use super::{Design, GridPath};
 
 /// The part of a tree that is factored here. For one process it is the whole.
 pub struct Part<T> {
+    /// Over its unknowns.
     pub boxes: Boxes,
     pub crown: Option<Crown>,
     /// Those on its boxes.
@@ -38,23 +39,30 @@ impl<T: Scalar> GridPath<'_, T> {
         team(&self.matrix).together(work)
     }
 
+    /// This rank's boxes of points.
+    pub(super) fn own_boxes(&self, partition: &Partition) -> Boxes {
+        partition.subtree(team(&self.matrix).rank())
+    }
+
+    /// From those.
     pub(super) fn own_part<S: Scalar>(
         &self,
         partition: &Partition,
+        boxes: Boxes,
         coefficients: Arc<Coefficients<S>>,
     ) -> Result<Part<S>> {
-        let team = team(&self.matrix);
-        let boxes = partition.subtree(team.rank());
+        let (team, grid) = (team(&self.matrix), &self.model.grid);
+        let boxes = boxes.widened(grid.components);
         if team.size() == 1 {
             return Ok(Part { boxes, crown: None, coefficients });
         }
         let share = &partition.shares[team.rank()];
         let crown = Crown {
             team: team.clone(),
-            grid: self.model.grid.size,
-            windows: partition.shares.iter().map(|share| share.window).collect(),
+            grid: grid.extent(),
+            windows: partition.shares.iter().map(|share| share.window.widened(grid.components)).collect(),
             rounds: share.rounds.clone(),
-            merged: share.merge,
+            merged: share.merge.map(|window| window.widened(grid.components)),
         };
         let coefficients = Arc::new(coefficients.dealt(team, &team.bands(crown.grid), &crown.windows));
         self.job.budget.charge(coefficients.bytes(), "the coefficients")?;

@@ -4,12 +4,12 @@
 //! field, which the kernel's [`Dispersion`] tells for each material.
 
 use dense::Scalar;
-use operator::{Dispersion, Gains, GridMatrix, Operator};
+use operator::{Coefficients, Dispersion, Gains, Table};
 
 /// The share of the error that a pass leaves, for each unit of the threshold and of each of the three terms.
 /// `cargo bench -- plans` fits them.
 pub const WEIGHTS: Terms = Terms { local: 2.7, trapped: 2.0, coherent: 0.004 };
-/// The points whose materials stand for the medium.
+/// The unknowns whose materials stand for the medium.
 const SAMPLES: usize = 128;
 /// The fractional part of the golden ratio. Its multiples spread evenly, whatever period the medium has.
 const GOLDEN: f64 = 0.618_033_988_749_895;
@@ -39,26 +39,34 @@ pub struct Sensitivity {
 }
 
 impl Sensitivity {
-    /// `strength` is the largest `|b c / a|`.
-    pub fn new<T: Scalar>(matrix: &GridMatrix<T>, dispersion: &Dispersion, strength: f64) -> Self {
-        let coefficients = &matrix.coefficients;
-        let samples = SAMPLES.min(coefficients.count());
+    /// The kernel has one of the `dispersions` for each component. `strength` is the largest `|b c / a|`.
+    pub fn new<T: Scalar>(
+        table: &Table<T>,
+        coefficients: &Coefficients<T>,
+        dispersions: &[Dispersion],
+        strength: f64,
+    ) -> Self {
+        let unknowns = coefficients.count().max(dispersions.len());
+        let samples = SAMPLES.min(unknowns);
         let mut squares = [0.0; 3];
         for sample in 0..samples {
-            let point = (sample as f64 * GOLDEN).fract() * coefficients.count() as f64;
-            let response = coefficients.response(point as usize);
+            let component = sample % dispersions.len();
+            let point = (sample as f64 * GOLDEN).fract() * (unknowns / dispersions.len()) as f64;
+            let response = coefficients.response(component + dispersions.len() * point as usize);
+            let dispersion = &dispersions[component];
             let Gains { charges, field } = dispersion.gains(response);
             let gains = [charges, charges * dispersion.mismatch(response), field];
             squares.iter_mut().zip(gains).for_each(|(sum, gain)| *sum += gain * gain);
         }
         // The gains grow with the width of a body, which is the root of its share of the grid.
-        let space = matrix.space();
+        let space = table.slab.space();
         space.add_up(&mut squares);
         let count = space.count(samples) as f64;
         let [charges, trapped, field] = squares.map(|sum| (sum / count).sqrt());
-        let column_norm = matrix.convolution.table.column_norm();
-        let local = dispersion.local_response(strength.into());
-        let coherent = (field / column_norm) * (dispersion.norm() / column_norm);
+        let largest =
+            |measure: &dyn Fn(&Dispersion) -> f64| dispersions.iter().map(measure).fold(0.0, f64::max);
+        let local = largest(&|dispersion| dispersion.local_response(strength.into()));
+        let coherent = (field / table.column_norm) * (largest(&Dispersion::norm) / table.column_norm);
         Self { terms: Terms { local, trapped, coherent }, response: charges.max(local) }
     }
 

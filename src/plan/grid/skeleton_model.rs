@@ -13,6 +13,8 @@ const RANK_PER_DIGIT_AND_OCTAVE: f64 = 1.2;
 const NEAREST_OCTAVE_POINTS: f64 = 8.0;
 /// The rank that waves add for each change of sign along a strip.
 const RANK_PER_SIGN_CHANGE: f64 = 1.9;
+/// The most layers that one scalar field needs. Thicker skeletons show that components have fields of their own.
+const LAYERS_OF_A_FIELD: f64 = 3.0;
 /// The share of the interface in the halves' skeletons, midway between that of two squares and that of two oblongs.
 const TYPICAL_INTERFACE_SHARE: f64 = 0.28;
 /// Up to this many digits, skeletons can be chosen from Gram matrices.
@@ -25,6 +27,8 @@ const QR_MULTIPLICATIONS: f64 = 10.0;
 pub struct SkeletonModel {
     /// The points of a skeleton for each point along the boundary.
     pub layers: f64,
+    /// How many of the components have independent fields, each with the ranks of a scalar one.
+    fields: f64,
     /// The digits of a box's field that lie above the threshold.
     digits: f64,
     /// How often the kernel changes sign from point to point.
@@ -33,8 +37,10 @@ pub struct SkeletonModel {
 
 impl SkeletonModel {
     pub fn new(pilot: &Pilot, threshold: f64) -> Self {
+        let layers = LENGTH_OVER_PILOT * pilot.layers(PILOT_THRESHOLD_SHARE * threshold);
         Self {
-            layers: LENGTH_OVER_PILOT * pilot.layers(PILOT_THRESHOLD_SHARE * threshold),
+            layers,
+            fields: (layers / LAYERS_OF_A_FIELD).clamp(1.0, pilot.components as f64),
             digits: pilot.digits(threshold),
             oscillation: pilot.oscillation,
         }
@@ -46,11 +52,11 @@ impl SkeletonModel {
 
     /// The rank of a strip of skeleton points, as seen from a region that touches its ends.
     pub fn rank(&self, points: f64) -> f64 {
-        let octaves = (points / NEAREST_OCTAVE_POINTS).max(2.0).log2();
+        let octaves = (points / self.fields / NEAREST_OCTAVE_POINTS).max(2.0).log2();
         let length = points / self.layers.max(0.5);
         let rank = RANK_PER_DIGIT_AND_OCTAVE * self.digits * octaves
             + RANK_PER_SIGN_CHANGE * self.oscillation * length;
-        rank.min(points)
+        (self.fields * rank).min(points)
     }
 
     /// A merge with that many points in the skeletons of both halves.

@@ -74,7 +74,7 @@ impl<T: Scalar> GridPath<'_, T> {
     }
 
     fn factored_coefficients(&self, design: &Design) -> Arc<Coefficients<T>> {
-        let true_ones = &self.matrix.coefficients;
+        let true_ones = &self.balanced;
         self.fold_of(design).map_or_else(|| true_ones.clone(), |fold| Arc::new(fold.coefficients(true_ones)))
     }
 
@@ -87,15 +87,22 @@ impl<T: Scalar> GridPath<'_, T> {
     ) -> Result<Skeletons<S>> {
         let table = self.fold_of(design).map_or(&self.matrix.convolution.table, |fold| &fold.table);
         let partition = Partition::new(&self.model.grid, design.cuts);
-        let Part { boxes, crown, coefficients } = self.own_part(&partition, coefficients)?;
+        let own = self.own_boxes(&partition);
+        // The blocks of an image kernel differ from storey to storey.
+        let (own, storeys) = match table.image {
+            Some(_) => (own.by_storey(&own.storeys()), own.storeys()),
+            None => (own, vec![vec![0]; partition.boxes.kinds.len()]),
+        };
+        let Part { boxes, crown, coefficients } = self.own_part(&partition, own, coefficients)?;
         let layout = Layout {
             job: self.job,
             boxes: &boxes,
+            components: table.grid.components,
             crown,
             order: None,
             scales: None,
             coefficients,
-            scheme: Scheme { symmetric: table.symmetric, recursion, grade: design.grade },
+            scheme: Scheme { symmetric: self.model.symmetric, recursion, grade: design.grade },
             purpose,
             threshold: design.threshold / unit,
             progress: if purpose == Purpose::Factor { SKELETON_PROGRESS } else { 2.0 * SKELETON_PROGRESS },
@@ -104,8 +111,8 @@ impl<T: Scalar> GridPath<'_, T> {
         let known = self.earlier.map_or(&[][..], |earlier| &earlier.shapes);
         layout.gather(&mut |sink| {
             grid::skeletonize(
-                &self.model.grid,
                 &partition,
+                &storeys,
                 table,
                 accuracy,
                 &design.forms,

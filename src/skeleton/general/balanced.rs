@@ -27,22 +27,19 @@ impl<'a, T: Scalar> BalancedKernel<'a, T> {
     #[inline(never)]
     pub fn new(matrix: &TrueMatrix<'a, T>, survey: &'a Survey) -> (Self, Coefficients<T>) {
         let (matrix, order) = (matrix.scaled(survey.scales.as_ref()), &survey.clusters.order[..]);
-        let (n, Coefficients { a, b, c }) = (order.len(), matrix.coefficients.reordered(order));
-        let (given, largest) = ([&b, &c], [b.largest(), c.largest()]);
+        let (n, Coefficients { a, b, c }) = (order.len(), matrix.coefficients.gathered(order));
+        let largest = [b.largest(), c.largest()];
+        // That of the column of `b`, or of the row of `c`.
+        let size = |way: usize, i: usize| if way == 0 { b.line_size(i, true) } else { c.line_size(i, false) };
         let (symmetric, ratio) =
             (matrix.entries.source.is_symmetric(), largest[1].sqrt() / largest[0].sqrt());
         let side = |way: usize, i: usize| match symmetric {
             _ if largest.contains(&0.0) => 0.0,
-            true => (b.at(i).abs() * ratio).max(c.at(i).abs() / ratio),
-            false => given[way].at(i).abs(),
+            true => (size(0, i) * ratio).max(size(1, i) / ratio),
+            false => size(way, i),
         };
         let sides = [0, 1].map(|way| Coefficient::from_fn(n, |i| side(way, i)));
-        let rest = |way: usize, i: usize| match sides[way].at(i) {
-            size if size.is_normal() => given[way].at(i) / T::real(size),
-            _ => T::ZERO,
-        };
-        let [b, c] = [0, 1].map(|way| Coefficient::from_fn(n, |i| rest(way, i)));
-        let share = |way: usize, i: usize| given[way].at(i).abs() / largest[way].max(f64::MIN_POSITIVE);
+        let share = |way: usize, i: usize| size(way, i) / largest[way].max(f64::MIN_POSITIVE);
         let importance = match &survey.couplings {
             None => Coefficient::from_fn(n, |i| share(0, i).max(share(1, i))),
             Some(couplings) => {
@@ -50,6 +47,9 @@ impl<'a, T: Scalar> BalancedKernel<'a, T> {
                 Coefficient::from_fn(n, |i| (couplings[order[i]] / strongest).max(LEAST_IMPORTANCE))
             }
         };
+        let rest =
+            |way: usize, i: usize| if sides[way].at(i).is_normal() { 1.0 / sides[way].at(i) } else { 0.0 };
+        let (b, c) = (b.scaled(n, &|_, j| rest(0, j)), c.scaled(n, &|i, _| rest(1, i)));
         (Self { entries: matrix.entries, order, sides, importance }, Coefficients { a, b, c })
     }
 

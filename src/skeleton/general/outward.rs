@@ -82,16 +82,16 @@ impl<T: Scalar> Builder<'_, T> {
     /// Within this distance a cell's entries may hold quadrature corrections, which no sample would show.
     fn rough_distance(&self, cell: &Cluster) -> f64 {
         let (entries, clusters) = (self.kernel.entries, &self.survey.clusters);
-        match (entries.source, entries.geometry) {
-            (Source::Entries(_), _) => {
+        match (entries.source, entries.source.stencil(), entries.geometry) {
+            (Source::Entries(_), ..) => {
                 let below_leaves = (cell.number.ilog2() as usize).checked_sub(clusters.depth);
                 below_leaves.map_or(0.0, |levels| self.survey.bounds.diameter(cell.number >> levels))
             }
-            (Source::Kernel { stencil: Some(stencil), .. }, Geometry::Grid(grid)) => {
+            (_, Some(stencil), Geometry::Grid(grid)) => {
                 (stencil.radius() as f64 + 0.5)
                     * dense::norm(&[0, 1].map(|axis| grid.spacing[axis] * clusters.axes[axis]))
             }
-            (Source::Kernel { .. }, _) => -1.0,
+            _ => -1.0,
         }
     }
 }

@@ -3,7 +3,8 @@
 use dense::{Matrix, Scalar, join};
 use hss1d::{Hss, LowRank};
 
-use super::proxy::{Sampler, Site};
+use super::proxy::Sampler;
+use super::sites::Site;
 use crate::Interpolation;
 
 /// Places that are tried for each cut.

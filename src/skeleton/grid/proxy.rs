@@ -5,12 +5,12 @@
 //! are cut finer until it holds there too. Nothing here assumes a Green's function.
 
 use dense::{Matrix, Mix, Random, Scalar, mul, parallel};
-use operator::Lookup;
+use operator::{Lines, Lookup};
 use rand::RngExt;
-use runtime::error::Result;
-use stream::{Reader, Stored, Writer};
-use tree::Grid;
+use tree::BoxKind;
 
+use super::heights::{EVERY_WAY, Heights};
+use super::sites::{Metric, Rect, Site};
 use crate::Interpolation;
 
 /// The ratio of a cell's distance to its width that is tried first. It doubles after each miss.
@@ -21,50 +21,8 @@ const OVERSAMPLING: usize = 2;
 const BLUR: f64 = 0.1;
 /// Sites in one task: few enough for its sums to stay in the cache.
 const BAND: usize = 128;
-
-/// A skeleton point. Its variables are scaled by `weight`, the size of the charge that it carries.
-#[derive(Clone, Copy)]
-pub struct Site {
-    pub at: [isize; 2],
-    pub weight: f64,
-}
-
-impl Site {
-    /// The points of a leaf of this size.
-    pub fn all_in([nx, ny]: [usize; 2]) -> Vec<Self> {
-        (0..nx * ny).map(|i| Self { at: [i % nx, i / nx].map(|step| step as isize), weight: 1.0 }).collect()
-    }
-}
-
-impl Stored for Site {
-    fn write(&self, writer: &mut Writer) {
-        writer.put(&self.at.map(isize::cast_unsigned)).put(&self.weight);
-    }
-
-    fn read(reader: &mut Reader) -> Result<Self> {
-        Ok(Self { at: reader.get::<[usize; 2]>()?.map(usize::cast_signed), weight: reader.get()? })
-    }
-}
-
-/// The grid points from `low` to `high`, both included.
-#[derive(Clone, Copy)]
-pub struct Rect {
-    pub low: [isize; 2],
-    pub high: [isize; 2],
-}
-
-impl Rect {
-    pub fn side(&self, axis: usize) -> isize {
-        self.high[axis] - self.low[axis] + 1
-    }
-
-    pub fn squared_distance(&self, at: [isize; 2], spacing: [f64; 2]) -> f64 {
-        let gap = |axis: usize| {
-            (self.low[axis] - at[axis]).max(at[axis] - self.high[axis]).max(0) as f64 * spacing[axis]
-        };
-        gap(0).powi(2) + gap(1).powi(2)
-    }
-}
+/// A short list of proxies is seen from so many heights that it has about this many for each way of drawing them.
+const LIFTED: usize = 200;
 
 /// How many of the sites will stay in the skeleton.
 #[derive(Clone, Copy, PartialEq)]
@@ -77,8 +35,10 @@ pub enum Expect {
 #[derive(Clone)]
 pub struct Sampler<'a, T> {
     pub table: Lookup<'a, T>,
-    /// The cell's sides, in any unit.
-    pub spacing: [f64; 2],
+    pub metric: Metric,
+    /// The distance at which the boxes repeat. Their errors add up, so distant proxies weigh more.
+    pub pitch: f64,
+    pub heights: Heights,
     /// The error allowed in `K`.
     pub threshold: f64,
     /// Whether skeletons are chosen so that their charges stay small.
@@ -86,41 +46,46 @@ pub struct Sampler<'a, T> {
 }
 
 impl<'a, T: Scalar> Sampler<'a, T> {
-    pub fn new(grid: &Grid, table: Lookup<'a, T>, threshold: f64) -> Self {
-        Self { table, spacing: [1.0, grid.spacing[1] / grid.spacing[0]], threshold, bounds_charges: false }
+    /// For the boxes of a `kind`.
+    pub fn new(table: Lookup<'a, T>, kind: &BoxKind, threshold: f64) -> Self {
+        let metric = Metric::new(&table.grid);
+        let heights = table.image.as_ref().map(|_| Heights::of(&table.grid, kind)).unwrap_or_default();
+        Self { table, metric, pitch: metric.pitch(kind), heights, threshold, bounds_charges: false }
     }
 
     /// The scaled block of `K` between two lists of sites.
     pub fn block(&self, targets: &[Site], sources: &[Site]) -> Matrix<T> {
         let mut values = dense::room(targets.len() * sources.len());
-        self.table.columns(&self.places(targets, 1), &self.places(sources, 1), |j, column| {
-            let weight = sources[j].weight;
-            values.extend(
-                column.iter().zip(targets).map(|(value, target)| value.times(target.weight * weight)),
-            );
+        let ((rows, in_rows), (cols, in_cols)) = (self.targets(targets), self.sources(sources));
+        self.table.between(&rows, &cols, |j, column| {
+            values
+                .extend(column.iter().zip(&in_rows).map(|(value, weight)| value.times(weight * in_cols[j])));
         });
         Matrix::from_vec(targets.len(), sources.len(), values)
     }
 
-    /// The places of sites in the table, or with the `sign` −1 those of their mirror images.
-    fn places(&self, sites: &[Site], sign: isize) -> Vec<isize> {
-        sites.iter().map(|site| sign * self.table.place(site.at)).collect()
+    /// Some sites as rows of the kernel, and the scale of each.
+    fn targets(&self, sites: &[Site]) -> (Lines, Vec<f64>) {
+        let weights = sites.iter().map(|site| site.weight * self.table.units.of_field(site.component));
+        (self.table.targets(sites.iter().map(|site| site.unknown(self.heights.lowest))), weights.collect())
+    }
+
+    /// The same as columns.
+    fn sources(&self, sites: &[Site]) -> (Lines, Vec<f64>) {
+        let weights = sites.iter().map(|site| site.weight * self.table.units.of_charge(site.component));
+        (self.table.sources(sites.iter().map(|site| site.unknown(0))), weights.collect())
     }
 
     /// Skeletonizes `sites` against all of `others`.
     pub fn against_sites(&self, sites: &[Site], others: &[Site], guess: usize) -> Interpolation<T> {
-        self.fit(sites, others, guess, &mut dense::random(0))
+        let (mut proxies, mut random) = (vec![], dense::random(0));
+        let count = EVERY_WAY * LIFTED.div_ceil(others.len().max(1));
+        others.iter().for_each(|&other| self.heights.spread(other, count, &mut random, &mut proxies));
+        self.fit(sites, &proxies, guess, &mut random)
     }
 
-    /// Skeletonizes `sites` against `region`. The errors of boxes that repeat every `period` add up, so
-    /// distant proxies weigh more.
-    pub fn against_region(
-        &self,
-        sites: &[Site],
-        region: &[Rect],
-        expect: Expect,
-        period: f64,
-    ) -> Interpolation<T> {
+    /// Skeletonizes `sites` against `region`.
+    pub fn against_region(&self, sites: &[Site], region: &[Rect], expect: Expect) -> Interpolation<T> {
         let mut random = dense::random(sites.len() as u64);
         // A strip is far from most of its proxies, and needs more digits from them.
         let (mut guess, mut fineness) = match expect {
@@ -130,9 +95,9 @@ impl<'a, T: Scalar> Sampler<'a, T> {
         loop {
             let cells = self.cells(sites, region, fineness);
             let wide: Vec<_> = cells.iter().copied().filter(|(cell, _)| cell.low != cell.high).collect();
-            if wide.is_empty() || cells.len() >= OVERSAMPLING * guess {
-                let interpolation = self.fit(sites, &draw(&cells, period, &mut random), guess, &mut random);
-                let fresh = self.sketch(sites, &draw(&wide, period, &mut random), 16, &mut random);
+            if wide.is_empty() || cells.len() * self.table.grid.components >= OVERSAMPLING * guess {
+                let interpolation = self.fit(sites, &self.draw(&cells, &mut random), guess, &mut random);
+                let fresh = self.sketch(sites, &self.draw(&wide, &mut random), 16, &mut random);
                 // Finer cells cannot mend rounding, so more of that is put up with as they shrink.
                 if interpolation
                     .misses(&fresh, self.threshold.max(fresh.noise() * fineness / FINENESS))
@@ -150,15 +115,15 @@ impl<'a, T: Scalar> Sampler<'a, T> {
     ///
     /// The medium scatters what reaches any part of a box to every other part. So the region is sampled finely
     /// along all of the skeleton, even if the fields are wanted at the interface alone.
-    pub fn fields(&self, sites: &[Site], region: &[Rect], period: f64, count: usize) -> Matrix<T> {
-        let sketch = self.weights(sites, region, period, count);
+    pub fn fields(&self, sites: &[Site], region: &[Rect], count: usize) -> Matrix<T> {
+        let sketch = self.weights(sites, region, count);
         mul(sketch.t(), Matrix::<T>::random(sketch.nrows(), count, &mut dense::random(0)).view())
     }
 
     /// The kernel between all of `region` and `sites`, mixed down to about `rows` rows.
-    pub fn weights(&self, sites: &[Site], region: &[Rect], period: f64, rows: usize) -> Matrix<T> {
+    pub fn weights(&self, sites: &[Site], region: &[Rect], rows: usize) -> Matrix<T> {
         let mut random = dense::random(sites.len() as u64);
-        let proxies = draw(&self.cells(sites, region, FINENESS / 2.0), period, &mut random);
+        let proxies = self.draw(&self.cells(sites, region, FINENESS / 2.0), &mut random);
         self.sketch(sites, &proxies, rows, &mut random)
     }
 
@@ -197,21 +162,25 @@ impl<'a, T: Scalar> Sampler<'a, T> {
             };
         }
         let mixes: Vec<Mix> = (0..ways * proxies.len()).map(|_| Mix::draw(rows, random)).collect();
-        // From the sites to the proxies is the way from the mirrored proxies to the mirrored sites.
-        let sources: Vec<_> =
-            [-1, 1][..ways].iter().map(|&sign| (sign, self.places(proxies, sign))).collect();
+        // The sites are the rows both ways. On the first they are the sources, so that block is turned.
+        let turned = |(lines, weights): (Lines, Vec<f64>)| (lines.turned(), weights);
+        let of_proxies = [turned(self.targets(proxies)), self.sources(proxies)];
         let mut sketch = Matrix::zeros(rows, sites.len());
         parallel::map(
             sketch.as_mut_slice().chunks_mut(rows * BAND).zip(sites.chunks(BAND)),
             |(columns, sites)| {
                 dense::checkpoint();
                 let mut sums = Matrix::zeros(sites.len(), rows);
-                for (way, (sign, places)) in sources.iter().enumerate() {
-                    self.table.columns(&self.places(sites, *sign), places, |j, values| {
-                        mixes[ways * j + way].add(proxies[j].weight, values, &mut sums);
+                for (way, (cols, in_cols)) in of_proxies[..ways].iter().enumerate() {
+                    let (rows, in_rows) =
+                        if way == 0 { turned(self.sources(sites)) } else { self.targets(sites) };
+                    let mut part = Matrix::zeros(sums.nrows(), sums.ncols());
+                    self.table.between(&rows, cols, |j, values| {
+                        mixes[ways * j + way].add(in_cols[j], values, &mut part)
                     });
+                    part.scale_rows(&in_rows);
+                    sums.add_scaled(1.0, &part);
                 }
-                sums.scale_rows(&sites.iter().map(|site| site.weight).collect::<Vec<_>>());
                 columns.copy_from_slice(Matrix::copy_of(sums.t()).as_slice());
             },
         );
@@ -220,7 +189,8 @@ impl<'a, T: Scalar> Sampler<'a, T> {
 
     /// The cells of a region, each with its distance from the sites.
     fn cells(&self, sites: &[Site], region: &[Rect], fineness: f64) -> Vec<(Rect, f64)> {
-        let (mut cells, mut near) = (vec![], sites.iter().map(|site| site.at).collect());
+        let (mut cells, mut near) = (vec![], sites.iter().map(|site| site.at).collect::<Vec<_>>());
+        near.dedup();
         region.iter().for_each(|&rect| self.cut(rect, &mut near, 0, fineness, &mut cells));
         cells
     }
@@ -234,15 +204,18 @@ impl<'a, T: Scalar> Sampler<'a, T> {
         fineness: f64,
         cells: &mut Vec<(Rect, f64)>,
     ) {
-        let gaps = near[first..].iter().map(|&at| cell.squared_distance(at, self.spacing));
+        let gaps = near[first..].iter().map(|&at| self.metric.squared_distance(&cell, at));
         let distance = gaps.fold(f64::INFINITY, |least, gap| if gap < least { gap } else { least }).sqrt();
-        let widths = [0, 1]
-            .map(|axis| if cell.side(axis) > 1 { cell.side(axis) as f64 * self.spacing[axis] } else { 0.0 });
+        let widths = [0, 1].map(|axis| {
+            if cell.side(axis) > 1 { cell.side(axis) as f64 * self.metric.spacing[axis] } else { 0.0 }
+        });
         let axis = usize::from(widths[1] > widths[0]);
         // A quadrature stencil makes the kernel rough within its radius, so cells there are single points.
         let radius = 1.5 * self.table.rough_radius as f64;
         let rough = radius > 0.0
-            && near[first..].iter().any(|&at| cell.squared_distance(at, [1.0; 2]) <= radius * radius);
+            && near[first..]
+                .iter()
+                .any(|&at| self.metric.in_steps().squared_distance(&cell, at) <= radius * radius);
         if widths[axis] == 0.0 || (!rough && widths[axis] * fineness <= distance) {
             return cells.push((cell, distance));
         }
@@ -250,9 +223,9 @@ impl<'a, T: Scalar> Sampler<'a, T> {
             (distance + widths[0] + widths[1], if rough { 0.0 } else { BLUR * distance }, near.len());
         for i in first..end {
             let is_new = |&last: &[isize; 2]| {
-                Rect { low: last, high: last }.squared_distance(near[i], self.spacing) > blur * blur
+                self.metric.squared_distance(&Rect { low: last, high: last }, near[i]) > blur * blur
             };
-            if cell.squared_distance(near[i], self.spacing) <= reach * reach
+            if self.metric.squared_distance(&cell, near[i]) <= reach * reach
                 && near[end..].last().is_none_or(is_new)
             {
                 near.push(near[i]);
@@ -264,13 +237,20 @@ impl<'a, T: Scalar> Sampler<'a, T> {
         [low, high].into_iter().for_each(|half| self.cut(half, near, end, fineness, cells));
         near.truncate(end);
     }
-}
 
-/// A random point in each cell, weighted to stand for the whole of it.
-fn draw(cells: &[(Rect, f64)], period: f64, random: &mut Random) -> Vec<Site> {
-    let proxy = |(cell, distance): &(Rect, f64)| Site {
-        at: [0, 1].map(|axis| random.random_range(cell.low[axis] as i64..=cell.high[axis] as i64) as isize),
-        weight: ((cell.side(0) * cell.side(1)) as f64).sqrt() * (distance / period).max(1.0),
-    };
-    cells.iter().map(proxy).collect()
+    /// The unknowns at a random point in each cell, weighted to stand for the whole of it.
+    fn draw(&self, cells: &[(Rect, f64)], random: &mut Random) -> Vec<Site> {
+        let mut proxies = dense::room(cells.len());
+        for (cell, distance) in cells {
+            let at = [0, 1]
+                .map(|axis| random.random_range(cell.low[axis] as i64..=cell.high[axis] as i64) as isize);
+            let weight = ((cell.side(0) * cell.side(1)) as f64).sqrt() * (distance / self.pitch).max(1.0);
+            // No neighbour stands in for a cell of one point.
+            let count = if cell.low == cell.high { EVERY_WAY } else { 1 };
+            for site in Site::all_at(at, self.table.grid.components) {
+                self.heights.spread(Site { weight, ..site }, count, random, &mut proxies);
+            }
+        }
+        proxies
+    }
 }

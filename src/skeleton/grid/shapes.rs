@@ -1,12 +1,15 @@
 //! Building one shape from the skeletons of its halves.
 
-use dense::{Matrix, Scalar, join};
+use std::iter::repeat_n;
+
+use dense::{Matrix, Scalar, join, parallel};
 use stream::stored_fields;
 use tree::{BoxKind, Boxes, Split};
 
 use super::Policy;
 use super::coupling::{Contact, coupling};
-use super::proxy::{Expect, Rect, Sampler, Site};
+use super::proxy::{Expect, Sampler};
+use super::sites::{Rect, Site, outside};
 use crate::{Block, Charges, Form, Interface, Interpolation, Shape, Weights, along_strip};
 
 #[derive(Clone)]
@@ -51,7 +54,6 @@ pub struct Builder<'a, T: Scalar> {
     /// The largest `|b c / a|`.
     pub strength: f64,
     pub policy: &'a dyn Policy,
-    pub column_norm: f64,
 }
 
 /// The three skeletons that a box takes. They are found apart, perhaps by different ranks.
@@ -82,15 +84,14 @@ struct Halves<T: Scalar> {
     modes: Option<f64>,
 }
 
-impl<T: Scalar> Builder<'_, T> {
+impl<'a, T: Scalar> Builder<'a, T> {
     /// Finds the piece of that `number`. A leaf has only the outward one.
     pub fn piece(&self, number: usize, known: Option<&Shape<T>>) -> Piece<T> {
         dense::checkpoint();
-        let (kind, spacing) = (self.kind, self.sampler.spacing);
-        let (outside, period) = (outside(self.boxes.size, kind), period(kind, spacing));
-        let choose = |sites: &[Site]| self.sampler.against_region(sites, &outside, Expect::Most, period);
+        let outside = self.outside();
+        let choose = |sites: &[Site]| self.sampler.against_region(sites, &outside, Expect::Most);
         let Some(Halves { rects, each, both, modes }) = self.halves() else {
-            let sites = Site::all_in(kind.size);
+            let sites = self.leaf_sites();
             let all =
                 Skeleton { charges: Charges::new(sites.len(), 0), sites, form: Form::Dense, modes: None };
             let found = match known {
@@ -104,58 +105,77 @@ impl<T: Scalar> Builder<'_, T> {
             let faces = [faces(0, &outside), faces(1, &outside)].concat();
             let found = match known {
                 Some(shape) => both.after(shape.interpolation.clone()),
-                None => self.thin_out(&both, &faces, &outside, period, choose),
+                None => self.thin_out(&both, &faces, &outside, choose),
             };
             return self.weighed(found, modes);
         }
         let (own, sibling) = (&each[number], [rects[1 - number]]);
         let (interpolation, skeleton) = match known.and_then(|shape| shape.interface.as_ref()) {
             Some(interface) => own.after(interface.sides[number].clone()),
-            None => self.thin_out(own, &faces(number, &sibling), &sibling, period, |sites| {
+            None => self.thin_out(own, &faces(number, &sibling), &sibling, |sites| {
                 self.sampler.against_sites(sites, &each[1 - number].sites, sites.len())
             }),
         };
         Piece { interpolation, skeleton, weights: None }
     }
 
-    /// Puts the box together from its pieces.
-    pub fn finish(&self, pieces: [Option<Piece<T>>; PIECES]) -> (Shape<T>, Block<T>) {
+    /// Puts the box together from its pieces, with a block for each of its `storeys`.
+    pub fn finish(&self, pieces: [Option<Piece<T>>; PIECES], storeys: &[usize]) -> (Shape<T>, Vec<Block<T>>) {
         let (kind, [first, second, outward]) = (self.kind, pieces);
         let Piece { interpolation, skeleton, weights } = outward.expect("every box faces the outside");
+        let in_storey = |sampler: &Sampler<'a, T>, row: usize| Sampler {
+            heights: sampler.heights.only(row),
+            ..sampler.clone()
+        };
         let (Some(split), Some(Halves { both, modes, .. }), Some(first), Some(second)) =
             (&kind.split, self.halves(), first, second)
         else {
-            let sites = Site::all_in(kind.size);
-            let block = Block { weights, ..Block::dense(self.sampler.block(&sites, &sites)) };
-            return (Shape { interpolation, interface: None }, block);
+            let sites = self.leaf_sites();
+            let block = |(&row, weights)| Block {
+                weights,
+                ..Block::dense(in_storey(&self.sampler, row).block(&sites, &sites))
+            };
+            let blocks = storeys.iter().zip(repeat_n(weights, storeys.len())).map(block).collect();
+            return (Shape { interpolation, interface: None }, blocks);
         };
         let (count, form, weak) = (both.sites.len(), both.form, modes.is_some());
-        let mut contacts = self.contacts(split, [&first.skeleton.sites, &second.skeleton.sites]);
-        let (outside, period) = (outside(self.boxes.size, kind), period(kind, self.sampler.spacing));
+        let contacts = self.contacts(split, [&first.skeleton.sites, &second.skeleton.sites]);
+        let outside = self.outside();
         let needed = interpolation.probes_needed(contacts.len());
-        let couple = || {
+        let couple = |&row: &usize| {
             let leaf = if form == Form::Dense { usize::MAX } else { self.policy.dense_interface(weak) };
-            coupling(&self.strip_sampler(contacts.len()), &mut contacts, leaf)
+            let mut contacts = contacts.clone();
+            let mut kernel =
+                coupling(&in_storey(&self.strip_sampler(contacts.len()), row), &mut contacts, leaf);
+            if self.sampler.table.symmetric && kernel.max_rank() > 0 && weak {
+                kernel.pack();
+            }
+            (kernel, contacts)
         };
         // True fields on the halves would also hold what the skeleton misses, and raise the rank.
         let probe = || match weights.is_some() || form == Form::Dense || outside.is_empty() {
             true => Matrix::zeros(count, 0),
-            false => {
-                interpolation.extend(self.sampler.fields(&skeleton.sites, &outside, period, needed).view())
-            }
+            false => interpolation.extend(self.sampler.fields(&skeleton.sites, &outside, needed).view()),
         };
-        let (mut kernel, probes) = join(usize::MAX, couple, probe);
-        if self.sampler.table.symmetric && kernel.max_rank() > 0 && weak {
-            kernel.pack();
-        }
-        let order = contacts.iter().map(|contact| contact.number).collect();
+        let (kernels, probes) = join(usize::MAX, || parallel::map(storeys, couple), probe);
+        let order = kernels[0].1.iter().map(|contact| contact.number).collect();
         let interface = Some(Interface::new([first.interpolation, second.interpolation], order));
 
         // An error in S reaches the residual through the kernel twice: once at the kernel's full norm, and
         // once at the norm that it has in a random direction.
         let squares: f64 = both.sites.iter().map(|site| site.weight.powi(2)).sum();
-        let gain = self.column_norm.powi(2) * squares / (count.max(1) as f64).sqrt();
-        (Shape { interpolation, interface }, Block { form, kernel, probes, weights, gain })
+        let gain = self.sampler.table.column_norm.powi(2) * squares / (count.max(1) as f64).sqrt();
+        let block = |((kernel, _), (probes, weights))| Block { form, kernel, probes, weights, gain };
+        let blocks = kernels.into_iter().zip(repeat_n((probes, weights), storeys.len())).map(block);
+        (Shape { interpolation, interface }, blocks.collect())
+    }
+
+    fn leaf_sites(&self) -> Vec<Site> {
+        Site::all_in(self.kind.size, self.sampler.table.grid.components)
+    }
+
+    fn outside(&self) -> Vec<Rect> {
+        outside(&self.sampler.table.grid, self.kind)
     }
 
     /// `None` for a leaf.
@@ -191,7 +211,7 @@ impl<T: Scalar> Builder<'_, T> {
         (interpolation, mut skeleton): (Interpolation<T>, Skeleton<T>),
         inherited: Option<f64>,
     ) -> Piece<T> {
-        let weights = self.weights(&skeleton.sites, inherited, &outside(self.boxes.size, self.kind));
+        let weights = self.weights(&skeleton.sites, inherited, &self.outside());
         skeleton.modes = weights.as_ref().map(|weights| weights.modes as f64 / skeleton.sites.len() as f64);
         Piece { interpolation, skeleton, weights }
     }
@@ -199,10 +219,17 @@ impl<T: Scalar> Builder<'_, T> {
     /// The points of the interface, one half after the other.
     fn contacts(&self, split: &Split, sides: [&[Site]; 2]) -> Vec<Contact> {
         let sites = (0..2).flat_map(|half| sides[half].iter().map(move |&site| (site, half)));
+        let (size, spacing) = (self.kind.size, self.sampler.metric.spacing);
+        let is_ring = self.sampler.table.grid.wraps(size, split.axis);
         let contact = |(number, (site, half)): (usize, (Site, usize))| {
-            let [along, across] = [1 - split.axis, split.axis].map(|axis| site.at[axis] as f64);
-            let depth = (across + 0.5 - split.at as f64).abs() * self.sampler.spacing[split.axis];
-            Contact { site, half, number, place: [along * self.sampler.spacing[1 - split.axis], depth] }
+            let [along, across] = [1 - split.axis, split.axis].map(|axis| site.at[axis] as f64 + 0.5);
+            let depth = (across - split.at as f64).abs();
+            // The halves of a ring meet again at its seam, which comes after the cut.
+            let from_seam =
+                if is_ring { across.min(size[split.axis] as f64 - across) } else { f64::INFINITY };
+            let along = if from_seam < depth { along + 2.0 * size[1 - split.axis] as f64 } else { along };
+            let place = [along * spacing[1 - split.axis], depth.min(from_seam) * spacing[split.axis]];
+            Contact { site, half, number, place }
         };
         sites.enumerate().map(contact).collect()
     }
@@ -214,7 +241,6 @@ impl<T: Scalar> Builder<'_, T> {
         from: &Skeleton<T>,
         faces: &[bool],
         region: &[Rect],
-        period: f64,
         choose: impl Fn(&[Site]) -> Interpolation<T>,
     ) -> (Interpolation<T>, Skeleton<T>) {
         let pivot = |from: &Skeleton<T>| from.through(choose(&from.sites));
@@ -224,7 +250,7 @@ impl<T: Scalar> Builder<'_, T> {
         let (passed, chosen): (Vec<usize>, Vec<usize>) = (0..faces.len()).partition(|&i| faces[i]);
         let hidden: Vec<Site> = chosen.iter().map(|&i| from.sites[i]).collect();
         let expect = Expect::Few(self.policy.condensed(hidden.len()));
-        let condensing = self.strip_sampler(hidden.len()).against_region(&hidden, region, expect, period);
+        let condensing = self.strip_sampler(hidden.len()).against_region(&hidden, region, expect);
         let (condensing, condensed) = from.through(condensing.beside(&chosen, &passed));
         if from.form == Form::Compressed || !self.policy.pivots_among(condensed.sites.len()) {
             return (condensing, condensed);
@@ -233,40 +259,16 @@ impl<T: Scalar> Builder<'_, T> {
     }
 
     /// A site of the box `rect` faces a region if no other side of the box is nearer.
-    fn faces(&self, sites: &[Site], Rect { low, high }: Rect, region: &[Rect]) -> Vec<bool> {
-        let spacing = self.sampler.spacing;
+    fn faces(&self, sites: &[Site], rect: Rect, region: &[Rect]) -> Vec<bool> {
+        let metric = self.sampler.metric;
         let faces = |&Site { at, .. }: &Site| {
-            let depth =
-                |axis: usize| (1 + (at[axis] - low[axis]).min(high[axis] - at[axis])) as f64 * spacing[axis];
-            region.iter().any(|rect| {
-                rect.squared_distance(at, spacing).sqrt() <= depth(0).min(depth(1)) * (1.0 + 1e-9)
-            })
+            let reach = metric.depth(&rect, at) * (1.0 + 1e-9);
+            region.iter().any(|other| metric.squared_distance(other, at).sqrt() <= reach)
         };
         sites.iter().map(faces).collect()
     }
 
-    fn strip_sampler(&self, points: usize) -> Sampler<'_, T> {
+    fn strip_sampler(&self, points: usize) -> Sampler<'a, T> {
         Sampler { threshold: along_strip(self.sampler.threshold, points), ..self.sampler.clone() }
     }
-}
-
-/// The distance at which boxes of this kind repeat.
-pub fn period(kind: &BoxKind, spacing: [f64; 2]) -> f64 {
-    (0..2).map(|axis| kind.size[axis] as f64 * spacing[axis]).fold(0.0, f64::max)
-}
-
-/// Every offset from the box at which some box of its kind has a grid point outside itself.
-pub fn outside(grid: [usize; 2], kind: &BoxKind) -> Vec<Rect> {
-    let [nx, ny] = kind.size.map(|n| n as isize);
-    let reach = |axis: usize| {
-        kind.open[axis].map(|open| if open { (grid[axis] - kind.size[axis]) as isize } else { 0 })
-    };
-    let ([left, right], [below, above]) = (reach(0), reach(1));
-    let frame = [
-        Rect { low: [-left, 0], high: [-1, ny - 1] },
-        Rect { low: [nx, 0], high: [nx - 1 + right, ny - 1] },
-        Rect { low: [-left, -below], high: [nx - 1 + right, -1] },
-        Rect { low: [-left, ny], high: [nx - 1 + right, ny - 1 + above] },
-    ];
-    frame.into_iter().filter(|rect| rect.side(0) > 0 && rect.side(1) > 0).collect()
 }

@@ -2,8 +2,8 @@
 
 use dense::{Matrix, PivotedQr, Scalar};
 
-use super::proxy::{Rect, Site};
-use super::shapes::{Builder, period};
+use super::shapes::Builder;
+use super::sites::{Rect, Site};
 use super::{ModeCount, Weakness};
 use crate::Weights;
 
@@ -27,14 +27,7 @@ impl<T: Scalar> Builder<'_, T> {
         outside: &[Rect],
     ) -> Option<Weights<T>> {
         let share = inherited.or(self.policy.mode_share(sites.len())).filter(|_| !sites.is_empty())?;
-        let sketch = |modes: usize| {
-            self.sampler.weights(
-                sites,
-                outside,
-                period(self.kind, self.sampler.spacing),
-                5 * modes / 2 + SPARE_ROWS,
-            )
-        };
+        let sketch = |modes: usize| self.sampler.weights(sites, outside, 5 * modes / 2 + SPARE_ROWS);
         let guess = (share * sites.len() as f64).ceil() as usize;
         let first = sketch(guess);
         let least = least_mode(self.sampler.threshold, self.strength);

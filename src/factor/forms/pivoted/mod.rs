@@ -10,6 +10,7 @@ mod passes;
 
 use dense::{LogDet, Lu, MatMut, MatRef, Matrix, ReborrowMut, Scalar, add_mul};
 use hss1d::Hss;
+use operator::Coefficients;
 use skeleton::{Form, Interface, Interpolation};
 use stream::stored_fields;
 
@@ -69,10 +70,13 @@ stored_fields!(Reduced<T> { d, u, v });
 impl<T: Scalar> Remainder<T> for Reduced<T> {
     type Node = Stage<T>;
 
-    fn leaf(step: &Step<T>, coefficients: &[Vec<T>; 3]) -> Option<Eliminated<Stage<T>, Self>> {
+    fn leaf(step: &Step<T>, coefficients: &Coefficients<T>) -> Option<Eliminated<Stage<T>, Self>> {
         let spread = step.outward.extend(Matrix::identity(step.outward.outputs()).view());
-        let [u, v] = [&coefficients[1], &coefficients[2]]
-            .map(|side| Matrix::from_fn(spread.nrows(), spread.ncols(), |i, j| side[i] * spread[(i, j)]));
+        let [u, v] = [(&coefficients.b, false), (&coefficients.c, true)].map(|(side, transposed)| {
+            let mut basis = spread.clone();
+            (0..basis.ncols()).for_each(|j| side.multiply(0, basis.col_mut(j), transposed));
+            basis
+        });
         Self { d: step.leaf_matrix(coefficients), u, v }.eliminate(None)
     }
 
