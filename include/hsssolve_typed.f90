@@ -1091,7 +1091,8 @@ contains
     integer(c_int64_t) :: i
     user => problem_at(user_data)
     do i = 1, n
-      beta(i) = user%beta(points(1, i), points(2, i))
+      beta(i) = 1
+      if (associated(user%beta)) beta(i) = user%beta(points(1, i), points(2, i))
       if (associated(user%alpha)) alpha(i) = user%alpha(points(1, i), points(2, i))
     end do
     call_material = 0
@@ -4811,11 +4812,10 @@ contains
     if (.not. c_associated(self%handle())) call try%fail(HSS_ERR_STATE, 'the scene was never created, or has been freed')
   end subroutine
 
-  ! Without alpha, that is 1.
+  ! One that is left out is 1.
   recursive subroutine set_material(self, beta, alpha, flags, stat, errmsg)
     class(hss_scene), intent(inout) :: self
-    procedure(material_value) :: beta
-    procedure(material_value), optional :: alpha
+    procedure(material_value), optional :: beta, alpha
     class(*), intent(in), optional :: flags
     class(*), intent(inout), optional :: stat
     character(*), intent(inout), optional :: errmsg
@@ -4830,8 +4830,8 @@ contains
       call try%take(hss_scene_set_material(self%handle(), c_funloc(call_material), c_loc(user%number), c_flags))
     end if
     if (try%ok()) then
-      user%beta => beta
-      nullify (user%alpha)
+      nullify (user%alpha, user%beta)
+      if (present(beta)) user%beta => beta
       if (present(alpha)) user%alpha => alpha
     end if
     call try%conclude(stat, errmsg)

@@ -3,6 +3,7 @@
 import ctypes
 import threading
 import weakref
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -24,6 +25,8 @@ class Handle:
         self._users: list[bool] = []
         # What the C object points to, by the function that has set it.
         self._kept: dict[str, object] = {}
+        # How often each function has been called to change the object.
+        self.changes: Counter[str] = Counter()
         self.free = weakref.finalize(self, free, self._pointer)
         # A daemon thread may still be computing at exit.
         self.free.atexit = False
@@ -41,11 +44,13 @@ class Handle:
     def change(self, function: str, *arguments: Any, progress: Progress = False) -> None:
         """Calls a function that needs the object alone."""
         with self.borrow(alone=True) as pointer, watching(progress) as watcher:
+            self.changes[function] += 1
             Call(watcher).run(function, pointer, *arguments)
 
     def set_callback(self, function: str, callback: object, user_data: object, flags: int, keep: object) -> None:
         """Calls a function that sets a callback, and keeps that alive with its data and with `keep`."""
         with self.borrow(alone=True) as pointer:
+            self.changes[function] += 1
             # Both stay alive if Ctrl-C leaves it open which of them the C object has.
             new = (callback, user_data, keep)
             self._kept[function] = (self._kept.get(function), new)

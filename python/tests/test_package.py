@@ -26,6 +26,11 @@ def test_a_program_of_the_manual(number: int, tmp_path: Path) -> None:
     run(sys.executable, "-c", PROGRAMS[number], cwd=tmp_path, MPLBACKEND="agg")
 
 
+@pytest.mark.parametrize("example", sorted(ROOT.glob("python_examples/*.py")), ids=lambda path: path.stem)
+def test_an_example(example: Path, tmp_path: Path) -> None:
+    run(sys.executable, example, cwd=tmp_path, MPLBACKEND="agg")
+
+
 def test_the_installed_package() -> None:
     assert hsssolve.__version__ == metadata.version("hsssolve")
     assert (Path(hsssolve.__file__).parent / "py.typed").exists()
