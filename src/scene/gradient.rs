@@ -20,6 +20,7 @@ use super::medium::{Channel, Material};
 use super::near::{Near, Pair};
 use super::ports::Ports;
 use super::route::Route;
+use super::solver::Room;
 use super::system::compact_scale;
 use super::terminals::{Batch, Beams};
 
@@ -123,16 +124,23 @@ impl Objective<'_> {
             .take()
             .filter(|kept| kept.way == way && senders.iter().map(|sender| &sender.wave).eq(&kept.waves));
         let totals = kept.as_ref().map_or(&[][..], |kept| &kept.totals);
+        let room = &mut Room::default();
         for (numbers, reached) in level.prepare(job, senders.len(), 1)?.0 {
             let job = &job.stage(reached..reached);
             let sent = || Beams { terminals: senders, strengths: None, way }.some(numbers.clone());
             let u = match totals.get(numbers.clone()) {
-                Some(totals) => Matrix::from_vec(
-                    totals[0].len(),
-                    totals.len(),
-                    dense::collect(totals.iter().flatten().copied()),
-                ),
-                None => level.solve(job, subject, sent(), tolerance)?.total,
+                Some(totals) => {
+                    let mut u = room.take(totals[0].len(), totals.len());
+                    parallel::map(dense::columns(u.view_mut()).zip(totals), |(u, total)| {
+                        u.copy_from_slice(total)
+                    });
+                    u
+                }
+                None => {
+                    let fields = level.solve(job, subject, sent(), tolerance, room)?;
+                    room.leave(fields.x);
+                    fields.total
+                }
             };
             let strengths = self.strengths(route, numbers.clone());
             let returned = level.solve(
@@ -140,6 +148,7 @@ impl Objective<'_> {
                 subject,
                 Batch { terminals: listeners, strengths, way: way.opposite() },
                 tolerance,
+                room,
             )?;
             products.add(&level.system.grid, [&u, &returned.total], way);
             let [of_senders, of_listeners] = &mut in_corrections;
@@ -156,6 +165,8 @@ impl Objective<'_> {
                     });
                 });
             }
+            returned.leave_to(room);
+            room.leave(u);
         }
         level.kept = kept;
         let ports = senders

@@ -10,6 +10,8 @@ use runtime::error::{Result, ensure};
 pub type Point = [f64; 2];
 /// The numbers of a lattice's node along x and y. They may lie beyond the lattice.
 pub type Node = [isize; 2];
+/// Some of those numbers along x and along y.
+pub type Area = [Range<isize>; 2];
 
 /// The box that holds the medium, in the user's coordinates.
 #[derive(Clone, Copy)]
@@ -83,7 +85,7 @@ impl Lattice {
     }
 
     /// The nodes with these numbers along x and y.
-    pub fn window(&self, [across, up]: [Range<isize>; 2]) -> Self {
+    pub fn window(&self, [across, up]: Area) -> Self {
         let first = self.offset(place_of([across.start, up.start]));
         Self { first, size: [across.len(), up.len()], ..*self }
     }

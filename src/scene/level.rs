@@ -7,21 +7,22 @@ use runtime::Job;
 use runtime::error::Result;
 
 use super::contrast::{Contrast, Form, Subject};
+use super::grid::value::LANES;
 use super::grid::{Grid, Needs, REFLECTION, Way};
 use super::lattice::{Node, Point};
 use super::medium::{Material, outgoing_root};
 use super::ports::Wave;
+use super::solver::{Room, Solver};
 use super::spacing;
-use super::system::{COPIES, System};
-use super::terminals::{Batch, Beams, Terminal};
+use super::system::System;
+use super::terminals::{Batch, Beams, Sources, Terminal};
 use super::vacuum::Vacuum;
 use super::witness::Witness;
 
-/// The most beams whose fields are held at once, and the most bytes that those take if there are over four.
-const MOST_BEAMS: usize = 16;
-const BATCH_BYTES: usize = 1 << 28;
 /// The steps of GMRES for which a batch leaves room.
-const USUAL_STEPS: usize = 8;
+const USUAL_STEPS: usize = 4;
+/// The fields that the witness takes, with its own solve.
+const WITNESS_FIELDS: usize = 4;
 /// The share of the progress that the factor gets.
 const FACTORING: f64 = 0.6;
 /// The witness is solved to this share of the others' error. That shows their error, and the faint modes that they miss.
@@ -61,7 +62,7 @@ impl Kept {
 }
 
 /// Takes the numbers of some beams, and their fields.
-pub type Visit<'a> = dyn FnMut(&Job, &Level, Range<usize>, &Fields) -> Result<()> + 'a;
+pub type Visit<'a> = dyn FnMut(&Job, &Level, Range<usize>, &mut Fields) -> Result<()> + 'a;
 
 /// The numbers of the beams in one batch, and the fraction of the progress before it.
 type Share = (Range<usize>, f64);
@@ -69,10 +70,16 @@ type Share = (Range<usize>, f64);
 /// What a batch of beams raises on a grid.
 pub struct Fields<'a> {
     pub batch: Batch<'a>,
-    /// The right-hand sides, the solutions, and those plus the waves.
-    pub f: Matrix<Complex>,
+    /// The solutions, and those plus the waves. Receiving uses up the first.
     pub x: Matrix<Complex>,
     pub total: Matrix<Complex>,
+}
+
+impl Fields<'_> {
+    pub fn leave_to(self, room: &mut Room) {
+        room.leave(self.x);
+        room.leave(self.total);
+    }
 }
 
 impl Level {
@@ -144,12 +151,15 @@ impl Level {
         self.system.prepare(&job.stage(0.0..FACTORING), &self.contrast)?;
         self.solves = count;
         self.steps = 0;
-        let column = self.system.grid.nodes() * size_of::<Complex>();
-        let mut batch = (BATCH_BYTES / column).clamp(4, MOST_BEAMS).min(count).max(1);
-        while batch > 1 && !job.budget.could_hold((COPIES + kept + USUAL_STEPS) * (batch + 1) * column) {
+        let bytes = |batch: usize, steps: usize| {
+            let fields = (2 + kept) * batch + WITNESS_FIELDS;
+            self.system.grid.nodes() * (fields * size_of::<Complex>() + Room::bytes_per_node(batch, steps))
+        };
+        let mut batch = count.div_ceil(count.div_ceil(LANES).max(1)).max(1);
+        while batch > 1 && !job.budget.could_hold(bytes(batch, USUAL_STEPS)) {
             batch /= 2;
         }
-        let bytes = ((COPIES + kept) * batch + COPIES) * column;
+        let bytes = bytes(batch, 0);
         job.budget.charge(bytes, "the fields")?;
         let reached = |first: usize| FACTORING + (1.0 - FACTORING) * first as f64 / count as f64;
         Ok((
@@ -166,28 +176,26 @@ impl Level {
         subject: &Subject,
         batch: Batch<'a>,
         tolerance: f64,
+        room: &mut Room,
     ) -> Result<Fields<'a>> {
         job.report(0.0);
-        let mut total = self.incident(job, subject, &batch, tolerance)?;
-        let has_waves = batch.terminals.iter().any(|terminal| !terminal.is_injected);
-        let mut f = if has_waves {
-            self.system.induced(&total, batch.way)
-        } else {
-            Matrix::zeros(total.nrows(), total.ncols())
-        };
-        self.inject(&batch, &Terminal::shares, &mut f);
-        let solution = self.system.solve(job, &self.contrast, &f, batch.way, tolerance)?;
+        let mut total = room.take(self.system.grid.nodes(), batch.strengths.ncols());
+        self.incident(job, subject, &batch, tolerance, &mut total)?;
+        let sources = self.sources(&batch, &Terminal::shares);
+        let right_sides = |system: &System, f: &mut _| right_sides(system, &batch, &total, &sources, f);
+        let mut solver = Solver { job, room, way: batch.way, tolerance };
+        let solution = solver.solve(&mut self.system, &self.contrast, total.ncols(), &right_sides)?;
         self.steps = self.steps.max(solution.steps);
         dense::zip_entries(total.view_mut(), solution.x.view(), &|_, total, x| *total += x);
-        Ok(Fields { batch, f, x: solution.x, total })
+        Ok(Fields { batch, x: solution.x, total })
     }
 
-    /// The density that the medium radiates as, for each of the `fields`.
-    pub fn induced(&self, fields: &Fields) -> Matrix<Complex> {
+    /// Replaces the solutions among the `fields` by the densities that the medium radiates as.
+    pub fn induce(&self, Fields { batch, x, total }: &mut Fields) {
         let subtract = |sums: &mut _| {
-            self.inject(&fields.batch, &|terminal| terminal.shares().map(|share| -share), sums)
+            self.sources(batch, &|terminal| terminal.shares().map(|share| -share)).add_to(sums)
         };
-        self.system.densities(&fields.x, &fields.total, fields.batch.way, &subtract)
+        self.system.densities(x, total, batch.way, &subtract);
     }
 
     /// Finds the fields of the `beams`, a few at a time. Returns the witness for their `mixture`, and the error that the
@@ -202,28 +210,36 @@ impl Level {
     ) -> Result<(Witness, Fields<'static>)> {
         let way = beams.way;
         let (batches, bytes) = self.prepare(job, beams.count(), 0)?;
-        let mut mixed = [(); 3].map(|()| Matrix::<Complex>::zeros(self.system.grid.nodes(), 1));
+        let mut room = Room::default();
+        let [mut x, mut waves] = [(); 2].map(|()| Matrix::<Complex>::zeros(self.system.grid.nodes(), 1));
         for (numbers, reached) in batches {
             let job = &job.stage(reached..reached);
-            let fields = self.solve(job, subject, beams.some(numbers.clone()), tolerance)?;
-            for (sum, part) in mixed.iter_mut().zip([&fields.f, &fields.x, &fields.total]) {
+            let mut fields = self.solve(job, subject, beams.some(numbers.clone()), tolerance, &mut room)?;
+            for (sum, part) in [(&mut x, &fields.x), (&mut waves, &fields.total)] {
                 dense::add_mul(sum.view_mut(), part.view(), mixture.rows(numbers.clone()));
             }
-            visit(job, self, numbers, &fields)?;
+            visit(job, self, numbers, &mut fields)?;
+            fields.leave_to(&mut room);
         }
-        let [mut f, mut x, mut total] = mixed;
-        let mut product = x.clone();
-        self.system.apply(&mut product, way);
-        f.add_scaled(-1.0, &product);
-        let error = self.system.iterate(job, &f, way, POLISH).x;
+        waves.add_scaled(-1.0, &x);
+        let batch = beams.mixed(mixture);
+        let mut residual = room.take(x.nrows(), 1);
+        right_sides(&self.system, &batch, &waves, &self.sources(&batch, &Terminal::shares), &mut residual);
+        let mut solver = Solver { job, room: &mut room, way, tolerance: POLISH };
+        solver.subtract_product(&self.system, &x, &mut residual);
+        let error = solver.iterate(&self.system, 1, &|_, f| residual.copy_into(f.view_mut())).x;
+        drop((room, residual));
         x.add_scaled(1.0, &error);
-        total.add_scaled(1.0, &error);
-        let fields = Fields { batch: beams.mixed(mixture), f, x, total };
+        waves.add_scaled(1.0, &x);
+        let mut fields = Fields { batch, x, total: waves };
         let is_density = self.vacuum.is_some();
+        if is_density {
+            self.induce(&mut fields);
+        }
         let witness = Witness {
             grid: self.system.grid.clone(),
             way,
-            values: if is_density { self.induced(&fields) } else { fields.total },
+            values: if is_density { fields.x } else { fields.total },
             is_density,
             wavenumber: self.contrast.wavenumber / self.contrast.lattice.spacing,
             accuracy: self.contrast.accuracy,
@@ -231,6 +247,26 @@ impl Level {
         };
         job.budget.release(bytes);
         let batch = Batch { terminals: &[], strengths: Matrix::zeros(0, 1), way };
-        Ok((witness, Fields { batch, f: fields.f, x: error.clone(), total: error }))
+        Ok((witness, Fields { batch, x: error.clone(), total: error }))
     }
+}
+
+/// Overwrites `f` with the right-hand sides of a `batch`, which has these `waves` and `sources` on the grid.
+fn right_sides(
+    system: &System,
+    batch: &Batch,
+    waves: &Matrix<Complex>,
+    sources: &Sources,
+    f: &mut Matrix<Complex>,
+) {
+    if batch.terminals.iter().all(|terminal| terminal.is_injected) {
+        clear(f);
+    } else {
+        system.induce(waves, batch.way, f);
+    }
+    sources.add_to(f);
+}
+
+pub fn clear(fields: &mut Matrix<Complex>) {
+    dense::parallel::map(dense::columns(fields.view_mut()), |field| field.fill(Complex::ZERO));
 }

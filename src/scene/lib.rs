@@ -6,7 +6,7 @@
 //! |---|---|
 //! | The material at each point of the plane, and its interfaces | `medium`, `surroundings`, `interfaces` |
 //! | The coefficients on a grid | `contrast` |
-//! | The linear system on that grid | `grid`, `system`, `level` |
+//! | The linear system on that grid | `grid`, `system`, `solver`, `level` |
 //! | Sources and receivers | `ports`, `terminals`, `planes`, `vacuum`, `near`, `basis`, `route` |
 //! | What a call measures | `measurement`, `response`, `sections`, `orders`, `gradient` |
 //! | The choice of grids, and the estimate | `spacing`, `ladder`, `estimate`, `witness`, `report` |
@@ -32,6 +32,7 @@ mod report;
 mod response;
 mod route;
 mod sections;
+mod solver;
 mod spacing;
 mod surroundings;
 mod system;

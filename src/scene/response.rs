@@ -201,7 +201,7 @@ impl Response {
             totals: vec![],
         };
         let mut keeps = subject.pixel().is_some() && self.mixtures.is_none();
-        let (witness, errors) = level.scatter(
+        let (witness, mut errors) = level.scatter(
             job,
             subject,
             (beams, &mixture),
@@ -226,7 +226,7 @@ impl Response {
         )?;
         level.kept = Some(kept).filter(|kept| !kept.totals.is_empty());
         let checked: Vec<Terminal> = dense::collect(checked(listeners.len()).map(|i| listeners[i]));
-        let errors = level.receive(&job.stage(1.0..1.0), subject, &checked, &errors, CHECK_TOLERANCE)?;
+        let errors = level.receive(&job.stage(1.0..1.0), subject, &checked, &mut errors, CHECK_TOLERANCE)?;
         Ok((Core { values, witness, error: errors.norm() / (checked.len() as f64).sqrt() }, listening))
     }
 }

@@ -64,7 +64,8 @@ impl Measurement for Sections<'_> {
         let (witness, _) =
             level.scatter(job, subject, (beams, &mixture), tolerance, &mut |job, level, _, fields| {
                 let far = level.receive(job, subject, &directions, fields, tolerance)?;
-                let densities = level.system.induced(&fields.total, Way::Forward);
+                level.system.induce(&fields.total, Way::Forward, &mut fields.x);
+                let densities = &fields.x;
                 for (j, length) in far.col_norms().into_iter().enumerate() {
                     let scattering =
                         (far_factor(subject.k).norm() * length).powi(2) * TAU / directions.len() as f64;

@@ -5,27 +5,20 @@
 
 use dense::{Complex, Matrix, parallel};
 use runtime::Job;
-use runtime::error::{Result, ensure, error};
+use runtime::error::{Result, error};
 
 use super::contrast::{Contrast, Form};
 use super::grid::column::{BAND, Equation};
 use super::grid::compact::{CORNERS, Element, NinePoint};
 use super::grid::dissection::{Factor, Precision};
-use super::grid::gmres::{Gmres, Solution};
+use super::grid::value::Value;
 use super::grid::wide::{self, Term, Wide};
 use super::grid::{Grid, Way};
 use super::lattice::Node;
 use super::surroundings::End;
 
-/// The most steps between restarts, and the fewest that are worth having.
-const RESTARTS: [usize; 2] = [40, 3];
-/// The copies of its right-hand sides that a solve holds, beside its basis.
-pub const COPIES: usize = 7;
-/// Rounding may stall an iteration at this relative error.
-const ROUNDING: f64 = 1e-11;
-
 enum Scheme {
-    /// `A` and `Δ`.
+    /// `A` and `−Δ`.
     Wide(Wide, Wide),
     /// `A`, and the operator of the surroundings on a strip.
     Compact(NinePoint, NinePoint),
@@ -47,7 +40,7 @@ impl System {
             job.budget.charge((all + changed) * grid.nodes() * size_of::<Complex>(), "the coefficients")?;
             let whole = |term: Term, node: Node| contrast.coefficient(term, grid.nearest(node));
             let change = |term: Term, node: Node| match grid.is_in_window(node) {
-                true => whole(term, node) - of_layers(&grid, layers, term, node[1]),
+                true => of_layers(&grid, layers, term, node[1]) - whole(term, node),
                 false => Complex::ZERO,
             };
             Scheme::Wide(Wide::new(&grid, all, &whole), Wide::new(&grid, changed, &change))
@@ -82,11 +75,10 @@ impl System {
         if self.factor.is_none() { self.factorize(job, contrast, precision) } else { Ok(()) }
     }
 
-    fn factorize(&mut self, job: &Job, contrast: &Contrast, precision: Precision) -> Result<()> {
+    pub fn factorize(&mut self, job: &Job, contrast: &Contrast, precision: Precision) -> Result<()> {
         job.budget.release(self.factor.take().as_ref().map_or(0, Factor::bytes));
         let grid = &self.grid;
-        let is_periodic = matches!(grid.axes[0].ends[0], End::Periodic(_));
-        job.budget.expect(Factor::expected_bytes(grid.size(), is_periodic, precision), "the factor")?;
+        Factor::check_room(job, grid, precision)?;
         let factor = match &self.scheme {
             Scheme::Compact(whole, _) => Factor::new(job, whole, precision),
             Scheme::Wide(..) => {
@@ -94,7 +86,7 @@ impl System {
                 let has_tensor = matches!(contrast.form, Form::Tensor(..));
                 Factor::new(
                     job,
-                    &NinePoint::assemble(grid, &|cell| wide::element(grid, has_tensor, &coefficients, cell)),
+                    &NinePoint::assemble(grid, &|cell| wide::element(grid, has_tensor, coefficients, cell)),
                     precision,
                 )
             }
@@ -112,97 +104,58 @@ impl System {
         }
     }
 
-    /// The solutions for the right-hand sides `f`, each to the relative `tolerance`. If a factor in single precision
-    /// stalls, it gives way to one in double precision.
-    pub fn solve(
-        &mut self,
-        job: &Job,
-        contrast: &Contrast,
-        f: &Matrix<Complex>,
-        way: Way,
-        tolerance: f64,
-    ) -> Result<Solution> {
-        let solution = self.iterate(job, f, way, tolerance);
-        let error = solution.error;
-        if error <= tolerance.max(ROUNDING) {
-            return Ok(solution);
+    fn factor(&self) -> &Factor {
+        self.factor.as_ref().expect("the system is prepared")
+    }
+
+    /// That of its factor.
+    pub fn precision(&self) -> Precision {
+        self.factor().precision()
+    }
+
+    /// Overwrites `field` with the factor's solution for `right`, or else for itself. `work` is work space.
+    pub fn precondition<V: Value>(&self, right: Option<&[V]>, field: &mut [V], work: &mut [V], way: Way) {
+        self.factor().solve(&self.grid, !self.is_compact(), right, field, work, way);
+    }
+
+    /// Overwrites `product` with that of a `field` and `A`.
+    pub fn apply<V: Value>(&self, field: &[V], product: &mut [V], way: Way) {
+        match &self.scheme {
+            Scheme::Wide(whole, _) => whole.apply(&self.grid, field, product, way),
+            Scheme::Compact(whole, _) => whole.apply(field, product, way),
         }
-        ensure!(
-            self.factor.as_ref().is_some_and(|factor| factor.precision() == Precision::Single),
-            Accuracy,
-            "the linear system on {:?} points stays at an error of {error:.1e}, above {tolerance:.1e}: the medium may be at a \
-             resonance that is too sharp{}",
-            self.grid.size(),
-            if self.grid.is_near_cutoff { ", or at a Wood anomaly" } else { "" }
-        );
-        drop(solution);
-        self.factorize(job, contrast, Precision::Double)?;
-        self.solve(job, contrast, f, way, tolerance)
     }
 
-    /// The same with the factor that there is, as far as that gets.
-    pub fn iterate(&self, job: &Job, f: &Matrix<Complex>, way: Way, tolerance: f64) -> Solution {
-        let factor = self.factor.as_ref().expect("the system is prepared");
-        let soften = |fields: &mut Matrix<Complex>| {
-            if !self.is_compact() {
-                each_field(fields, &|_, field| wide::soften(&self.grid, field, way));
-            }
-        };
-        let preconditioner = |fields: &mut Matrix<Complex>| {
-            soften(fields);
-            factor.solve(fields, way);
-            soften(fields);
-        };
-        let mut restart = RESTARTS[0];
-        while restart > RESTARTS[1] && !job.budget.could_hold(restart * f.bytes()) {
-            restart = restart * 2 / 3;
-        }
-        Gmres { matrix: &|fields| self.apply(fields, way), preconditioner: &preconditioner, restart }
-            .solve(f, tolerance)
-    }
-
-    /// Replaces each field by its product with `A`.
-    pub fn apply(&self, fields: &mut Matrix<Complex>, way: Way) {
-        each_field(fields, &|_, field| match &self.scheme {
-            Scheme::Wide(whole, _) => whole.apply(&self.grid, field, way),
-            Scheme::Compact(whole, _) => whole.apply(field, way),
-        });
-    }
-
-    /// `−Δ u` for each of the `fields`.
-    pub fn induced(&self, fields: &Matrix<Complex>, way: Way) -> Matrix<Complex> {
-        let mut densities = Matrix::zeros(fields.nrows(), fields.ncols());
-        each_field(&mut densities, &|j, density| {
-            density.iter_mut().zip(fields.col(j)).for_each(|(density, value)| *density = -value);
-            match &self.scheme {
-                Scheme::Wide(_, change) => change.apply(&self.grid, density, way),
-                Scheme::Compact(whole, strip) => {
-                    whole.apply(density, way);
-                    strip.add_strip_product(&self.grid, fields.col(j), way, density);
-                    self.clear_outside(density);
-                }
+    /// Overwrites the `densities` with `−Δ u` for each of the `fields`.
+    pub fn induce(&self, fields: &Matrix<Complex>, way: Way, densities: &mut Matrix<Complex>) {
+        each_field(densities, &|j, density| match &self.scheme {
+            Scheme::Wide(_, change) => change.apply(&self.grid, fields.col(j), density, way),
+            Scheme::Compact(whole, strip) => {
+                whole.apply(fields.col(j), density, way);
+                density.iter_mut().for_each(|value| *value = -*value);
+                strip.add_strip_product(&self.grid, fields.col(j), way, density);
+                self.clear_outside(density);
             }
         });
-        densities
     }
 
-    /// The same for the `total` fields, whose parts `x` solve the system. `inject` subtracts the sources on the grid.
+    /// Replaces the solutions `x` by the same for their `total` fields. `inject` subtracts the sources on the grid.
     pub fn densities(
         &self,
-        x: &Matrix<Complex>,
+        x: &mut Matrix<Complex>,
         total: &Matrix<Complex>,
         way: Way,
         inject: &dyn Fn(&mut Matrix<Complex>),
-    ) -> Matrix<Complex> {
-        let Scheme::Compact(_, strip) = &self.scheme else { return self.induced(total, way) };
+    ) {
+        let Scheme::Compact(_, strip) = &self.scheme else { return self.induce(total, way, x) };
         // A strong contrast would magnify the error of a solution. The operator of the surroundings does not.
-        let mut densities = Matrix::zeros(x.nrows(), x.ncols());
-        inject(&mut densities);
-        each_field(&mut densities, &|j, density| {
-            strip.add_strip_product(&self.grid, x.col(j), way, density);
-            self.clear_outside(density);
+        each_field(x, &|_, field| {
+            let solution = dense::collect(field.iter().copied());
+            field.fill(Complex::ZERO);
+            strip.add_strip_product(&self.grid, &solution, way, field);
         });
-        densities
+        inject(x);
+        each_field(x, &|_, density| self.clear_outside(density));
     }
 
     /// Leaves only the values whose neighbours all lie in the medium's window.
@@ -236,11 +189,8 @@ impl System {
         let at = |term: Term, row: isize| of_layers(&self.grid, self.background.as_ref(), term, row);
         let difference = &self.grid.difference;
         for (own, weight) in difference.weights.iter().enumerate() {
-            let cell = match (row - difference.first - own as isize, axis.ends) {
-                (cell, [End::Mirror(_), _]) if cell < -1 => -2 - cell,
-                (cell, [_, End::Mirror(_)]) if cell > last => 2 * last - cell,
-                (cell, _) => cell,
-            };
+            let cell = row - difference.first - own as isize;
+            let cell = axis.fold_cell(cell).map_or(cell, |(cell, _)| cell);
             let flux = (at(Term::Y, cell) + at(Term::YY, cell)) * weight;
             equation[BAND - own..]
                 .iter_mut()
@@ -281,7 +231,7 @@ fn element(grid: &Grid, contrast: Option<&Contrast>, cell: Node) -> Element {
         Some(Form::Fitted(mesh)) => {
             mesh.element(grid.nearest(cell), mesh.cell(grid.nearest(cell)).materials, stretches)
         }
-        _ => wide::element(grid, false, &coefficients, cell),
+        _ => wide::element(grid, false, coefficients, cell),
     };
     if let Some(Form::Walls(_, walls)) = contrast.map(|contrast| &contrast.form) {
         for (corner, [i, j]) in CORNERS.into_iter().enumerate() {

@@ -13,7 +13,7 @@ use runtime::error::Result;
 use super::contrast::{Form, Subject};
 use super::grid::{Way, pairing};
 use super::lattice::{Point, cell_of, lagrange};
-use super::level::{Fields, Level};
+use super::level::{Fields, Level, clear};
 use super::planes::Planes;
 use super::ports::Wave;
 
@@ -133,6 +133,28 @@ impl Probe {
     }
 }
 
+/// The sources that some beams have on a grid.
+pub struct Sources<'a> {
+    /// Each with its row of the `strengths`, and the shares by which it sends.
+    points: Vec<(usize, Probe, [Complex; 3])>,
+    strengths: &'a Matrix<Complex>,
+    width: usize,
+}
+
+impl Sources<'_> {
+    /// Each beam has its column of the `fields`.
+    pub fn add_to(&self, fields: &mut Matrix<Complex>) {
+        parallel::map(dense::columns(fields.view_mut()).enumerate(), |(j, field)| {
+            for (i, probe, shares) in &self.points {
+                let strength = self.strengths[(*i, j)];
+                if strength != Complex::ZERO {
+                    probe.write(shares.map(|share| share * strength), field, self.width);
+                }
+            }
+        });
+    }
+}
+
 impl Level {
     pub fn connect(&self, job: &Job, subject: &Subject, waves: &[Wave]) -> Result<Vec<Terminal>> {
         let mut terminals = dense::collect(waves.iter().map(|&wave| self.terminal(subject, wave)));
@@ -239,44 +261,40 @@ impl Level {
         (0..fields.ncols()).map(move |j| probe.read(fields.col(j), width))
     }
 
-    /// Adds the sources on the grid of each beam to its column of `fields`. Each terminal sends by those `shares`.
-    pub fn inject(
-        &self,
-        batch: &Batch,
-        shares: &dyn Fn(&Terminal) -> [Complex; 3],
-        fields: &mut Matrix<Complex>,
-    ) {
-        for (i, terminal) in batch.terminals.iter().enumerate() {
-            let Some(offset) = terminal.contact() else { continue };
-            let probe = self.probe(offset, batch.way.opposite());
-            for (j, field) in dense::columns(fields.view_mut())
-                .enumerate()
-                .filter(|&(j, _)| batch.strengths[(i, j)] != Complex::ZERO)
-            {
-                probe.write(
-                    shares(terminal).map(|share| share * batch.strengths[(i, j)]),
-                    field,
-                    self.system.grid.size()[0],
-                );
-            }
+    /// Those of a `batch`, if each terminal sends by these `shares`.
+    pub fn sources<'a>(&self, batch: &'a Batch, shares: &dyn Fn(&Terminal) -> [Complex; 3]) -> Sources<'a> {
+        let points = batch.terminals.iter().enumerate().filter_map(|(i, terminal)| {
+            Some((i, self.probe(terminal.contact()?, batch.way.opposite()), shares(terminal)))
+        });
+        Sources {
+            points: dense::collect(points),
+            strengths: &batch.strengths,
+            width: self.system.grid.size()[0],
         }
     }
 
-    /// The wave of each beam on the grid.
+    /// Overwrites the `fields` with the wave of each beam.
     pub fn incident(
         &self,
         job: &Job,
         subject: &Subject,
         batch: &Batch,
         tolerance: f64,
-    ) -> Result<Matrix<Complex>> {
+        fields: &mut Matrix<Complex>,
+    ) -> Result<()> {
         let (numbers, offsets) = with_point_waves(batch.terminals);
         if let (Some(vacuum), false) = (&self.vacuum, numbers.is_empty()) {
-            return vacuum.send(job, &offsets, batch.strengths.select_rows(&numbers).view(), tolerance);
+            return vacuum.send(
+                job,
+                &offsets,
+                batch.strengths.select_rows(&numbers).view(),
+                tolerance,
+                fields,
+            );
         }
-        let mut fields = Matrix::zeros(self.system.grid.nodes(), batch.strengths.ncols());
-        self.planes(subject).send(&angles(batch.terminals), batch.strengths.view(), &mut fields);
-        Ok(fields)
+        clear(fields);
+        self.planes(subject).send(&angles(batch.terminals), batch.strengths.view(), fields);
+        Ok(())
     }
 
     /// What each of the `terminals` receives of each of the `fields`.
@@ -285,27 +303,36 @@ impl Level {
         job: &Job,
         subject: &Subject,
         terminals: &[Terminal],
-        fields: &Fields,
+        fields: &mut Fields,
         tolerance: f64,
     ) -> Result<Matrix<Complex>> {
-        let Fields { batch, x, total, .. } = fields;
-        let densities = || {
-            let mut densities = self.induced(fields);
-            self.inject(batch, &Terminal::shares_of_waves, &mut densities);
-            densities
+        let radiate = |fields: &mut Fields| {
+            self.induce(fields);
+            self.sources(&fields.batch, &Terminal::shares_of_waves).add_to(&mut fields.x);
         };
         let angles = angles(terminals);
         if !angles.is_empty() {
-            return Ok(self.planes(subject).receive(&angles, &densities()));
+            radiate(fields);
+            return Ok(self.planes(subject).receive(&angles, &fields.x));
         }
+        let mut values = self.receive_on_grid(terminals, fields);
         let (numbers, offsets) = with_point_waves(terminals);
-        let mut values = match &self.vacuum {
-            Some(vacuum) if !numbers.is_empty() => {
-                let found = vacuum.receive(job, &offsets, densities().view(), tolerance)?;
-                Matrix::scatter_rows(terminals.len(), &numbers, found.view())
+        if let (Some(vacuum), false) = (&self.vacuum, numbers.is_empty()) {
+            radiate(fields);
+            let found = vacuum.receive(job, &offsets, fields.x.view(), tolerance)?;
+            for (j, values) in dense::columns(values.view_mut()).enumerate() {
+                numbers.iter().zip(found.col(j)).for_each(|(&i, found)| values[i] += found);
             }
-            _ => Matrix::zeros(terminals.len(), total.ncols()),
-        };
+        }
+        Ok(values)
+    }
+
+    /// The part of that which they take by interpolation.
+    fn receive_on_grid(
+        &self,
+        terminals: &[Terminal],
+        Fields { batch, x, total }: &Fields,
+    ) -> Matrix<Complex> {
         let width = self.system.grid.size()[0];
         let parts = parallel::map(terminals.chunks(STRETCH), |terminals| {
             dense::checkpoint();
@@ -323,11 +350,7 @@ impl Level {
             }
             part
         });
-        parts
-            .iter()
-            .enumerate()
-            .for_each(|(number, part)| values.add_block(number * STRETCH, 0, 1.0, part.view()));
-        Ok(values)
+        Matrix::stack(&dense::collect(parts.iter().map(Matrix::view)))
     }
 
     pub fn planes<'a>(&'a self, subject: &Subject<'a>) -> Planes<'a> {

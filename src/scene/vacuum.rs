@@ -50,19 +50,18 @@ impl Vacuum {
         Ok(values)
     }
 
-    /// The field on the grid for each column of the `strengths` of sources at the `offsets`.
+    /// Overwrites the `fields` with one for each column of the `strengths` of sources at the `offsets`.
     pub fn send(
         &self,
         job: &Job,
         offsets: &[Point],
         strengths: MatRef<Complex>,
         tolerance: f64,
-    ) -> Result<Matrix<Complex>> {
-        let mut fields = Matrix::zeros(self.grid.unknowns(), strengths.ncols());
+        fields: &mut Matrix<Complex>,
+    ) -> Result<()> {
         self.with_sum(job, offsets, tolerance, &mut |sum| {
             field::point_sources(sum, &self.grid, strengths, fields.view_mut())
-        })?;
-        Ok(fields)
+        })
     }
 
     /// The field of each of the `densities` at the `offsets`, which is the transpose of [`Self::send`].

@@ -5,15 +5,13 @@
 
 use dense::{Complex, parallel};
 
+use super::value::{Value, vectorized};
 use super::{Grid, PAD, Way};
 use crate::lattice::Node;
-use crate::surroundings::End;
 
 /// Between the corners of a cell, in the order of [`CORNERS`].
 pub type Element = [[Complex; 4]; 4];
 pub const CORNERS: [Node; 4] = [[0, 0], [1, 0], [0, 1], [1, 1]];
-/// The steps from a node to itself and to the neighbours that follow it.
-const STEPS: [Node; 5] = [[0, 0], [1, 0], [-1, 1], [0, 1], [1, 1]];
 /// The mass matrix of a unit interval: the diagonal, and beside it.
 const MASS: [f64; 2] = [5.0 / 12.0, 1.0 / 12.0];
 /// The phase is corrected up to this square of the wavenumber. The grid carries no shorter waves.
@@ -40,34 +38,42 @@ impl Rectangle {
     #[inline]
     pub fn element(&self) -> Element {
         let inverse = self.alpha.inv();
-        let squares = self
-            .masses
-            .map(|mass| mass * inverse)
-            .map(|square| if square.l1_norm() < SHORTEST { square } else { Complex::ZERO });
-        let masses: [Complex; 4] = std::array::from_fn(|i| {
-            let s = squares[i];
-            self.masses[i] * self.areas[i] * (1.0 - s * s * (1.0 / 240.0 + s * (1.0 / 6048.0 - s / 86400.0)))
-        });
+        let [mut squares, mut masses] = [[Complex::ZERO; 4]; 2];
+        for i in 0..4 {
+            let square = self.masses[i] * inverse;
+            let s = if square.l1_norm() < SHORTEST { square } else { Complex::ZERO };
+            squares[i] = s;
+            masses[i] = self.masses[i]
+                * self.areas[i]
+                * (1.0 - s * s * (1.0 / 240.0 + s * (1.0 / 6048.0 - s * (1.0 / 86400.0))));
+        }
         let s = squares.iter().sum::<Complex>() / 4.0;
         // It would outweigh the other terms where an absorber stretches the cell.
-        let twist = self.alpha * s * (1.0 / 80.0 + s * (1.0 / 1728.0 - s / 57600.0))
-            / self.areas[0].norm_sqr().max(1.0);
+        let twist = self.alpha
+            * s
+            * (1.0 / 80.0 + s * (1.0 / 1728.0 - s * (1.0 / 57600.0)))
+            * self.areas[0].norm_sqr().max(1.0).recip();
         let [xx, xy, yy] = self.tensor;
-        let mut element = Element::default();
-        for i in 0..4 {
-            for j in 0..=i {
-                let [[xi, yi], [xj, yj]] = [i, j].map(|corner| [corner % 2, corner / 2]);
-                let [x, y] = [xi ^ xj, yi ^ yj].map(|differs| 1.0 - 2.0 * differs as f64);
-                let mixed = 2.0 - 2.0 * ((xi ^ yj) + (yi ^ xj)) as f64;
-                element[i][j] = (self.across[yi] + self.across[yj]) * (x * MASS[yi ^ yj] / 2.0)
-                    + (self.up[xi] + self.up[xj]) * (y * MASS[xi ^ xj] / 2.0)
-                    + (xx * x + xy * mixed + yy * y) / 4.0
-                    - (masses[i] + masses[j]) * (MASS[xi ^ xj] * MASS[yi ^ yj] / 2.0)
-                    - twist * (x * y);
-                element[j][i] = element[i][j];
-            }
-        }
-        element
+        let across = [self.across[0], (self.across[0] + self.across[1]) / 2.0, self.across[1]];
+        let up = [self.up[0], (self.up[0] + self.up[1]) / 2.0, self.up[1]];
+        let entry = |i: usize, j: usize| {
+            let (xi, yi, xj, yj) = (i % 2, i / 2, j % 2, j / 2);
+            let (x, y) = (1.0 - 2.0 * (xi ^ xj) as f64, 1.0 - 2.0 * (yi ^ yj) as f64);
+            let mixed = 2.0 - 2.0 * ((xi ^ yj) + (yi ^ xj)) as f64;
+            across[yi + yj] * (x * MASS[yi ^ yj])
+                + up[xi + xj] * (y * MASS[xi ^ xj])
+                + (xx * x + xy * mixed + yy * y) / 4.0
+                - (masses[i] + masses[j]) * (MASS[xi ^ xj] * MASS[yi ^ yj] / 2.0)
+                - twist * (x * y)
+        };
+        let [bottom, left, right, top] = [entry(0, 1), entry(0, 2), entry(1, 3), entry(2, 3)];
+        let [rising, falling] = [entry(0, 3), entry(1, 2)];
+        [
+            [entry(0, 0), bottom, left, rising],
+            [bottom, entry(1, 1), falling, right],
+            [left, falling, entry(2, 2), top],
+            [rising, right, top, entry(3, 3)],
+        ]
     }
 }
 
@@ -75,7 +81,7 @@ impl Rectangle {
 pub struct NinePoint {
     pub size: [usize; 2],
     pub phase: Option<f64>,
-    /// For each node, its entries at the [`STEPS`].
+    /// For each node, its entries with itself and with the four neighbours that follow it.
     entries: Vec<[Complex; 5]>,
 }
 
@@ -84,7 +90,7 @@ impl NinePoint {
 
     pub fn assemble(grid: &Grid, element: &(dyn Fn(Node) -> Element + Sync)) -> Self {
         let [across, up] = &grid.axes;
-        let phase = if let End::Periodic(phase) = across.ends[0] { Some(phase) } else { None };
+        let phase = grid.phase();
         let size @ [nx, ny] = [across.count + usize::from(phase.is_some()), up.count];
         let mut entries: Vec<[Complex; 5]> = dense::zeros(nx * ny);
         parallel::map(entries.chunks_mut(BAND * nx).enumerate(), |(band, entries)| {
@@ -95,6 +101,16 @@ impl NinePoint {
                     .map(|row| up.fold(row, Way::Forward).map(|(row, sign)| (row as isize, sign.re)));
                 for x in (-1..across.count as isize).filter(|&x| across.share(x) > 0.0) {
                     let element = element([x, y]);
+                    if (0..nx as isize - 1).contains(&x) && rows.contains(&y) && rows.contains(&(y + 1)) {
+                        let first = x as usize + nx * (y - first) as usize;
+                        for i in 0..4 {
+                            for j in i..4 {
+                                entries[first + i % 2 + nx * (i / 2)]
+                                    [j % 2 + 3 * (j / 2) - i % 2 - 3 * (i / 2)] += element[i][j];
+                            }
+                        }
+                        continue;
+                    }
                     let corners =
                         CORNERS.map(|[i, j]| folded[j as usize].map(|(row, sign)| ([x + i, row], sign)));
                     let corners =
@@ -150,34 +166,34 @@ impl NinePoint {
         }
     }
 
-    /// Replaces a field by its product with the matrix.
-    pub fn apply(&self, field: &mut [Complex], way: Way) {
+    /// Overwrites `product` with that of a `field` and the matrix.
+    pub fn apply<V: Value>(&self, field: &[V], product: &mut [V], way: Way) {
         let [nx, ny] = self.size;
         let width = field.len() / ny;
         let gain = Complex::cis(way.sign() * self.phase.unwrap_or(0.0));
-        let mut values = dense::room(nx * ny);
-        for row in field.chunks(width) {
-            values.extend_from_slice(row);
-            values.extend(self.phase.map(|_| gain * row[0]));
-        }
-        parallel::map(field.chunks_mut(BAND * width).enumerate(), |(band, rows)| {
-            for (y, row) in (band * BAND..).zip(rows.chunks_mut(width)) {
-                for x in 0..nx {
-                    let at = x + nx * y;
-                    let mut sum = self.entries[at][0] * values[at];
-                    // The entries that would lead off the side are zero.
-                    for (number, [i, j]) in STEPS.into_iter().enumerate().skip(1) {
-                        let step = (i + nx as isize * j) as usize;
-                        sum += values
-                            .get(at + step)
-                            .map_or(Complex::ZERO, |value| self.entries[at][number] * value);
-                        sum += at
-                            .checked_sub(step)
-                            .map_or(Complex::ZERO, |at| self.entries[at][number] * values[at]);
+        let copies = dense::collect(field.iter().step_by(width).map(|value| value.scaled(gain)));
+        let value = |x: usize, y: usize| if x < width { &field[x + width * y] } else { &copies[y] };
+        parallel::map(product.chunks_mut(BAND * width).enumerate(), |(band, rows)| {
+            vectorized!(|simd| {
+                for (y, row) in (band * BAND..).zip(rows.chunks_mut(width)) {
+                    for x in 0..nx {
+                        // The differences from the node's own value keep their digits in single precision.
+                        let (mut sum, mut total) = (V::zeroed(), Complex::ZERO);
+                        for j in y.saturating_sub(1)..ny.min(y + 2) {
+                            for i in x.saturating_sub(1)..nx.min(x + 2) {
+                                let step = [i as isize - x as isize, j as isize - y as isize];
+                                let entry = self.entry([x as isize, y as isize], step);
+                                let mut difference = *value(i, j);
+                                difference.add_weighted(simd, -1.0, value(x, y));
+                                sum.add_scaled(simd, entry, &difference);
+                                total += entry;
+                            }
+                        }
+                        sum.add_scaled(simd, total, value(x, y));
+                        if x < width { row[x] = sum } else { row[0].add_scaled(simd, gain.conj(), &sum) }
                     }
-                    if x < width { row[x] = sum } else { row[0] += gain.conj() * sum }
                 }
-            }
+            })
         });
     }
 }

@@ -3,10 +3,10 @@
 //! | file | job |
 //! |---|---|
 //! | `mod`, `absorber` | The nodes, and how a field goes on past them |
-//! | `wide` | Differences of order 12, for a filtered medium |
+//! | `wide`, `patch` | Differences of order 12, for a filtered medium |
 //! | `compact` | Nine-point schemes, which precondition those or stand alone |
 //! | `dissection` | The factor of a nine-point scheme |
-//! | `gmres` | Iteration on many right-hand sides |
+//! | `gmres`, `value` | Iteration on many right-hand sides |
 //! | `column` | Plane waves among layers |
 
 mod absorber;
@@ -14,6 +14,8 @@ pub mod column;
 pub mod compact;
 pub mod dissection;
 pub mod gmres;
+mod patch;
+pub mod value;
 pub mod wide;
 
 use std::f64::consts::PI;
@@ -99,6 +101,24 @@ impl Axis {
             }
         }
         Some((node as usize, factor))
+    }
+
+    /// The cell whose coefficients any other has, and the sign that a slope has there. `None` past an absorber.
+    pub fn fold_cell(&self, mut cell: isize) -> Option<(isize, f64)> {
+        let last = self.count as isize - 1;
+        let mut sign = 1.0;
+        while !(-1..=last).contains(&cell) {
+            match self.ends[usize::from(cell >= 0)] {
+                End::Absorbing => return None,
+                End::Mirror(_) => (cell, sign) = (if cell < 0 { -2 - cell } else { 2 * last - cell }, -sign),
+                End::Periodic(_) => cell = cell.rem_euclid(last + 1),
+            }
+        }
+        Some(match self.share(cell) {
+            0.0 => (last, sign),
+            0.5 => (cell, 0.0),
+            _ => (cell, sign),
+        })
     }
 
     /// The images of a place that lie within `reach` of another, each with the factor that a source has there.
@@ -216,6 +236,7 @@ pub struct Grid {
     pub axes: [Axis; 2],
     pub kh: f64,
     pub difference: Taps,
+    pub midpoint: Taps,
     /// Whether some wave hardly moves towards an absorber, as at a Wood anomaly.
     pub is_near_cutoff: bool,
 }
@@ -237,7 +258,14 @@ impl Grid {
         });
         let ranges = axes.each_ref().map(|axis| -axis.window.start..axis.count as isize - axis.window.start);
         let difference = Taps::difference(LARGEST_PHASE.min(DENSEST * needs.kh));
-        Self { lattice: needs.window.window(ranges), axes, kh: needs.kh, difference, is_near_cutoff }
+        Self {
+            lattice: needs.window.window(ranges),
+            axes,
+            kh: needs.kh,
+            difference,
+            midpoint: Taps::midpoint(),
+            is_near_cutoff,
+        }
     }
 
     /// Three columns of it, with no absorbers, for a medium that depends on the height alone.
@@ -253,6 +281,11 @@ impl Grid {
         self.lattice.size
     }
 
+    /// That over a period, if it has one.
+    pub fn phase(&self) -> Option<f64> {
+        if let End::Periodic(phase) = self.axes[0].ends[0] { Some(phase) } else { None }
+    }
+
     pub fn nodes(&self) -> usize {
         self.lattice.nodes()
     }
@@ -260,10 +293,11 @@ impl Grid {
     /// The nearest node of the window, in the window's numbers.
     #[inline]
     pub fn nearest(&self, node: Node) -> [usize; 2] {
-        [0, 1].map(|axis| {
+        let along = |axis: usize| {
             let window = &self.axes[axis].window;
-            (node[axis].clamp(window.start, window.end - 1) - window.start) as usize
-        })
+            (node[axis].min(window.end - 1) - window.start).max(0) as usize
+        };
+        [along(0), along(1)]
     }
 
     #[inline]
@@ -293,19 +327,6 @@ impl Grid {
             }
         }
         padded
-    }
-
-    /// Overwrites `field` with the transpose of that, taken the opposite way.
-    pub fn unpad(&self, padded: &Matrix<Complex>, way: Way, field: &mut [Complex]) {
-        let nx = self.size()[0];
-        let ghosts = self.ghosts(way.opposite());
-        field.fill(Complex::ZERO);
-        for y in 0..padded.ncols() {
-            let Some((target, sign)) = self.axes[1].fold(y as isize - PAD as isize, way) else { continue };
-            let (row, sums) = (padded.col(y), &mut field[target * nx..][..nx]);
-            sums.iter_mut().zip(&row[PAD..]).for_each(|(sum, value)| *sum += sign.re * value);
-            ghosts.iter().for_each(|&(ghost, node, factor)| sums[node] += sign * factor * row[ghost]);
-        }
     }
 
     /// For each place in a padded row that takes the value of a node: that place, the node, and the factor.

@@ -4,12 +4,16 @@
 //! and `c` is a coefficient there. The mean of `α` lies on the edges between nodes. What an interface takes from it across
 //! itself is a tensor at the centres of the cells, where both parts of the gradient meet.
 
-use dense::{Complex, Matrix};
+use std::ops::Range;
+
+use dense::{Complex, Matrix, parallel};
 
 use super::compact::{Element, Rectangle};
+use super::patch::{HALO, Patch, ROWS};
+use super::value::{Value, vectorized};
 use super::{Grid, PAD, Way};
-use crate::lattice::Node;
-use crate::taps::Taps;
+use crate::lattice::{Area, Node};
+use crate::taps::{REACH, Taps};
 
 /// Each is numbered by the node at its point, or to the left of it and below.
 #[derive(Clone, Copy, PartialEq)]
@@ -47,12 +51,13 @@ impl Term {
     }
 
     /// What the absorbers multiply its coefficient by, and its sign.
-    #[inline]
+    #[inline(always)]
     fn stretch(self, grid: &Grid, node: Node) -> Complex {
-        let [x, y] = [0, 1].map(|axis| match self.is_staggered()[axis] {
+        let along = |axis: usize| match self.is_staggered()[axis] {
             true => grid.axes[axis].in_cell(node[axis]),
             false => grid.axes[axis].at_node(node[axis]),
-        });
+        };
+        let (x, y) = (along(0), along(1));
         match self {
             Self::Mass => -x * y,
             Self::X | Self::XX if x != y => y / x,
@@ -80,51 +85,131 @@ impl Term {
 /// The coefficient of a term at one of its points.
 pub type Coefficients<'a> = &'a (dyn Fn(Term, Node) -> Complex + Sync);
 
-/// The weighted coefficients of the first one, three or six terms, each as a padded field.
+/// The coefficients of the first one, three or six terms, with the absorbers' stretch. Each is a padded field.
 pub struct Wide(Vec<Matrix<Complex>>);
 
 impl Wide {
     pub fn new(grid: &Grid, terms: usize, coefficients: Coefficients) -> Self {
-        Self(dense::parallel::map(&Term::ALL[..terms], |term| {
-            let [nx, ny] = grid.size();
-            let mut values = Matrix::zeros(nx + 2 * PAD, ny + 2 * PAD);
-            term.each(grid, |node, place, weight| values[place] = weight * coefficients(*term, node));
+        let of_term = |term: Term| {
+            let [across, up] = [0, 1].map(|axis| {
+                let line = &grid.axes[axis];
+                let fold = |number: isize| match term.is_staggered()[axis] {
+                    true => line.fold_cell(number),
+                    false => (0..line.count as isize).contains(&number).then_some((number, 1.0)),
+                };
+                dense::collect((-(PAD as isize)..(line.count + PAD) as isize).map(fold))
+            });
+            let mut values = Matrix::zeros(across.len(), up.len());
+            parallel::map(dense::columns(values.view_mut()).zip(&up), |(row, source)| {
+                let Some((y, sign)) = *source else { return };
+                for (value, source) in row.iter_mut().zip(&across) {
+                    let Some((x, _)) = *source else { continue };
+                    *value = term.stretch(grid, [x, y]) * coefficients(term, [x, y]);
+                    *value *= if term == Term::XY { sign } else { 1.0 };
+                }
+            });
             values
-        }))
+        };
+        Self(Term::ALL[..terms].iter().map(|&term| of_term(term)).collect())
     }
 
     pub fn bytes(&self) -> usize {
         self.0.iter().map(Matrix::bytes).sum()
     }
 
-    /// Replaces a field by its product with the operator.
-    pub fn apply(&self, grid: &Grid, field: &mut [Complex], way: Way) {
-        let (mass, stiffness) = (&self.0[0], &self.0[1..]);
-        if stiffness.is_empty() {
-            let rows = field.chunks_mut(grid.size()[0]).enumerate();
-            return rows
-                .for_each(|(y, row)| dense::multiply_entries(row, &mass.col(PAD + y)[PAD..][..row.len()]));
-        }
-        let mut sum = grid.pad(field, way);
-        let mut fluxes = on_edges(grid, &sum);
-        let centred = (stiffness.len() > 2).then(|| at_centres(&fluxes));
-        for (flux, alpha) in fluxes.iter_mut().zip(stiffness) {
-            dense::multiply_entries(flux.as_mut_slice(), alpha.as_slice());
-        }
-        if let (Some([mut x, mut y]), [_, _, xx, xy, yy]) = (centred, stiffness) {
-            let tensors = xx.as_slice().iter().zip(xy.as_slice()).zip(yy.as_slice());
-            for ((x, y), ((xx, xy), yy)) in x.as_mut_slice().iter_mut().zip(y.as_mut_slice()).zip(tensors) {
-                (*x, *y) = (xx * *x + xy * *y, xy * *x + yy * *y);
+    /// Overwrites `product` with that of a `field` and the operator.
+    pub fn apply<V: Value>(&self, grid: &Grid, field: &[V], product: &mut [V], way: Way) {
+        let nx = grid.size()[0];
+        parallel::in_runs(product.chunks_mut(ROWS * nx), |bands| {
+            let count = if self.0.len() == 1 { 0 } else { self.0.len().min(5) };
+            let mut patches = dense::collect((0..count).map(|_| Patch::new()));
+            for (band, product) in bands {
+                dense::checkpoint();
+                let up = (band * ROWS) as isize..(band * ROWS + product.len() / nx) as isize;
+                if patches.is_empty() {
+                    product.copy_from_slice(&field[band * ROWS * nx..][..product.len()]);
+                    up.zip(product.chunks_mut(nx)).for_each(|(y, row)| self.multiply(Term::Mass, 0, y, row));
+                    continue;
+                }
+                for left in (0..nx).step_by(Patch::<V>::WIDTH) {
+                    let right = nx.min(left + Patch::<V>::WIDTH);
+                    let tile = [left as isize..right as isize, up.clone()];
+                    patches.iter_mut().for_each(|patch| patch.move_to(&tile));
+                    patches[0].load(grid, field, &tile.clone().map(with_halo), way);
+                    self.apply_on_tile(grid, &tile, &mut patches);
+                    for (y, row) in up.clone().zip(product.chunks_mut(nx)) {
+                        row[left..right].copy_from_slice(patches[0].row(&tile[0], y));
+                    }
+                }
             }
-            let back = Taps::midpoint().transposed();
-            back.add_along(1, &x, &mut fluxes[0]);
-            back.add_along(0, &y, &mut fluxes[1]);
-        }
-        dense::multiply_entries(sum.as_mut_slice(), mass.as_slice());
-        let divergence = grid.difference.transposed();
-        (0..2).for_each(|axis| divergence.add_along(axis, &fluxes[axis], &mut sum));
-        grid.unpad(&sum, way, field);
+        });
     }
+
+    /// Replaces the field in the first of the `patches` by its product with the operator.
+    fn apply_on_tile<V: Value>(&self, grid: &Grid, tile: &Area, patches: &mut [Patch<V>]) {
+        let (field, rest) = patches.split_first_mut().expect("there is a patch for the field");
+        let (fluxes, centred) = rest.split_at_mut(2);
+        let cells = tile.clone().map(|nodes| nodes.start - REACH as isize..nodes.end + REACH as isize - 1);
+        // The edges along an axis, with these numbers along the other.
+        let edges = |axis: usize, mut area: Area| {
+            area[axis] = cells[axis].clone();
+            area
+        };
+        for (axis, flux) in fluxes.iter_mut().enumerate() {
+            let around = if centred.is_empty() { tile.clone() } else { tile.clone().map(with_halo) };
+            flux.set_along(axis, &grid.difference, field, &edges(axis, around));
+        }
+        let midpoint = &grid.midpoint;
+        for (axis, slopes) in centred.iter_mut().enumerate() {
+            slopes.set_along(1 - axis, midpoint, &fluxes[axis], &cells);
+        }
+        if let [x, y] = centred {
+            for row in cells[1].clone() {
+                self.multiply_tensor(cells[0].start, row, [x.row(&cells[0], row), y.row(&cells[0], row)]);
+            }
+        }
+        tile[1].clone().for_each(|y| self.multiply(Term::Mass, tile[0].start, y, field.row(&tile[0], y)));
+        for (axis, flux) in fluxes.iter_mut().enumerate() {
+            let area @ [across, up] = &edges(axis, tile.clone());
+            up.clone()
+                .for_each(|y| self.multiply([Term::X, Term::Y][axis], across.start, y, flux.row(across, y)));
+            if let Some(centred) = centred.get(axis) {
+                flux.add_along(1 - axis, &midpoint.transposed(), centred, area);
+            }
+            field.add_along(axis, &grid.difference.transposed(), flux, tile);
+        }
+    }
+
+    /// The coefficients of a term in a row, from `x` on.
+    #[inline(always)]
+    fn row(&self, term: Term, x: isize, y: isize) -> &[Complex] {
+        &self.0[term as usize].col(PAD.wrapping_add_signed(y))[PAD.wrapping_add_signed(x)..]
+    }
+
+    /// Multiplies some `values` by those.
+    fn multiply<V: Value>(&self, term: Term, x: isize, y: isize, values: &mut [V]) {
+        vectorized!(|simd| {
+            for (value, &factor) in values.iter_mut().zip(self.row(term, x, y)) {
+                *value = value.by(simd, factor);
+            }
+        });
+    }
+
+    fn multiply_tensor<V: Value>(&self, x: isize, y: isize, [across, up]: [&mut [V]; 2]) {
+        let [xx, xy, yy] = [Term::XX, Term::XY, Term::YY].map(|term| self.row(term, x, y));
+        vectorized!(|simd| {
+            for (i, (across, up)) in across.iter_mut().zip(up).enumerate() {
+                let (x, y) = (*across, *up);
+                (*across, *up) = (x.by(simd, xx[i]), y.by(simd, yy[i]));
+                across.add_scaled(simd, xy[i], &y);
+                up.add_scaled(simd, xy[i], &x);
+            }
+        });
+    }
+}
+
+fn with_halo(nodes: Range<isize>) -> Range<isize> {
+    nodes.start - HALO as isize..nodes.end + HALO as isize
 }
 
 /// The gradient of a padded field.
@@ -158,8 +243,14 @@ pub fn correlate(grid: &Grid, [u, v]: [&[Complex]; 2], way: Way, sums: &mut [Mat
     }
 }
 
-/// A cell of the nine-point scheme `P` for which `A⁻¹ ≈ S P⁻¹ S`, where `S` is [`soften`].
-pub fn element(grid: &Grid, has_tensor: bool, coefficients: Coefficients, cell @ [x, y]: Node) -> Element {
+/// A cell of the nine-point scheme `P` for which `A⁻¹ ≈ S P⁻¹ S`, where `S` is the factor's softening.
+#[inline]
+pub fn element(
+    grid: &Grid,
+    has_tensor: bool,
+    coefficients: impl Fn(Term, Node) -> Complex,
+    cell @ [x, y]: Node,
+) -> Element {
     let at = |term: Term, node: Node| term.stretch(grid, node) * coefficients(term, node);
     let corners = [[x, y], [x + 1, y], [x, y + 1], [x + 1, y + 1]];
     let tensor =
@@ -178,12 +269,4 @@ pub fn element(grid: &Grid, has_tensor: bool, coefficients: Coefficients, cell @
         areas: corners.map(|node| -Term::Mass.stretch(grid, node)),
     }
     .element()
-}
-
-/// The square root of the nine-point scheme's mass matrix, nearly.
-pub fn soften(grid: &Grid, field: &mut [Complex], way: Way) {
-    let softened = Taps::centred(&[1.0 / 24.0, 22.0 / 24.0, 1.0 / 24.0]).across(&grid.pad(field, way));
-    for (y, row) in field.chunks_mut(grid.size()[0]).enumerate() {
-        row.copy_from_slice(&softened.col(PAD + y)[PAD..][..row.len()]);
-    }
 }
