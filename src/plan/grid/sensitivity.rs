@@ -8,7 +8,7 @@ use operator::{Coefficients, Dispersion, Gains, Table};
 
 /// The share of the error that a pass leaves, for each unit of the threshold and of each of the three terms.
 /// `cargo bench -- plans` fits them.
-pub const WEIGHTS: Terms = Terms { local: 2.7, trapped: 2.0, coherent: 0.004 };
+pub const WEIGHTS: Terms = Terms { local: 1.5, trapped: 3.0, coherent: 0.0013 };
 /// The unknowns whose materials stand for the medium.
 const SAMPLES: usize = 128;
 /// The fractional part of the golden ratio. Its multiples spread evenly, whatever period the medium has.
