@@ -151,6 +151,12 @@ impl<T: Scalar> GridPath<'_, T> {
         (self.probes.unknowns().max(1) * size_of::<T>()) as f64
     }
 
+    /// By what factor one round of deflation enlarges a factor. Each mode keeps two vectors of single precision.
+    fn growth_by_deflation(&self, forecast: &Forecast) -> f64 {
+        let bytes = STRAGGLERS * self.model.grid.unknowns() * size_of::<T>() / self.model.processes;
+        1.0 + bytes as f64 / forecast.bytes
+    }
+
     fn has_room_to_deflate(&self, inverse: &Inverse<T>) -> bool {
         let needed = PASS_VECTORS * STRAGGLERS as f64 * self.vector_bytes();
         !self.matrix.space().any(needed > self.room_beside(inverse))
@@ -199,8 +205,9 @@ impl<T: Scalar> GridPath<'_, T> {
             let gain = (2 * known + STRAGGLERS) as f64 / (2 * known + 3 * STRAGGLERS) as f64;
             let deflating = seconds(0, (gain * rate.min(1.0)).max(forecast.rate))
                 + (2 * STRAGGLERS / Contraction::<T>::PROBES) as f64 * forecast.check_seconds;
-            let deflates =
-                may_deflate && rate.is_finite() && known < MOST_SLOW_MODES && deflating <= going_on;
+            let deflating_pays =
+                deflating * self.growth_by_deflation(forecast).powf(MEMORY_POWER) <= going_on;
+            let deflates = may_deflate && rate.is_finite() && known < MOST_SLOW_MODES && deflating_pays;
             // A few slow modes never cost a new factor.
             if known > 0 || !deflates {
                 let seconds = if deflates { deflating } else { going_on };

@@ -55,7 +55,9 @@ impl Sensitivity {
             let response = coefficients.response(component + dispersions.len() * point as usize);
             let dispersion = &dispersions[component];
             let Gains { charges, field } = dispersion.gains(response);
-            let gains = [charges, charges * dispersion.mismatch(response), field];
+            // A wave that leaves through a period comes back whole.
+            let returned = if table.grid.is_periodic() { 1.0 } else { dispersion.mismatch(response) };
+            let gains = [charges, charges * returned, field];
             squares.iter_mut().zip(gains).for_each(|(sum, gain)| *sum += gain * gain);
         }
         // The gains grow with the width of a body, which is the root of its share of the grid.
