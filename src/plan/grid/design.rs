@@ -19,7 +19,7 @@ const LARGEST_LEAF: usize = 80;
 const SLOWEST_RATE: f64 = 0.3;
 /// Passes are counted as if each left this much more than is expected, since a resonance costs more than luck saves.
 /// That covers three in four of the media of `cargo bench -- plans`.
-pub const RATE_HEDGE: f64 = 2.0;
+pub const RATE_HEDGE: f64 = 1.5;
 /// The rates that are weighed lie this factor apart.
 const RATE_STEP: f64 = 1.6;
 /// Rounding in the blocks acts like a threshold of this many rounding units of a column of `K`.
