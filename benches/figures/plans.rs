@@ -125,7 +125,7 @@ fn fit(observations: &[Observation]) {
     println!("| `WEIGHTS.local` | {} | {} |", rounded(best.local), WEIGHTS.local);
     println!("| `WEIGHTS.trapped` | {} | {} |", rounded(best.trapped), WEIGHTS.trapped);
     println!("| `WEIGHTS.coherent` | {} | {} |", rounded(best.coherent), WEIGHTS.coherent);
-    println!("| `RATE_HEDGE` | {} | {RATE_HEDGE} |", rounded(quantile(misses(best), 0.75)));
+    println!("| `RATE_HEDGE` | {} | {RATE_HEDGE} |", rounded(quantile(misses(WEIGHTS), 0.75)));
     header("seconds over those of the model | lowest tenth | median | highest tenth");
     let spread = |ratio: fn(&Observation) -> f64| {
         [0.1, 0.5, 0.9].map(|share| rounded(quantile(observations.iter().map(ratio), share))).join(" | ")

@@ -19,9 +19,9 @@ const LARGEST_LEAF: usize = 80;
 const SLOWEST_RATE: f64 = 0.3;
 /// Passes are counted as if each left this much more than is expected, since a resonance costs more than luck saves.
 /// That covers three in four of the media of `cargo bench -- plans`.
-pub const RATE_HEDGE: f64 = 1.5;
-/// The rates that are weighed lie this factor apart.
-const RATE_STEP: f64 = 1.6;
+pub const RATE_HEDGE: f64 = 1.8;
+/// Each rate that is weighed gains this many times the digits of the one before.
+const DIGITS_STEP: f64 = 1.2;
 /// Rounding in the blocks acts like a threshold of this many rounding units of a column of `K`.
 const ROUNDING_UNITS: f64 = 100.0;
 /// The right-hand sides that go through the passes together, if memory allows.
@@ -125,8 +125,8 @@ impl Model {
 
     /// The shares of the error that a coarse factor may be planned to leave in each pass, from the largest on.
     pub fn rates(&self) -> impl Iterator<Item = f64> {
-        let rates = std::iter::successors(Some(SLOWEST_RATE), |rate| Some(rate / RATE_STEP));
-        rates.take_while(|&rate| rate > self.tolerance / RATE_STEP / RATE_HEDGE)
+        let rates = std::iter::successors(Some(SLOWEST_RATE), |rate| Some(rate.powf(DIGITS_STEP)));
+        rates.take_while(|&rate| rate > (self.tolerance / RATE_HEDGE).powf(DIGITS_STEP))
     }
 
     /// The coarse factors whose skeletons are expected to leave that `rate`.
