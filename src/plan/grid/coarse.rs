@@ -71,7 +71,9 @@ impl<T: Scalar> GridPath<'_, T> {
             Method::Coarse { rate } => cheapest(&mut [rate].into_iter()),
             _ => cheapest(&mut self.model.rates()).filter(|best| {
                 let (excess, weighted_seconds) = cost(best);
-                (excess, LEAST_GAIN * weighted_seconds) < cost(direct)
+                // At a loose tolerance a direct factor may need passes too, and is then no safer than a coarse one.
+                let is_safer = self.model.passes(direct.rate).round() == 1.0;
+                (excess, if is_safer { LEAST_GAIN } else { 1.0 } * weighted_seconds) < cost(direct)
             }),
         }
     }

@@ -166,7 +166,7 @@ impl Model {
     }
 
     /// The passes that `hss_solve` makes at that `rate`.
-    fn passes(&self, rate: f64) -> f64 {
+    pub fn passes(&self, rate: f64) -> f64 {
         if rate < 1.0 { (self.tolerance.ln() / rate.ln()).max(1.0) } else { f64::INFINITY }
     }
 
