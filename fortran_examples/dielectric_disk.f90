@@ -1,85 +1,20 @@
-! The far field of a dielectric disk in a plane wave, against its Mie series.
-! The contrast jumps at the rim, where no rule keeps its order. Taken at the grid's points it converges
-! erratically. Averaged over the cells it converges at second order. docs/scattering.md has the table.
-program dielectric_disk
+! The far field of a dielectric disk in a plane wave, against its Mie series. First a scene finds it by itself.
+! Then the solver does, on grids of our own. The contrast jumps at the rim, so taken at the grid's points it converges
+! slowly and erratically. The scene's filtered contrast converges fast. docs/scattering.md has the table.
+module disk
   use, intrinsic :: iso_fortran_env, only: dp => real64
-  use hsssolve_typed
   implicit none
 
-  integer, parameter :: directions = 180, sides(4) = [32, 64, 128, 256]
-  real(dp), parameter :: pi = acos(-1d0), k = 10, radius = 0.45d0, permittivity = 2
-  complex(dp), parameter :: i = (0d0, 1d0)
-  real(dp) :: angles(directions), sampled(size(sides)), averaged(size(sides)), order
-  integer :: j
-
-  angles = [(2 * pi * j / directions, j = 1, directions)]
-  print '(a)', ' side   sampled  averaged'
-  do j = 1, size(sides)
-    sampled(j) = far_field_error(sides(j), samples=1)
-    averaged(j) = far_field_error(sides(j), samples=64)
-    print '(i5, 2es10.1)', sides(j), sampled(j), averaged(j)
-  end do
-  order = log(averaged(1) / averaged(4)) / log(real(sides(4), dp) / sides(1))
-  print '(a, f4.1)', 'the order with averages is', order
-  if (.not. (order > 1.8d0 .and. averaged(4) < 2d-4)) error stop 'the far field does not converge to the series'
+  real(dp), parameter :: pi = acos(-1.0_dp), k = 10, radius = 0.45_dp, permittivity = 2
+  complex(dp), parameter :: i = (0, 1)
 
 contains
 
-  ! The relative error of the far field, with side by side cells on [-1/2, 1/2]^2.
-  real(dp) function far_field_error(side, samples)
-    integer, intent(in) :: side
-    integer, intent(in) :: samples
-    complex(dp), allocatable :: b(:), f(:), density(:)
-    complex(dp) :: pattern(directions), known(directions)
-    real(dp) :: h, first, centre(2)
-    type(hss_tree) :: tree
-    type(hss_solver) :: solver
-    integer :: n, cell
+  pure complex(dp) function material(x, y)
+    real(dp), intent(in) :: x, y
 
-    n = side**2
-    h = 1d0 / side
-    first = (h - 1) / 2
-    allocate (b(n), f(n), density(n))
-    do cell = 1, n
-      centre = first + h * [mod(cell - 1, side), (cell - 1) / side]
-      b(cell) = -k**2 * mean_contrast(centre, h, samples)
-      f(cell) = -b(cell) * exp(i * k * centre(1))
-    end do
-
-    call tree%create_grid(side, side, first, first, h, h)
-    call solver%create(tree, HSS_COMPLEX)
-    call solver%set_green_kernel(HSS_HELMHOLTZ, k, 4)
-    call solver%set_coefficients(b=b)
-    call solver%set_tolerance(1d-7)
-    call solver%factor()
-    call solver%solve(f, density)
-    call solver%far_field(angles, density, pattern)
-
-    known = mie_series(angles)
-    far_field_error = norm2(abs(pattern - known)) / norm2(abs(known))
-  end function far_field_error
-
-  ! The mean of the contrast over a cell, from samples by samples points. One sample is the value at the centre.
-  pure real(dp) function mean_contrast(centre, h, samples)
-    real(dp), intent(in) :: centre(2), h
-    integer, intent(in) :: samples
-    integer :: count, x, y
-
-    ! Only the cells that the rim may cross need more than one.
-    count = merge(samples, 1, abs(norm2(centre) - radius) < h)
-    mean_contrast = 0
-    do y = 1, count
-      do x = 1, count
-        mean_contrast = mean_contrast + contrast(centre + h * (([x, y] - 0.5d0) / count - 0.5d0)) / count**2
-      end do
-    end do
-  end function mean_contrast
-
-  pure real(dp) function contrast(point)
-    real(dp), intent(in) :: point(2)
-
-    contrast = merge(permittivity - 1, 0d0, norm2(point) < radius)
-  end function contrast
+    material = merge(permittivity, 1.0_dp, hypot(x, y) < radius)
+  end function material
 
   ! Each partial wave and its radial derivative are continuous at the rim.
   elemental complex(dp) function mie_series(angle)
@@ -102,5 +37,77 @@ contains
 
     hankel = cmplx(bessel_jn(n, x), bessel_yn(n, x), dp)
   end function hankel
+
+end module disk
+
+program dielectric_disk
+  use disk
+  use hsssolve_typed
+  implicit none
+
+  integer, parameter :: directions = 180, cells(3) = [16, 32, 64], margin = 16
+  complex(dp) :: pattern(directions, 1)
+  real(dp) :: angles(directions), estimate, sampled, filtered
+  type(hss_scene) :: scene
+  integer :: j
+
+  angles = [(2 * pi * j / directions, j = 1, directions)]
+  call scene%create(k, -radius, radius, -radius, radius)
+  call scene%set_material(material)
+  call scene%far_field([0.0_dp], angles, pattern, estimate)
+  print '(a, es8.1, a, es8.1)', 'the scene is off by', error_of(pattern(:, 1)), ', and expected', estimate
+  if (.not. error_of(pattern(:, 1)) < 3 * estimate) error stop 'the far field is not that of the series'
+
+  ! A finer accuracy widens the filter, by no more than the margin.
+  call scene%set_accuracy(1e-6_dp)
+  print '(a)', 'cells   sampled  filtered'
+  do j = 1, size(cells)
+    sampled = error_on_grid(cells(j), is_filtered=.false.)
+    filtered = error_on_grid(cells(j), is_filtered=.true.)
+    print '(i5, 2es10.1)', cells(j), sampled, filtered
+  end do
+  if (.not. filtered < 1e-5_dp) error stop 'the far field does not converge to the series'
+
+contains
+
+  real(dp) function error_of(found)
+    complex(dp), intent(in) :: found(:)
+
+    error_of = norm2(abs(found - mie_series(angles))) / norm2(abs(mie_series(angles)))
+  end function error_of
+
+  ! With that many cells across [-1/2, 1/2], and the margin on each side.
+  real(dp) function error_on_grid(across, is_filtered)
+    integer, intent(in) :: across
+    logical, intent(in) :: is_filtered
+    complex(dp), allocatable :: q(:, :), f(:, :), density(:)
+    complex(dp) :: found(directions)
+    real(dp) :: h, first
+    type(hss_tree) :: tree
+    type(hss_solver) :: solver
+    integer :: side, order, x, y
+
+    side = across + 2 * margin
+    h = 1.0_dp / across
+    first = h * (1 - side) / 2
+    allocate (q(side, side), f(side, side), density(side**2))
+    order = 10
+    if (is_filtered) call scene%contrast(first, first, h, q, order)
+    do y = 1, side
+      do x = 1, side
+        if (.not. is_filtered) q(x, y) = material(first + h * (x - 1), first + h * (y - 1)) - 1
+        f(x, y) = k**2 * q(x, y) * exp(i * k * (first + h * (x - 1)))
+      end do
+    end do
+
+    call tree%create_grid(side, side, first, first, h, h)
+    call solver%create(tree, HSS_COMPLEX)
+    call solver%set_green_kernel(HSS_HELMHOLTZ, k, order)
+    call solver%set_coefficients(b=-k**2 * q)
+    call solver%factor()
+    call solver%solve(reshape(f, [side**2]), density)
+    call solver%far_field(angles, density, found)
+    error_on_grid = error_of(found)
+  end function error_on_grid
 
 end program dielectric_disk
