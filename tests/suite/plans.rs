@@ -20,10 +20,10 @@ fn the_default_is_forty_eight_solves() {
 }
 
 /// Returns whether any mode was slow.
-fn check_dense_disk(wavelengths: f64) -> bool {
+fn check_dense_disk(wavelengths: f64, solves: i64) -> bool {
     let medium = Medium::new(36, wavelengths, silicon_disk);
     let mut handle = medium.solver(1e-8);
-    outcome(hss_set_expected_solves(handle.edit(), 1)).unwrap();
+    outcome(hss_set_expected_solves(handle.edit(), solves)).unwrap();
     handle.factor().unwrap();
     assert_eq!(handle.stat(HSS_STAT_ATTEMPTS), 1.0);
     medium.truth(Rule::BuiltIn).check_worst(&handle, 1e-8);
@@ -43,7 +43,8 @@ fn check_dense_disk(wavelengths: f64) -> bool {
 
 #[test]
 fn slow_modes_are_deflated_in_the_first_attempt() {
-    assert!([2.0, 2.1, 2.2].map(check_dense_disk).contains(&true));
+    let cases = [(2.0, 48), (2.1, 1), (2.2, 48), (2.6, 48)];
+    assert!(cases.map(|(wavelengths, solves)| check_dense_disk(wavelengths, solves)).contains(&true));
 }
 
 #[test]
