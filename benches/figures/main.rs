@@ -21,7 +21,7 @@ mod support;
 mod tables;
 mod waves;
 
-const SECTIONS: [(&str, fn()); 16] = [
+const SECTIONS: [(&str, fn()); 17] = [
     ("laplace", tables::laplace),
     ("dense", tables::dense_blocks),
     ("helmholtz", tables::helmholtz),
@@ -38,7 +38,15 @@ const SECTIONS: [(&str, fn()); 16] = [
     ("hmat", hmat::compare),
     ("kriging", kriging::compare),
     ("ranks", ranks::compare),
+    ("scenes", scenes),
 ];
+
+/// Their tables are written in Python, as the peers are.
+fn scenes() {
+    let status =
+        std::process::Command::new(concat!(env!("CARGO_MANIFEST_DIR"), "/benches/scenes/run")).status();
+    assert!(status.is_ok_and(|status| status.success()), "benches/scenes/run failed");
+}
 
 fn peers() {
     sparsifying::compare();

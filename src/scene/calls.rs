@@ -22,6 +22,9 @@ use super::{Scene, check_positive, spacing};
 /// What stands for the estimate on a grid of the user's spacing.
 const NO_ESTIMATE: f64 = -1.0;
 
+/// The progress of a call.
+const WHOLE: Range<f64> = 0.0..1.0;
+
 /// The sources and the receivers of a call.
 #[derive(Clone, Copy)]
 pub struct Ends<'a> {
@@ -47,8 +50,13 @@ impl Ends<'_> {
 impl Scene {
     /// Overwrites `u` with the field of each source at each receiver, and `error` with its estimate.
     pub fn response(&mut self, ends: Ends, u: MatMut<Complex>, error: &mut f64) -> Result<()> {
+        self.respond(ends, WHOLE, u, error)
+    }
+
+    /// The same, with that `span` of the progress.
+    fn respond(&mut self, ends: Ends, span: Range<f64>, u: MatMut<Complex>, error: &mut f64) -> Result<()> {
         let (mut response, cover) = self.connect(ends)?;
-        self.measure(&mut response, cover, u, error)?;
+        self.measure(&mut response, cover, span, u, error)?;
         self.ladder.answered = Some(ends.digest());
         Ok(())
     }
@@ -66,7 +74,7 @@ impl Scene {
             "cross-sections are those of a medium in vacuum, with no layers, period or edges"
         );
         self.site()?.sources(Places::Angles(angles))?;
-        self.measure(&mut Sections::new(angles), None, sections, error)
+        self.measure(&mut Sections::new(angles), None, WHOLE, sections, error)
     }
 
     /// The same for the `orders` of a plane wave that travels at an `angle`. The `amplitudes` and the `efficiencies` have a
@@ -93,7 +101,7 @@ impl Scene {
             "the wave at the angle {angle} brings no power: it runs along the layers, or comes from a lossy one"
         );
         let cover = self.surroundings.cover(&mut [].into_iter());
-        let outcome = self.measure(&mut diffraction, cover, amplitudes.rb_mut(), error);
+        let outcome = self.measure(&mut diffraction, cover, WHOLE, amplitudes.rb_mut(), error);
         for column in 0..2 {
             for (row, order) in orders.clone().enumerate() {
                 efficiencies[(row, column)] =
@@ -118,9 +126,16 @@ impl Scene {
             return Ok(gradient);
         }
         let spacing = self.spacing;
+        let mut span = WHOLE;
         // Without a spacing, the grid is the one that the response needs.
         if spacing.is_none() && self.ladder.answered != Some(ends.digest()) {
-            self.response(ends, Matrix::zeros(weights.nrows(), weights.ncols()).view_mut(), &mut 0.0)?;
+            span.start = 0.5;
+            self.respond(
+                ends,
+                0.0..span.start,
+                Matrix::zeros(weights.nrows(), weights.ncols()).view_mut(),
+                &mut 0.0,
+            )?;
         }
         let follows_response = self.ladder.answered == Some(ends.digest());
         let objective = Objective {
@@ -130,7 +145,7 @@ impl Scene {
             with_alpha,
             follows_response,
         };
-        self.run(spacing, cover, &mut |job, subject, ladder| {
+        self.run(spacing, cover, span, &mut |job, subject, ladder| {
             job.budget.charge(gradient.bytes(), "the gradient")?;
             let Terms { tolerance, .. } =
                 Terms::new(subject.accuracy * if spacing.is_some() { 1.0 } else { LINEAR });
@@ -156,7 +171,7 @@ impl Scene {
             "a contrast describes a medium in vacuum, with no layers, period or edges"
         );
         let mut found = None;
-        self.run(Some(spacing), None, &mut |job, subject, _| {
+        self.run(Some(spacing), None, WHOLE, &mut |job, subject, _| {
             let first = subject.world.region.offset(first);
             let subject = Subject { is_for_rule: true, ..subject };
             let contrast = spacing::exactly(job, &subject, first.map(|x| x.rem_euclid(spacing)), spacing)?;
@@ -177,7 +192,7 @@ impl Scene {
         let response =
             Response::new(site.sources(ends.sources)?, site.receivers(ends.receivers)?, ends.field);
         let cover = self.surroundings.cover(&mut response.points());
-        self.run(self.spacing, cover, &mut |job, subject, _| response.check_apart(job, &subject))?;
+        self.run(self.spacing, cover, 0.0..0.0, &mut |job, subject, _| response.check_apart(job, &subject))?;
         Ok((response, cover))
     }
 
@@ -185,6 +200,7 @@ impl Scene {
         &mut self,
         measurement: &mut dyn Measurement,
         cover: Option<[Point; 2]>,
+        span: Range<f64>,
         mut result: MatMut<Complex>,
         error: &mut f64,
     ) -> Result<()> {
@@ -195,7 +211,7 @@ impl Scene {
             *error = error.min(0.0);
             return self.medium.as_ref().map(drop).ok_or_else(no_medium);
         }
-        self.run(spacing, cover, &mut |job, subject, ladder| {
+        self.run(spacing, cover, span, &mut |job, subject, ladder| {
             let task = Task {
                 subject,
                 measurement: &mut *measurement,
@@ -210,10 +226,12 @@ impl Scene {
     }
 
     /// Runs `work` on the scene's threads, once the medium has been surveyed. Its first grid has that `spacing` and `cover`.
+    /// It fills that `span` of the call's progress.
     fn run(
         &mut self,
         spacing: Option<f64>,
         cover: Option<[Point; 2]>,
+        span: Range<f64>,
         work: &mut (dyn FnMut(&Job, Subject, &mut Ladder) -> Result<()> + Send),
     ) -> Result<()> {
         let Self { k, region, feature_size, accuracy, .. } = *self;
@@ -224,8 +242,9 @@ impl Scene {
             none => none.insert(Pool::new(self.threads, usize::MAX)?),
         };
         let (survey, ladder) = (&mut self.survey, &mut self.ladder);
-        let progress = self.progress.as_deref().map(|progress| progress as Progress);
-        pool.run(&Budget::new(self.memory_limit), progress, |job| {
+        let of_call = |fraction: f64| span.start + fraction * (span.end - span.start);
+        let progress = self.progress.as_deref().map(|progress| move |fraction| progress(of_call(fraction)));
+        pool.run(&Budget::new(self.memory_limit), progress.as_ref().map(|progress| progress as Progress), |job| {
             let sides = world.surroundings.sides(cover);
             spacing::check_size(job, k, sides, spacing.unwrap_or(spacing::first(k, &region)))?;
             let rounding = region.rounding_error(k);

@@ -13,7 +13,7 @@ use runtime::error::{Result, error};
 use super::contrast::{Form, Mesh, Subject};
 use super::grid::compact::{CORNERS, Element};
 use super::grid::wide::{self, Term};
-use super::grid::{Grid, PAD, Way, pairing};
+use super::grid::{Grid, PAD, Stretch, Way, pairing};
 use super::lattice::Point;
 use super::level::Level;
 use super::medium::{Channel, Material};
@@ -125,7 +125,8 @@ impl Objective<'_> {
             .filter(|kept| kept.way == way && senders.iter().map(|sender| &sender.wave).eq(&kept.waves));
         let totals = kept.as_ref().map_or(&[][..], |kept| &kept.totals);
         let room = &mut Room::default();
-        for (numbers, reached) in level.prepare(job, senders.len(), 1)?.0 {
+        let (batches, bytes) = level.prepare(job, senders.len(), 1)?;
+        for (numbers, reached) in batches {
             let job = &job.stage(reached..reached);
             let sent = || Beams { terminals: senders, strengths: None, way }.some(numbers.clone());
             let u = match totals.get(numbers.clone()) {
@@ -168,6 +169,8 @@ impl Objective<'_> {
             returned.leave_to(room);
             room.leave(u);
         }
+        *room = Room::default();
+        job.budget.release(bytes);
         level.kept = kept;
         let ports = senders
             .iter()
@@ -291,7 +294,7 @@ impl Products {
             (Self::Compact(sums), Form::Fitted(mesh)) => {
                 let mut slopes = vec![zeros(); 4];
                 for (sum, (cell, share)) in sums.iter().zip(grid.cells()) {
-                    let stretches = [0, 1].map(|axis| grid.axes[axis].in_cell(cell[axis]));
+                    let stretches = grid.stretches(cell);
                     for (part, slopes) in slopes.iter_mut().enumerate() {
                         let slope = in_material(mesh, grid.nearest(cell), stretches, part, sum);
                         slopes[grid.nearest(cell).into()] -= slope * share * compact_scale(grid.kh);
@@ -308,7 +311,7 @@ impl Products {
 fn in_material(
     mesh: &Mesh,
     cell: [usize; 2],
-    stretches: [Complex; 2],
+    stretches: [Stretch; 2],
     part: usize,
     products: &Element,
 ) -> Complex {

@@ -24,7 +24,10 @@ const USUAL_BYTES: f64 = 1200.0;
 const CHEAP: usize = 200_000;
 /// Up to this many grids, the error may yet begin to fall at the method's best order.
 const PATIENCE: usize = 6;
-/// The shares of the progress: that of a sample, that of each grid in what remains, and that of a grid's contrast.
+/// A pilot must stay within this share of the error, so that the whole is very likely within all of it.
+const PILOT_MARGIN: f64 = 0.6;
+/// The shares of the progress: that of a pilot or a sample, that of each grid in what remains, and that of a grid's contrast.
+const PILOT_SHARE: f64 = 0.2;
 const SAMPLE_SHARE: f64 = 0.4;
 const GRID_SHARE: f64 = 0.3;
 const CONTRAST_SHARE: f64 = 0.1;
@@ -55,7 +58,20 @@ impl Ladder {
     pub fn measure_at(&mut self, job: &Job, spacing: f64, mut task: Task) -> Result<()> {
         self.records.clear();
         self.make_first(job, &task.subject, spacing)?;
-        self.measure(job, spacing, &mut task).map(drop)
+        let Some(mut pilot) = task.measurement.pilot() else {
+            return self.measure(job, spacing, &mut task).map(drop);
+        };
+        let held = job.budget.used();
+        let [rows, columns] = pilot.size();
+        let mut values = Matrix::zeros(rows, columns);
+        let terms = Terms { error: PILOT_MARGIN * task.terms.error, ..task.terms };
+        let mut trial =
+            Task { subject: task.subject, measurement: &mut *pilot, terms, result: values.view_mut() };
+        self.measure(&job.stage(0.0..PILOT_SHARE), spacing, &mut trial)?;
+        task.terms.tolerance = trial.terms.tolerance;
+        self.records.clear();
+        job.budget.rewind(held);
+        self.measure(&job.stage(PILOT_SHARE..1.0), spacing, &mut task).map(drop)
     }
 
     /// Makes the grid of the user's `spacing`, unless it is there.

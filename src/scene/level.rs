@@ -21,6 +21,8 @@ use super::witness::Witness;
 
 /// The steps of GMRES for which a batch leaves room.
 const USUAL_STEPS: usize = 4;
+/// The bytes for each node that a batch leaves to the sums between the grid and points in vacuum.
+const SUM_BYTES: usize = 300;
 /// The fields that the witness takes, with its own solve.
 const WITNESS_FIELDS: usize = 4;
 /// The share of the progress that the factor gets.
@@ -97,7 +99,15 @@ impl Level {
             outgoing_root(mass / alpha)
         };
         let cover = subject.cover.map(|[low, high]| [low.map(|x| x - reach), high.map(|x| x + reach)]);
-        let grid = Grid::new(&Needs { surroundings, window, kh, wavenumber: &wavenumber, cover, accuracy });
+        let grid = Grid::new(&Needs {
+            surroundings,
+            window,
+            kh,
+            shortest: contrast.wavenumber,
+            wavenumber: &wavenumber,
+            cover,
+            accuracy,
+        });
         let has_layers = surroundings.layers != [Material::VACUUM] && !surroundings.is_continued();
         let background = has_layers.then(|| contrast.background(job, subject)).transpose()?;
         let vacuum = surroundings.is_vacuum().then(|| Vacuum::new(kh, &grid.lattice)).transpose()?;
@@ -155,8 +165,9 @@ impl Level {
             let fields = (2 + kept) * batch + WITNESS_FIELDS;
             self.system.grid.nodes() * (fields * size_of::<Complex>() + Room::bytes_per_node(batch, steps))
         };
+        let for_sums = self.vacuum.as_ref().map_or(0, |_| self.system.grid.nodes() * SUM_BYTES);
         let mut batch = count.div_ceil(count.div_ceil(LANES).max(1)).max(1);
-        while batch > 1 && !job.budget.could_hold(bytes(batch, USUAL_STEPS)) {
+        while batch > 1 && !job.budget.could_hold(bytes(batch, USUAL_STEPS) + for_sums) {
             batch /= 2;
         }
         let bytes = bytes(batch, 0);

@@ -27,6 +27,11 @@ pub trait Measurement: Send {
     fn sample(&self) -> Option<Box<dyn Measurement>> {
         None
     }
+
+    /// One that takes a single solve and needs the same tolerance, if this one would be dear to do twice.
+    fn pilot(&self) -> Option<Box<dyn Measurement>> {
+        None
+    }
 }
 
 /// What holds for the linear algebra on all grids of a call.

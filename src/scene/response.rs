@@ -25,6 +25,8 @@ const CHECK_TOLERANCE: f64 = 1e-2;
 /// as many of either. Even if the error has rank one, the mixtures show a third of it in all but four draws in a million.
 const SAMPLE_MIXTURES: usize = 8;
 const SAMPLE_RECEIVERS: usize = 4096;
+/// With so many sources and receivers, one mixture of the sources first finds the tolerance.
+const PILOT_FROM: usize = 128;
 /// The receivers in one task of the last pass.
 const STRETCH: usize = 1 << 12;
 /// The memory for each port, with its copies on the way.
@@ -108,6 +110,14 @@ impl Measurement for Response {
             .then(|| Matrix::random(sources, SAMPLE_MIXTURES, &mut dense::random(2)));
         (mixtures.is_some() || receivers > 2 * SAMPLE_RECEIVERS).then(|| {
             let receivers = self.receivers.thinned(SAMPLE_RECEIVERS);
+            Box::new(Self { sources: self.sources.clone(), receivers, mixtures, ..*self }) as _
+        })
+    }
+
+    fn pilot(&self) -> Option<Box<dyn Measurement>> {
+        let [receivers, sources] = self.size();
+        (sources.min(receivers) >= PILOT_FROM).then(|| {
+            let (receivers, mixtures) = (self.receivers.thinned(PILOT_FROM), Some(Witness::mixture(sources)));
             Box::new(Self { sources: self.sources.clone(), receivers, mixtures, ..*self }) as _
         })
     }

@@ -222,7 +222,7 @@ pub fn compact_scale(kh: f64) -> f64 {
 
 /// A cell of a nine-point scheme that stands alone. `None` stands for vacuum.
 fn element(grid: &Grid, contrast: Option<&Contrast>, cell: Node) -> Element {
-    let stretches = [0, 1].map(|axis| grid.axes[axis].in_cell(cell[axis]));
+    let stretches = grid.stretches(cell);
     let coefficients = |term: Term, node: Node| {
         contrast
             .map_or(term.in_vacuum(grid.kh).into(), |contrast| contrast.coefficient(term, grid.nearest(node)))
@@ -236,7 +236,8 @@ fn element(grid: &Grid, contrast: Option<&Contrast>, cell: Node) -> Element {
     if let Some(Form::Walls(_, walls)) = contrast.map(|contrast| &contrast.form) {
         for (corner, [i, j]) in CORNERS.into_iter().enumerate() {
             let node = grid.nearest([cell[0] + i, cell[1] + j]);
-            element[corner][corner] += walls.diagonal[node.into()] * stretches[0] * stretches[1] / 4.0;
+            let area = stretches[0].ends[i as usize] * stretches[1].ends[j as usize];
+            element[corner][corner] += walls.diagonal[node.into()] * area / 4.0;
         }
     }
     element.map(|row| row.map(|entry| entry * compact_scale(grid.kh)))

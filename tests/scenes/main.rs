@@ -1,9 +1,12 @@
 //! Scenes through the C interface, judged against known physical fields.
 
+mod calls;
+mod gradients;
 mod refusals;
 mod rods;
 #[path = "../support/mod.rs"]
 mod support;
+mod surroundings;
 
 use hsssolve::dense::{Complex, Matrix};
 use support::scene::Scene;

@@ -1,6 +1,6 @@
 //! Bad input gets a status and its cause.
 
-use hsssolve::dense::Matrix;
+use hsssolve::dense::{Complex, Matrix};
 use hsssolve::ffi::constants::*;
 use hsssolve::ffi::*;
 
@@ -39,6 +39,29 @@ fn bad_requests() {
         HSS_ERR_NOT_FINITE,
         "source 0",
     );
+}
+
+#[test]
+fn surroundings_that_make_no_sense() {
+    let (down, point) = ([Port::Angle(-1.0)], [Port::Point([0.0, 1.0])]);
+    refused(glass().set_layers(&[1.0, 0.0], &[VACUUM; 3]), HSS_ERR_ARGUMENT, "must rise");
+    refused(glass().set_layers(&[], &[tm(Complex::new(1.0, -0.1))]), HSS_ERR_ARGUMENT, "gain");
+    refused(outcome(hss_scene_set_edge(glass().get(), HSS_LEFT, HSS_EDGE_SOFT)), HSS_ERR_ARGUMENT, "wall");
+    refused(glass().periodic(0.0).response(&down, HSS_TOTAL_FIELD, &point), HSS_ERR_ARGUMENT, "disagrees");
+    refused(glass().orders(-1.0, 1), HSS_ERR_STATE, "periodic");
+    let mut soil = glass().layers(&[-1.0], &[tm(Complex::new(4.0, 1.0)), VACUUM]);
+    refused(soil.response(&point, HSS_FAR_FIELD, &down), HSS_ERR_ARGUMENT, "lossy");
+    refused(soil.cross_sections(&[0.0]), HSS_ERR_UNSUPPORTED, "vacuum");
+    let mut endless = glass().edges(HSS_EDGE_CONTINUED, &[HSS_LEFT]);
+    refused(endless.response(&down, HSS_TOTAL_FIELD, &point), HSS_ERR_ARGUMENT, "continued");
+    let mut roofed = glass().edges(HSS_EDGE_HARD, &[HSS_TOP]);
+    refused(roofed.response(&point, HSS_FAR_FIELD, &down), HSS_ERR_ARGUMENT, "behind a wall");
+}
+
+#[test]
+fn a_gradient_needs_pixels() {
+    let ports = (&angles(1)[..], HSS_FAR_FIELD, &angles(1)[..]);
+    refused(glass().gradient(ports, &Matrix::identity(1), [1, 1]), HSS_ERR_STATE, "pixels");
 }
 
 #[test]

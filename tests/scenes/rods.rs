@@ -2,10 +2,11 @@
 
 use std::f64::consts::TAU;
 
-use hsssolve::dense::Complex;
+use hsssolve::dense::{Complex, Matrix};
 use hsssolve::ffi::*;
 
 use crate::keeps_promise;
+use crate::support::scene::Scene;
 use crate::support::series::*;
 
 /// The error of the far field at so many points per wavelength in the rod.
@@ -29,6 +30,85 @@ fn jumps_in_beta_have_high_order() {
     let rod = Rod::new(30.0, 0.4, tm(2.25));
     let errors = [10.0, 20.0].map(|points| error_at(&rod, points));
     assert!(errors[0] < 1e-3 && errors[1] < 4e-5, "{errors:?}");
+}
+
+#[test]
+fn jumps_in_alpha_have_third_order() {
+    let rod = Rod::new(12.0, 0.4, te(2.25));
+    let errors = [20.0, 40.0].map(|points| error_at(&rod, points));
+    assert!(errors[0] < 8e-4 && errors[1] < errors[0] / 6.0, "{errors:?}");
+}
+
+/// An absorber that reflects would leave a floor.
+#[test]
+fn a_mesh_keeps_second_order_to_many_digits() {
+    let rod = Rod::new(6.0, 0.3, fluid(1.0 / 800.0, 0.23));
+    let errors = [10.0, 40.0].map(|points| error_at(&rod, points));
+    assert!(errors[0] < 1e-3 && errors[1] < errors[0] / 10.0, "{errors:?}");
+}
+
+/// The mesh of an image must not disturb the vacuum around it.
+#[test]
+fn an_image_and_a_function_give_the_same_mesh_field() {
+    let (sides, material) = ([-0.3, 0.25, -0.2, 0.2], fluid(40.0, 1.0));
+    let mut image = Scene::create(7.0, sides).unwrap();
+    image.set_pixels(&material.map(|value| Matrix::from_fn(3, 2, |_, _| value))).unwrap();
+    let [first, second] = [image, Scene::new(7.0, sides, move |_, _| material)]
+        .map(|scene| scene.spacing(0.0071).response(&angles(1), HSS_FAR_FIELD, &angles(20)).unwrap());
+    assert!(gap(&first, &second) < 2e-3, "{}", gap(&first, &second));
+}
+
+#[test]
+fn alpha_of_all_kinds_keeps_the_promise() {
+    far_field_keeps_promise(
+        &Rod { k: 9.0, shells: vec![(0.4, fluid(1.1, 1.05)), (0.5, fluid(1.9, 1.8))] },
+        2e-3,
+    );
+    far_field_keeps_promise(&Rod::new(5.0, 0.3, te(Complex::new(-9.0, 1.0))), 1e-2);
+    far_field_keeps_promise(&Rod::new(6.0, 0.5, fluid(2000.0, 12.0)), 2e-3);
+    far_field_keeps_promise(&Rod::new(0.01, 1.0, te(4.0)), 1e-3);
+}
+
+#[test]
+fn weak_and_amplifying_media_keep_the_promise() {
+    far_field_keeps_promise(&Rod::new(15.0, 0.5, tm(1.0 + 1e-7)), 1e-4);
+    far_field_keeps_promise(&Rod::new(10.0, 0.5, tm(Complex::new(2.0, -0.1))), 1e-6);
+}
+
+/// A whispering gallery with a Q of some thousands, which coarse grids miss alike.
+#[test]
+fn a_sharp_resonance_keeps_the_promise() {
+    let rod = |k: f64| Rod::new(k, 0.5, tm(6.0));
+    let sweep = (0..4000).map(|step| 9.5 + f64::from(step) * 5e-4);
+    let (k, _) =
+        sweep.map(|k| (k, rod(k).coefficient(10).norm())).max_by(|a, b| a.1.total_cmp(&b.1)).unwrap();
+    assert!(rod(k).coefficient(10).norm() > 0.5);
+    far_field_keeps_promise(&rod(k), 1e-2);
+}
+
+/// Some rectangles of the factor are then at a resonance of their own.
+#[test]
+fn whole_numbers_of_points_per_wavelength_take_few_steps() {
+    let (rod, sources, receivers) = (Rod::new(TAU, 8.0, tm(2.25)), angles(3), angles(4));
+    for points in [8.0, 11.0, 12.0, 14.0] {
+        let mut scene = rod.scene().accuracy(1e-4).spacing(1.0 / points);
+        scene.response(&sources, HSS_FAR_FIELD, &receivers).unwrap();
+        assert!(scene.steps() <= 10, "{} steps at {points} points", scene.steps());
+    }
+}
+
+#[test]
+fn a_source_within_a_rod() {
+    for material in [tm(3.0), te(3.0), fluid(30.0, 0.8)] {
+        // The field of a source on the axis is that of a standing wave there, by reciprocity.
+        let (rod, points) = (Rod::new(8.0, 0.5, material), ring(0.9, 6, 0.2));
+        let inner = rod.k * (material[1] / material[0]).re.sqrt() * rod.radius();
+        let outer = rod.k * rod.radius();
+        let hankel = |x: f64| Complex::new(libm::j0(x), libm::y0(x));
+        let passed = (libm::j0(outer) + rod.coefficient(0) * hankel(outer)) / libm::j0(inner);
+        let known = Matrix::from_fn(6, 1, |_, _| Complex::I / 4.0 * hankel(rod.k * 0.9) * passed);
+        keeps_promise(rod.scene(), 3e-3, (&[Port::Point([0.0; 2])], HSS_TOTAL_FIELD, &points), &known);
+    }
 }
 
 #[test]

@@ -1,6 +1,6 @@
 //! A scene, reached through the C interface. Each `unsafe` block passes arrays of the sizes that it names.
 
-use std::ffi::c_void;
+use std::ffi::{CStr, c_void};
 use std::ptr::null_mut;
 use std::slice::{from_raw_parts, from_raw_parts_mut};
 
@@ -79,6 +79,29 @@ impl Scene {
         self
     }
 
+    /// The `layers` run from the bottom up.
+    pub fn set_layers(&mut self, heights: &[f64], layers: &[Material]) -> Outcome {
+        let [alpha, beta]: [Vec<Complex>; 2] =
+            [0, 1].map(|part| layers.iter().map(|layer| layer[part]).collect());
+        let (count, alpha, beta) = (heights.len() as i64, alpha.as_ptr().cast(), beta.as_ptr().cast());
+        outcome(unsafe { hss_scene_set_layers(self.get(), count, heights.as_ptr(), alpha, beta) })
+    }
+
+    pub fn layers(mut self, heights: &[f64], layers: &[Material]) -> Self {
+        self.set_layers(heights, layers).unwrap();
+        self
+    }
+
+    pub fn periodic(mut self, kx: f64) -> Self {
+        outcome(hss_scene_set_periodic(self.get(), kx)).unwrap();
+        self
+    }
+
+    pub fn edges(mut self, kind: i32, sides: &[i32]) -> Self {
+        sides.iter().for_each(|&side| outcome(hss_scene_set_edge(self.get(), side, kind)).unwrap());
+        self
+    }
+
     pub fn set_pixels(&mut self, [alpha, beta]: &[Matrix<Complex>; 2]) -> Outcome {
         let [mx, my] = [beta.nrows(), beta.ncols()].map(|count| count as i64);
         let [alpha, beta] = [alpha, beta].map(|image| image.as_slice().as_ptr().cast());
@@ -95,6 +118,42 @@ impl Scene {
             hss_scene_response(scene, kinds[0], ns, from, kinds[1], nr, to, out.cast(), nr, error)
         })?;
         Ok(u)
+    }
+
+    /// The derivatives in `α` and `β` of an image with those `pixels` along x and y.
+    pub fn gradient(
+        &mut self,
+        (sources, kind, receivers): (&[Port], i32, &[Port]),
+        weights: &Matrix<Complex>,
+        pixels: [usize; 2],
+    ) -> Outcome<[Matrix<Complex>; 2]> {
+        let ((ns, from), (nr, to)) = (numbers(sources), numbers(receivers));
+        let mut slopes = [(); 2].map(|()| Matrix::<Complex>::zeros(pixels[0], pixels[1]));
+        let [alpha, beta] = slopes.each_mut().map(|slopes| slopes.as_mut_slice().as_mut_ptr().cast());
+        let (from, to, weights) = (from.as_ptr(), to.as_ptr(), weights.as_slice().as_ptr().cast());
+        let sent = source_kind(sources);
+        outcome(unsafe {
+            hss_scene_gradient(self.get(), sent, ns, from, kind, nr, to, weights, nr, alpha, beta)
+        })?;
+        Ok(slopes)
+    }
+
+    /// The amplitudes and the efficiencies of the orders from `-highest` to `highest`.
+    pub fn orders(&mut self, angle: f64, highest: i64) -> Outcome<(Matrix<Complex>, Matrix<f64>)> {
+        let n = 2 * highest + 1;
+        let (mut amplitudes, mut shares) = (Matrix::zeros(n as usize, 2), Matrix::zeros(n as usize, 2));
+        let (first, second) = (amplitudes.as_mut_slice().as_mut_ptr(), shares.as_mut_slice().as_mut_ptr());
+        let (scene, error) = (Some(&mut *self.handle), Some(&mut self.error));
+        outcome(unsafe {
+            hss_scene_orders(scene, angle, -highest, n, <*mut Complex>::cast(first), second, error)
+        })?;
+        Ok((amplitudes, shares))
+    }
+
+    /// The passes over the factor that the last solves took, from the report.
+    pub fn steps(&self) -> usize {
+        let report = unsafe { CStr::from_ptr(hss_scene_report(Some(&self.handle))) }.to_str().unwrap();
+        report.split_whitespace().nth_back(4).unwrap().parse().unwrap()
     }
 
     pub fn cross_sections(&mut self, angles: &[f64]) -> Outcome<Vec<[f64; 3]>> {

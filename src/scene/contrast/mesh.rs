@@ -7,11 +7,12 @@ use dense::{Complex, Matrix, parallel};
 use runtime::error::Result;
 
 use super::FASTEST_DECAY;
+use crate::grid::Stretch;
 use crate::grid::compact::{CORNERS, Element, Rectangle};
 use crate::interfaces::{Line, Precision, scan};
 use crate::lattice::{Lattice, Node, Point, around, cell_of, place_of};
-use crate::medium::{Channel, Material, Medium, Patchwork, Sampler};
-use crate::surroundings::End;
+use crate::medium::{Channel, Material, Medium, Patchwork, Sampler, World};
+use crate::surroundings::{End, Location};
 
 /// The corners of the two triangles, counterclockwise, for each diagonal.
 const TRIANGLES: [[[usize; 3]; 2]; 2] = [[[0, 1, 3], [0, 3, 2]], [[0, 1, 2], [1, 3, 2]]];
@@ -130,33 +131,34 @@ impl Mesh {
         sum
     }
 
-    /// That of a cell with these `materials`, whose sides an absorber has multiplied by the `stretches`.
-    pub fn element(&self, cell: [usize; 2], materials: [Material; 2], stretches: [Complex; 2]) -> Element {
-        let corners = self.corners(cell).map(|corner| [0, 1].map(|axis| stretches[axis] * corner[axis]));
+    /// That of a cell with these `materials`. An absorber's `stretches` count where each term lies. One stretch for the
+    /// whole cell would reflect a thousandth.
+    pub fn element(&self, cell: [usize; 2], materials: [Material; 2], stretches: [Stretch; 2]) -> Element {
+        let places = self.corners(cell);
         let mut element = Element::default();
+        let [x, y] = stretches;
         let Some(diagonal) = self.cell(cell).diagonal else {
-            if self.add_impedance(&mut element, cell, &[0, 1, 3, 2], &corners, materials[0]) {
+            if self.add_impedance(&mut element, cell, &[0, 1, 3, 2], stretches, materials[0]) {
                 return element;
             }
             let Material { alpha, beta } = materials[0];
-            let [width, height] = [0, 1].map(|axis| corners[3][axis] - corners[0][axis]);
+            let [width, height] = [0, 1].map(|axis| places[3][axis] - places[0][axis]);
             return Rectangle {
-                across: [alpha * height / width; 2],
-                up: [alpha * width / height; 2],
+                across: y.ends.map(|stretch| alpha * height * stretch / (width * x.middle)),
+                up: x.ends.map(|stretch| alpha * width * stretch / (height * y.middle)),
                 tensor: [Complex::ZERO; 3],
                 alpha,
                 masses: [self.kh * self.kh * beta; 4],
-                areas: [width * height; 4],
+                areas: [0, 1, 2, 3].map(|corner| width * height * x.ends[corner % 2] * y.ends[corner / 2]),
             }
             .element();
         };
+        let corners = places.map(|place| [x.middle * place[0], y.middle * place[1]]);
         for (triangle, material) in TRIANGLES[usize::from(diagonal)].into_iter().zip(materials) {
-            if self.add_impedance(&mut element, cell, &triangle, &corners, material) {
+            if self.add_impedance(&mut element, cell, &triangle, stretches, material) {
                 continue;
             }
-            let area = area(triangle.map(|corner| self.corners(cell)[corner])).max(LEAST_AREA)
-                * stretches[0]
-                * stretches[1];
+            let area = area(triangle.map(|corner| places[corner])).max(LEAST_AREA) * x.middle * y.middle;
             let sides = [0, 1, 2].map(|i| {
                 [0, 1].map(|axis| corners[triangle[(i + 2) % 3]][axis] - corners[triangle[(i + 1) % 3]][axis])
             });
@@ -178,7 +180,7 @@ impl Mesh {
         element: &mut Element,
         cell: [usize; 2],
         polygon: &[usize],
-        corners: &[[Complex; 2]; 4],
+        [x, y]: [Stretch; 2],
         material: Material,
     ) -> bool {
         let square = self.kh * self.kh * material.beta / material.alpha;
@@ -186,18 +188,16 @@ impl Mesh {
             return false;
         }
         let impedance = material.alpha * (-square).sqrt();
-        let shifts = self.corner_shifts(cell);
+        let (shifts, places) = (self.corner_shifts(cell), self.corners(cell));
         for (i, &start) in polygon.iter().enumerate() {
             let end = polygon[(i + 1) % polygon.len()];
             element[start][start] += TETHER * impedance;
             if shifts[start].is_some() && shifts[end].is_some() {
-                let length = (0..2)
-                    .map(|axis| (corners[end][axis] - corners[start][axis]).powi(2))
-                    .sum::<Complex>()
-                    .sqrt();
-                [start, end]
-                    .into_iter()
-                    .for_each(|corner| element[corner][corner] += impedance * length / 2.0);
+                let [width, height] = [0, 1].map(|axis| places[end][axis] - places[start][axis]);
+                for corner in [start, end] {
+                    let square = (width * x.ends[corner % 2]).powi(2) + (height * y.ends[corner / 2]).powi(2);
+                    element[corner][corner] += impedance * square.sqrt() / 2.0;
+                }
             }
         }
         true
@@ -302,10 +302,34 @@ fn onto_jumps(sampler: &Sampler, precision: Precision, y: isize) -> Result<Vec<O
     })))
 }
 
-/// For an image or bare layers: whole rows and columns move to the nearest border, whatever the values beside it.
+/// For an image or bare layers: rows and columns move to the nearest border, whatever the values beside it. Where the image
+/// has ended they move only to the layers, as those of the background do.
 fn onto_borders(sampler: &Sampler) -> Vec<Option<Point>> {
+    let Sampler { world, lattice, .. } = *sampler;
+    let all = shifts_of_lines(sampler);
+    let bare = shifts_of_lines(&Sampler { world: World { medium: &Medium::Absent, ..world }, ..*sampler });
+    // Along each axis, whether the image comes within a cell of each line.
+    let is_near = [0, 1].map(|axis| {
+        dense::collect((0..=lattice.size[axis]).map(|line| {
+            let coordinate = lattice.offset([line as f64; 2])[axis];
+            let mut nearer = [0.0; 2];
+            nearer[axis] = coordinate - coordinate.clamp(-lattice.spacing, lattice.spacing);
+            matches!(world.surroundings.locate(nearer), Location::Inside(_))
+        }))
+    });
+    let shift = |node: [usize; 2]| {
+        let [x, y] =
+            [0, 1].map(|axis| if is_near[1 - axis][node[1 - axis]] { &all } else { &bare }[axis][node[axis]]);
+        x.or(y).map(|_| [x, y].map(|shift| shift.unwrap_or(0.0)))
+    };
+    let [nx, ny] = lattice.size;
+    dense::collect((0..=ny).flat_map(|y| (0..=nx).map(move |x| [x, y])).map(shift))
+}
+
+/// How far each column and each row is from a border, if that is within half a cell.
+fn shifts_of_lines(sampler: &Sampler) -> [Vec<Option<f64>>; 2] {
     let borders = Patchwork::new(sampler).borders;
-    let [across, up] = [0, 1].map(|axis| {
+    [0, 1].map(|axis| {
         let last = sampler.lattice.size[axis] as f64 - 1.0;
         let walls = sampler.world.surroundings.ends(axis).into_iter().zip([0.5, last - 0.5]);
         let is_wall = |border: f64| {
@@ -319,7 +343,5 @@ fn onto_borders(sampler: &Sampler) -> Vec<Option<Point>> {
             *shift = shift.filter(|shift| shift.abs() < (border - node).abs()).or(Some(border - node));
         }
         shifts
-    });
-    let shift = |x: &Option<f64>, y: &Option<f64>| x.or(*y).map(|_| [x, y].map(|shift| shift.unwrap_or(0.0)));
-    dense::collect(up.iter().flat_map(|y| across.iter().map(move |x| shift(x, y))))
+    })
 }

@@ -33,6 +33,11 @@ pub const PAD: usize = REACH + 1;
 /// The differences are made for waves up to this many times shorter than the vacuum's, and for this phase at most.
 const DENSEST: f64 = 4.0;
 const LARGEST_PHASE: f64 = 1.6;
+/// The share of the accuracy by which they may miss the phase across a grid. It is judged by so many waves, and their band
+/// shrinks by this factor until it holds.
+const DISPERSION: f64 = 0.2;
+const RIPPLE_SAMPLES: usize = 16;
+const NARROWING: f64 = 0.95;
 /// The absorbers reflect this share of the accuracy.
 pub const REFLECTION: f64 = 0.1;
 /// A duct's modes are taken to be this near their cutoff. Their places are known only if the duct is uniform.
@@ -61,6 +66,13 @@ impl Way {
 #[inline]
 pub fn pairing(first: &[Complex], second: &[Complex]) -> Complex {
     first.iter().zip(second).map(|(a, b)| a * b).sum()
+}
+
+/// The absorbers' stretch along an axis: in the middle of a cell, and at its two ends.
+#[derive(Clone, Copy)]
+pub struct Stretch {
+    pub middle: Complex,
+    pub ends: [Complex; 2],
 }
 
 /// The nodes of a grid along one axis. Cell `c` lies between the nodes `c` and `c + 1`, so the cells start at −1.
@@ -179,6 +191,8 @@ pub struct Needs<'a> {
     pub window: Lattice,
     /// The vacuum's wavenumber.
     pub kh: f64,
+    /// That of the shortest wave anywhere.
+    pub shortest: f64,
     /// The wavenumber at a node of the window.
     pub wavenumber: &'a dyn Fn(Node) -> Complex,
     /// The corners of a rectangle of offsets that must be clear of the absorbers too.
@@ -196,6 +210,21 @@ impl Needs<'_> {
         let start = if below { low.floor().clamp(-1e15, 0.0) } else { 1.0 };
         let end = if above { high.ceil().clamp(last, 1e15) + 1.0 } else { last };
         start as isize..end as isize
+    }
+
+    /// One for a wide band of waves serves interfaces best. But the phase that it misses adds up over the `cells` of a
+    /// grid, so a large one gets a narrower band. That goes in steps, so a small change of the medium leaves it as it is.
+    fn difference(&self, cells: usize) -> Taps {
+        let mut band = LARGEST_PHASE.min(DENSEST * self.kh);
+        loop {
+            let taps = Taps::difference(band);
+            let phases = (1..=RIPPLE_SAMPLES).map(|i| self.shortest * i as f64 / RIPPLE_SAMPLES as f64);
+            let missed = phases.map(|phase| (taps.power(phase).sqrt() - phase).abs()).fold(0.0, f64::max);
+            band *= NARROWING;
+            if missed * cells as f64 <= DISPERSION * self.accuracy || band < NARROWING * self.shortest {
+                return taps;
+            }
+        }
     }
 
     fn demand(&self, axis: usize, side: usize) -> Demand {
@@ -257,7 +286,7 @@ impl Grid {
             Axis::new(count, ends, absorbers, start..start + needs.window.size[axis] as isize)
         });
         let ranges = axes.each_ref().map(|axis| -axis.window.start..axis.count as isize - axis.window.start);
-        let difference = Taps::difference(LARGEST_PHASE.min(DENSEST * needs.kh));
+        let difference = needs.difference(axes[0].count.max(axes[1].count));
         Self {
             lattice: needs.window.window(ranges),
             axes,
@@ -288,6 +317,13 @@ impl Grid {
 
     pub fn nodes(&self) -> usize {
         self.lattice.nodes()
+    }
+
+    pub fn stretches(&self, cell: Node) -> [Stretch; 2] {
+        [0, 1].map(|axis| {
+            let (line, cell) = (&self.axes[axis], cell[axis]);
+            Stretch { middle: line.in_cell(cell), ends: [line.at_node(cell), line.at_node(cell + 1)] }
+        })
     }
 
     /// The nearest node of the window, in the window's numbers.
