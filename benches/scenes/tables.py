@@ -164,7 +164,7 @@ def finer(problem: Problem, points: float, sources: int, receivers: int | None =
 def imaging() -> None:
     header(COMPARISON)
     problem = problems.imaging()
-    compare("ring of 256", problem, finer(problem, 6, 4, 32), 1e-3, (6.6, 4), 10)
+    compare("ring of 256", problem, finer(problem, 6, 4, 32), 1e-3, (6.6, 4.3), 10)
 
 
 def surroundings() -> None:
@@ -180,7 +180,7 @@ def surroundings() -> None:
 def record() -> None:
     header("wavelengths | points per wavelength | unknowns | seconds | peak (GB) | distance from the last row")
     problem, rows = problems.tissue(500), []
-    for points in (5.0, 6.5):
+    for points in (6.5, 8.0):
         run = problem.solve(points, 1e-4)
         rows.append((points, run, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9))
     for points, earlier, peak in rows:

@@ -23,12 +23,14 @@ use crate::lattice::{Node, around};
 
 /// Up to so many nodes, a line is eliminated column by column. Blocked kernels would take longer to start.
 const SHORT_LINE: usize = 48;
-/// A rectangle is detuned if its complement has a norm of this plus the nodes of its line, in single precision.
-const RESONANT: f64 = 1e3;
+/// A rectangle is detuned if its complement has the first norm in single precision, and is then left with the second. Each
+/// such change costs steps of the iteration, and so does the rounding that a larger norm would magnify.
+const RESONANT: f64 = 3e4;
+const DETUNED: f64 = 500.0;
 /// The most modes of one rectangle that are detuned.
 const MODES: usize = 4;
 /// A front is delicate if the rounding of its inverse would grow by this factor in each row of its complement.
-const GROWTH: f64 = 2e3;
+const GROWTH: f64 = 1e3;
 /// The rows that are updated together there.
 const ROWS: usize = 4;
 /// Smaller entries of the scaled matrix are dropped. Their products would be subnormal, and very slow.
@@ -140,7 +142,7 @@ fn invert<T: Scalar>(tall: &Matrix<T>, all: usize, kept: &mut [T]) -> Option<()>
 /// changes in many equal rectangles do not add up.
 fn detune<T: Scalar>(tall: &mut Matrix<T>, all: usize, kept: &mut [T], seed: usize) -> Option<()> {
     let line = tall.ncols();
-    let allowed = (RESONANT + line as f64) * (f64::from(f32::EPSILON) / T::EPSILON).sqrt();
+    let scale = (f64::from(f32::EPSILON) / T::EPSILON).sqrt();
     for _ in 0..MODES {
         invert(tall, all, kept)?;
         // If one mode dominates, the inverse is its outer product, and the complement that of its flux through the ring.
@@ -148,11 +150,11 @@ fn detune<T: Scalar>(tall: &mut Matrix<T>, all: usize, kept: &mut [T], seed: usi
         let node = (0..line).fold(0, |best, j| if diagonal(j) > diagonal(best) { j } else { best });
         let inverse = diagonal(node).sqrt();
         let norm = T::sum_of_squares(&kept[node * all..][line..all]) / inverse;
-        if norm <= allowed || inverse <= 1.0 {
+        if norm <= RESONANT * scale || inverse <= 1.0 {
             return Some(());
         }
         let sign = if <f64 as Scalar>::random(&mut dense::random(seed as u64)) > 0.0 { 1.0 } else { -1.0 };
-        tall[(node, node)] += T::from_complex(Complex::I * sign * 2.0 * norm / (allowed * inverse));
+        tall[(node, node)] += T::from_complex(Complex::I * sign * norm / (DETUNED * scale * inverse));
     }
     invert(tall, all, kept)
 }
