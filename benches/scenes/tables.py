@@ -180,7 +180,7 @@ def surroundings() -> None:
 def record() -> None:
     header("wavelengths | points per wavelength | unknowns | seconds | peak (GB) | distance from the last row")
     problem, rows = problems.tissue(500), []
-    for points in (6.5, 8.0):
+    for points in (5.0, 6.5):
         run = problem.solve(points, 1e-4)
         rows.append((points, run, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9))
     for points, earlier, peak in rows:
