@@ -70,6 +70,8 @@ pub fn fast_length(n: usize) -> usize {
 
 impl<T: Scalar> Transform<T> {
     /// Whether the transform needs no padding along an `axis`. Real numbers cannot carry a phase from point to point.
+    // Inlined, it lets the compiler compute with the unset bytes of an absent period, which valgrind reports.
+    #[inline(never)]
     pub fn wraps(grid: &Grid, axis: usize) -> bool {
         grid.wraps(grid.size, axis)
             && grid.periods[axis].is_some_and(|period| T::IS_COMPLEX || period.phase == 0.0)
