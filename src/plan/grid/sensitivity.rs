@@ -8,8 +8,9 @@ use operator::{Coefficients, Dispersion, Gains, Table};
 
 /// The share of the error that a pass leaves, for each unit of the threshold and of each of the three terms.
 /// `cargo bench -- plans` fits them. The first two can stand in for each other at little loss to the fit. So the second
-/// is held below its best value, which would make the factors of the largest media a sixth larger.
-pub const WEIGHTS: Terms = Terms { local: 2.1, trapped: 2.0, coherent: 0.001 };
+/// is held below its best value, which would make the factors of the largest media a sixth larger. The third is held
+/// above its own, because the drawn media all have waves, and it matters most for kernels that have none.
+pub const WEIGHTS: Terms = Terms { local: 2.1, trapped: 2.0, coherent: 0.003 };
 /// The unknowns whose materials stand for the medium.
 const SAMPLES: usize = 128;
 /// The fractional part of the golden ratio. Its multiples spread evenly, whatever period the medium has.
