@@ -6,11 +6,13 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use hsssolve::dense::{Matrix, Scalar};
 use hsssolve::ffi::constants::*;
-use hsssolve::ffi::hss_estimate_memory;
+use hsssolve::ffi::*;
 
 mod support;
 use support::cases::*;
 use support::handle::{Handle, outcome};
+use support::scene::Scene;
+use support::series::{ring, tm};
 
 static LIVE: AtomicUsize = AtomicUsize::new(0);
 static PEAK: AtomicUsize = AtomicUsize::new(0);
@@ -82,6 +84,26 @@ fn false_lengths_take_no_memory() {
     }
 }
 
+/// All their fields at once would take over twice the limit.
+fn a_gradient_of_many_sources_keeps_to_the_limit() {
+    const LIMIT: i64 = 24 << 20;
+    let (sources, receivers) = (ring(0.3, 600, 0.0), ring(0.4, 601, 0.001));
+    let weights = Matrix::random(receivers.len(), sources.len(), &mut hsssolve::dense::random(1));
+    let image = [0, 1].map(|part| Matrix::from_fn(9, 9, |i, j| tm(1.1 + 0.01 * (i * j) as f64)[part]));
+    let mut scene = Scene::create(20.0, [-0.5, 0.5, -0.5, 0.5]).unwrap().spacing(0.02);
+    outcome(hss_scene_set_threads(scene.get(), 2)).unwrap();
+    outcome(hss_scene_set_memory_limit(scene.get(), LIMIT)).unwrap();
+    scene.set_pixels(&image).unwrap();
+    let (_, peak) = measure(|| {
+        scene.gradient((&sources, HSS_TOTAL_FIELD, &receivers), &weights, [9, 9]).unwrap();
+    });
+    let fields = 16.0 * scene.stat(HSS_SCENE_STAT_UNKNOWNS) * scene.stat(HSS_SCENE_STAT_SOLVES);
+    assert!(
+        peak < LIMIT as f64 && fields > 2.0 * LIMIT as f64,
+        "{peak} bytes at the peak, {fields} in the fields"
+    );
+}
+
 #[test]
 fn the_counts_are_true() {
     let (left, _) = measure(|| {
@@ -92,4 +114,5 @@ fn the_counts_are_true() {
     });
     assert!(left < 1e5, "{left} bytes leak");
     false_lengths_take_no_memory();
+    a_gradient_of_many_sources_keeps_to_the_limit();
 }

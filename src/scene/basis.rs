@@ -7,11 +7,11 @@
 use std::f64::consts::FRAC_PI_2;
 
 use dense::{Complex, Interpolative, Matrix, parallel};
+use medium::contrast::Subject;
+use medium::lattice::{Lattice, Node, Point, around, cell_of};
 use runtime::Job;
 use runtime::error::Result;
 
-use super::contrast::Subject;
-use super::lattice::{Lattice, Node, Point, around, cell_of};
 use super::level::Level;
 use super::ports::Wave;
 use super::terminals::Terminal;

@@ -4,20 +4,20 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 use std::ops::Range;
 
 use dense::{Complex, MatMut, MatRef, Matrix, ReborrowMut};
+use medium::contrast::{Cover, Subject};
+use medium::lattice::{Lattice, Point};
+use medium::{Survey, World};
 use runtime::error::{Error, Result, ensure, error};
 use runtime::{Budget, Job, Pool, Progress};
 
-use super::contrast::Subject;
 use super::gradient::Objective;
 use super::ladder::{LINEAR, Ladder, Task};
-use super::lattice::{Lattice, Point};
 use super::measurement::{Measurement, Terms};
-use super::medium::{Survey, World};
 use super::orders::Diffraction;
 use super::ports::{Places, Site};
 use super::response::{Field, Response};
 use super::sections::Sections;
-use super::{Scene, check_positive, spacing};
+use super::{Scene, check_positive, remote, spacing};
 
 /// What stands for the estimate on a grid of the user's spacing.
 const NO_ESTIMATE: f64 = -1.0;
@@ -74,7 +74,7 @@ impl Scene {
             "cross-sections are those of a medium in vacuum, with no layers, period or edges"
         );
         self.site()?.sources(Places::Angles(angles))?;
-        self.measure(&mut Sections::new(angles), None, WHOLE, sections, error)
+        self.measure(&mut Sections::new(angles), Cover::default(), WHOLE, sections, error)
     }
 
     /// The same for the `orders` of a plane wave that travels at an `angle`. The `amplitudes` and the `efficiencies` have a
@@ -100,7 +100,7 @@ impl Scene {
             Argument,
             "the wave at the angle {angle} brings no power: it runs along the layers, or comes from a lossy one"
         );
-        let cover = self.surroundings.cover(&mut [].into_iter());
+        let cover = Cover { corners: self.surroundings.cover(&mut [].into_iter()), unit: None };
         let outcome = self.measure(&mut diffraction, cover, WHOLE, amplitudes.rb_mut(), error);
         for column in 0..2 {
             for (row, order) in orders.clone().enumerate() {
@@ -171,7 +171,7 @@ impl Scene {
             "a contrast describes a medium in vacuum, with no layers, period or edges"
         );
         let mut found = None;
-        self.run(Some(spacing), None, WHOLE, &mut |job, subject, _| {
+        self.run(Some(spacing), Cover::default(), WHOLE, &mut |job, subject, _| {
             let first = subject.world.region.offset(first);
             let subject = Subject { is_for_rule: true, ..subject };
             let contrast = spacing::exactly(job, &subject, first.map(|x| x.rem_euclid(spacing)), spacing)?;
@@ -186,12 +186,13 @@ impl Scene {
         Ok(Site { k: self.k, region: &self.region, surroundings: &self.surroundings })
     }
 
-    /// The response between some `ends`, and the rectangle that a grid must cover for it.
-    fn connect(&mut self, ends: Ends) -> Result<(Response, Option<[Point; 2]>)> {
+    /// The response between some `ends`, and what a grid must cover for it.
+    fn connect(&mut self, ends: Ends) -> Result<(Response, Cover)> {
         let site = self.site()?;
         let response =
             Response::new(site.sources(ends.sources)?, site.receivers(ends.receivers)?, ends.field);
-        let cover = self.surroundings.cover(&mut response.points());
+        let ports = [&response.sources.waves[..], &response.receivers.waves];
+        let cover = remote::cover(site, ports, self.spacing, &Budget::new(self.memory_limit));
         self.run(self.spacing, cover, 0.0..0.0, &mut |job, subject, _| response.check_apart(job, &subject))?;
         Ok((response, cover))
     }
@@ -199,7 +200,7 @@ impl Scene {
     fn measure(
         &mut self,
         measurement: &mut dyn Measurement,
-        cover: Option<[Point; 2]>,
+        cover: Cover,
         span: Range<f64>,
         mut result: MatMut<Complex>,
         error: &mut f64,
@@ -230,7 +231,7 @@ impl Scene {
     fn run(
         &mut self,
         spacing: Option<f64>,
-        cover: Option<[Point; 2]>,
+        cover: Cover,
         span: Range<f64>,
         work: &mut (dyn FnMut(&Job, Subject, &mut Ladder) -> Result<()> + Send),
     ) -> Result<()> {
@@ -245,7 +246,7 @@ impl Scene {
         let of_call = |fraction: f64| span.start + fraction * (span.end - span.start);
         let progress = self.progress.as_deref().map(|progress| move |fraction| progress(of_call(fraction)));
         pool.run(&Budget::new(self.memory_limit), progress.as_ref().map(|progress| progress as Progress), |job| {
-            let sides = world.surroundings.sides(cover);
+            let sides = world.surroundings.sides(cover.corners);
             spacing::check_size(job, k, sides, spacing.unwrap_or(spacing::first(k, &region)))?;
             let rounding = region.rounding_error(k);
             ensure!(

@@ -1,10 +1,10 @@
 //! The error of the finest of a series of grids, from the changes between them.
 //!
-//! Each grid is finer than the last by half. An error of order `p` in the spacing is then the last change over `1.5ᵖ − 1`.
-//! Even at first order that is only twice the change. So the change itself is a safe estimate, and it is reduced only
-//! when two changes have shown a higher order.
+//! The grids are the *rungs* of a ladder, each finer than the last by half. An error of order `p` in the spacing is then
+//! the last change over `1.5ᵖ − 1`. Even at first order that is only twice the change. So the change itself is a safe
+//! estimate, and it is reduced only when two changes have shown a higher order. Rungs far below the last may be skipped.
 
-/// Each grid's spacing over the next one's, at least.
+/// Each rung's spacing over the next one's, at least.
 pub const REFINEMENT: f64 = 1.5;
 /// The share of the change within the medium that counts. See [`super::witness`].
 const INTERIOR: f64 = 0.25;
@@ -32,17 +32,36 @@ impl Orders {
 pub struct Change {
     pub result: f64,
     pub interior: f64,
+    /// The steps up the ladder from that grid.
+    pub rungs: i32,
 }
 
 impl Change {
     pub fn size(&self) -> f64 {
         self.result.max(INTERIOR * self.interior)
     }
+
+    /// The part of that which its last step has made, if the error has fallen at that `order`.
+    fn in_last_step(&self, order: f64) -> f64 {
+        let gain = REFINEMENT.powf(order);
+        self.size() * (gain - 1.0) / (gain.powi(self.rungs) - 1.0)
+    }
 }
 
 pub fn estimate(last: Change, before: Option<Change>, orders: Orders) -> f64 {
-    let Some(before) = before else { return LUCK * last.size() };
-    let change = (before.size() / REFINEMENT.powf(orders.best)).min(LUCK * last.size()).max(last.size());
-    let gain = REFINEMENT.powf(orders.trusted).min(before.size() / last.size());
+    let (Some(before), 1) = (before, last.rungs) else { return LUCK * last.size() };
+    let expected = before.in_last_step(orders.best) / REFINEMENT.powf(orders.best);
+    let change = expected.min(LUCK * last.size()).max(last.size());
+    // The error may have fallen very quickly over a skipped rung. That must not pass for the order of the last step.
+    let gain = REFINEMENT.powf(orders.trusted).min(before.in_last_step(orders.best + 1.0) / last.size());
     change / (gain - 1.0).max(1.0)
+}
+
+/// The fewest steps after which the estimate is expected to reach the `accuracy`, if the rung below is known then.
+pub fn steps_to(accuracy: f64, last: Change, before: Option<Change>, orders: Orders) -> f64 {
+    let seen =
+        before.map_or(0.0, |before| (before.size() / last.size()).log(REFINEMENT) / f64::from(before.rungs));
+    let order = seen.clamp(orders.best, 2.0 * orders.best);
+    let expected = last.in_last_step(order) / (REFINEMENT.powf(orders.trusted) - 1.0).max(1.0);
+    ((expected / accuracy).log(REFINEMENT) / order).ceil()
 }

@@ -7,25 +7,21 @@
 use std::ops::Range;
 
 use dense::{Complex, MatRef, Matrix, parallel};
+use grid::products::{Products, STEP};
+use grid::solver::Room;
+use medium::contrast::{Form, Subject};
+use medium::element::Term;
+use medium::lattice::Point;
+use medium::{Channel, Medium};
 use runtime::Job;
-use runtime::error::{Result, error};
+use runtime::error::Result;
 
-use super::contrast::{Form, Mesh, Subject};
-use super::grid::compact::{CORNERS, Element};
-use super::grid::wide::{self, Term};
-use super::grid::{Grid, PAD, Stretch, Way, pairing};
-use super::lattice::Point;
 use super::level::Level;
-use super::medium::{Channel, Material};
 use super::near::{Near, Pair};
 use super::ports::Ports;
 use super::route::Route;
-use super::solver::Room;
-use super::system::compact_scale;
 use super::terminals::{Batch, Beams};
 
-/// The relative step of the central differences of small analytic formulas. It leaves ten digits.
-const STEP: f64 = 1e-5;
 /// The senders whose weights are combined in one product.
 const GROUP: usize = 32;
 
@@ -33,7 +29,7 @@ type Field = Matrix<Complex>;
 
 /// Derivatives of the sum in what a grid holds.
 struct Slopes {
-    /// On the medium's window: in each term of a filtered medium, or in `α` and `β` of both materials of a mesh's cells.
+    /// On the medium's window: as [`Products::in_coefficients`] has them.
     coefficients: Vec<Field>,
     /// In the corrections of the ports that are points, with their offsets in the window.
     points: Vec<(Point, [Complex; 3])>,
@@ -60,12 +56,6 @@ impl Objective<'_> {
         tolerance: f64,
         gradient: &mut Field,
     ) -> Result<()> {
-        if let Form::Walls(..) = level.contrast.form {
-            return Err(error!(
-                Unsupported,
-                "an image with a good conductor has a gradient only at a spacing of at most one pixel"
-            ));
-        }
         let way = level.kept.as_ref().map(|kept| kept.way).filter(|_| self.follows_response);
         let route = Route::new(job, subject, level, [self.sources, self.receivers], way, tolerance)?;
         let mut slopes = self.correlate(&job.stage(0.0..0.9), subject, level, &route, tolerance)?;
@@ -73,7 +63,7 @@ impl Objective<'_> {
         let Slopes { coefficients, points } = slopes;
         gradient.as_mut_slice().fill(Complex::ZERO);
         match &level.contrast.form {
-            Form::Scalar(potential) | Form::Walls(potential, _) => {
+            Form::Scalar(potential) => {
                 potential.pull_back(job, subject, &coefficients[0], &points, gradient)?;
                 if self.with_alpha {
                     let stiffness = level.contrast.even_stiffness(job, subject, potential)?;
@@ -85,6 +75,26 @@ impl Objective<'_> {
                 if self.with_alpha {
                     stiffness.pull_back(job, subject, &coefficients[1..], &points, gradient)?;
                 }
+            }
+            Form::Walls(potential, walls) => {
+                let (terms, diagonal) = coefficients.split_at(Term::ALL.len());
+                if let (true, Medium::Pixels(image)) = (self.with_alpha, subject.world.medium) {
+                    let stiffness = level.contrast.even_stiffness(job, subject, potential)?;
+                    stiffness.pull_back(job, subject, &terms[1..], &[], gradient)?;
+                    // The filter reaches into the conductors, where there is no field.
+                    let conductors = gradient
+                        .col_mut(0)
+                        .iter_mut()
+                        .zip(&image.pixels)
+                        .filter(|(_, pixel)| !potential.holds(**pixel));
+                    conductors.for_each(|(slope, _)| *slope = Complex::ZERO);
+                }
+                potential.pull_back(job, subject, &terms[0], &[], gradient)?;
+                walls.pull_back(
+                    &subject.sampler(job, Channel::Label, level.contrast.lattice),
+                    &diagonal[0],
+                    gradient,
+                );
             }
             Form::Fitted(mesh) => {
                 let sampler = subject.sampler(job, Channel::Label, level.contrast.lattice);
@@ -116,7 +126,7 @@ impl Objective<'_> {
         tolerance: f64,
     ) -> Result<Slopes> {
         let (senders, listeners, way) = (&route.chosen[..], route.listeners(), route.way);
-        let mut products = Products::new(job, level, self.with_alpha)?;
+        let mut products = Products::new(job, &level.system, self.with_alpha)?;
         let mut in_corrections =
             [senders, listeners].map(|terminals| dense::zeros::<[Complex; 3]>(terminals.len()));
         let kept = level
@@ -180,7 +190,10 @@ impl Objective<'_> {
         let points = ports.filter_map(|(terminal, slopes)| {
             Some((level.in_window(subject, terminal.wave.point()?), slopes))
         });
-        Ok(Slopes { points: dense::collect(points), coefficients: products.in_coefficients(level) })
+        Ok(Slopes {
+            points: dense::collect(points),
+            coefficients: products.in_coefficients(&level.system.grid, &level.contrast, self.with_alpha),
+        })
     }
 
     /// Those with which the listeners send back, for the chosen senders with these `numbers`.
@@ -232,100 +245,4 @@ impl Objective<'_> {
             }
         }
     }
-}
-
-/// Sums over the beams of the products of `u` and `v` that the coefficients of a scheme multiply.
-enum Products {
-    /// A padded field for each term.
-    Wide(Vec<Field>),
-    /// Between the corners of each cell of the grid.
-    Compact(Vec<Element>),
-}
-
-impl Products {
-    fn new(job: &Job, level: &Level, with_alpha: bool) -> Result<Self> {
-        let [nx, ny] = level.system.grid.size().map(|count| count + 2 * PAD);
-        let terms = if with_alpha { Term::ALL.len() } else { 1 };
-        let each = if level.system.is_compact() {
-            size_of::<Element>() + 4 * size_of::<Complex>()
-        } else {
-            (2 * terms + 8) * size_of::<Complex>()
-        };
-        job.budget.charge(nx * ny * each, "the gradient")?;
-        Ok(match level.system.is_compact() {
-            true => Self::Compact(dense::zeros(level.system.grid.cells().count())),
-            false => Self::Wide((0..terms).map(|_| Matrix::zeros(nx, ny)).collect()),
-        })
-    }
-
-    /// The fields `u` go this `way`.
-    fn add(&mut self, grid: &Grid, [u, v]: [&Field; 2], way: Way) {
-        for j in 0..u.ncols() {
-            dense::checkpoint();
-            match self {
-                Self::Wide(sums) => wide::correlate(grid, [u.col(j), v.col(j)], way, sums),
-                Self::Compact(sums) => {
-                    let padded = [grid.pad(u.col(j), way), grid.pad(v.col(j), way.opposite())];
-                    for (sum, ([x, y], _)) in sums.iter_mut().zip(grid.cells()) {
-                        let corners = CORNERS
-                            .map(|[i, j]| (PAD.wrapping_add_signed(x + i), PAD.wrapping_add_signed(y + j)));
-                        for (row, first) in sum.iter_mut().zip(corners) {
-                            row.iter_mut()
-                                .zip(corners)
-                                .for_each(|(sum, second)| *sum += padded[1][first] * padded[0][second]);
-                        }
-                    }
-                }
-            }
-        }
-    }
-
-    fn in_coefficients(self, level: &Level) -> Vec<Field> {
-        let grid = &level.system.grid;
-        let zeros = || Matrix::zeros(level.contrast.lattice.size[0], level.contrast.lattice.size[1]);
-        match (self, &level.contrast.form) {
-            (Self::Wide(sums), _) => parallel::map(sums.into_iter().zip(Term::ALL), |(sums, term)| {
-                let mut slopes = zeros();
-                term.each(grid, |node, place, weight| {
-                    slopes[grid.nearest(node).into()] -= weight * sums[place]
-                });
-                slopes
-            }),
-            (Self::Compact(sums), Form::Fitted(mesh)) => {
-                let mut slopes = vec![zeros(); 4];
-                for (sum, (cell, share)) in sums.iter().zip(grid.cells()) {
-                    let stretches = grid.stretches(cell);
-                    for (part, slopes) in slopes.iter_mut().enumerate() {
-                        let slope = in_material(mesh, grid.nearest(cell), stretches, part, sum);
-                        slopes[grid.nearest(cell).into()] -= slope * share * compact_scale(grid.kh);
-                    }
-                }
-                slopes
-            }
-            (Self::Compact(_), _) => unreachable!("walls have no gradient"),
-        }
-    }
-}
-
-/// The derivative of a cell's element against the `products`, in one `part` of its materials.
-fn in_material(
-    mesh: &Mesh,
-    cell: [usize; 2],
-    stretches: [Stretch; 2],
-    part: usize,
-    products: &Element,
-) -> Complex {
-    let materials = mesh.cell(cell).materials;
-    let Material { alpha, beta } = materials[part / 2];
-    let step = STEP * if part.is_multiple_of(2) { alpha.norm() } else { beta.norm().max(alpha.norm()) };
-    let [above, below] = [step, -step].map(|step| {
-        let mut materials = materials;
-        materials[part / 2] = if part.is_multiple_of(2) {
-            Material { alpha: alpha + step, beta }
-        } else {
-            Material { alpha, beta: beta + step }
-        };
-        pairing(mesh.element(cell, materials, stretches).as_flattened(), products.as_flattened())
-    });
-    (above - below) / (2.0 * step)
 }

@@ -1,15 +1,14 @@
 //! The grids of a scene: one at the user's spacing, or ever finer ones until the estimated error is small enough.
 
 use dense::{Complex, MatMut, Matrix, Reborrow, ReborrowMut};
+use medium::contrast::Subject;
+use medium::lattice::Point;
 use runtime::Job;
 use runtime::error::{Error, Kind, Result, ensure, error};
 
-use super::contrast::Subject;
-use super::estimate::{Change, REFINEMENT, estimate};
-use super::lattice::Point;
+use super::estimate::{Change, REFINEMENT, estimate, steps_to};
 use super::level::Level;
 use super::measurement::{Measurement, Terms};
-use super::medium::World;
 use super::report::Record;
 use super::spacing;
 use super::witness::{Witness, relative_distance};
@@ -19,11 +18,13 @@ pub const LINEAR: f64 = 0.1;
 /// The grids that one estimate takes, and that are kept for the next call.
 const KEPT: usize = 3;
 /// The usual memory for each point of a grid with a factor.
-const USUAL_BYTES: f64 = 1200.0;
+pub const USUAL_BYTES: f64 = 1200.0;
 /// Grids with fewer points are tried even if the accuracy seems out of reach.
 const CHEAP: usize = 200_000;
-/// Up to this many grids, the error may yet begin to fall at the method's best order.
-const PATIENCE: usize = 6;
+/// The second rung is skipped if the first has fewer points. Small grids cost nearly alike, and two are seldom enough.
+const SMALL: usize = 40_000;
+/// Up to this many rungs, the error may yet begin to fall at the method's best order.
+const PATIENCE: i32 = 6;
 /// A pilot must stay within this share of the error, so that the whole is very likely within all of it.
 const PILOT_MARGIN: f64 = 0.6;
 /// The shares of the progress: that of a pilot or a sample, that of each grid in what remains, and that of a grid's contrast.
@@ -35,14 +36,22 @@ const CONTRAST_SHARE: f64 = 0.1;
 #[derive(Default)]
 pub struct Ladder {
     levels: Vec<Level>,
-    /// The spacing at which the next call starts, if an earlier one has shown that coarser grids are of no use.
-    start: Option<f64>,
+    /// The aims of the grids that gave the last estimate. The next call starts with those.
+    plan: Vec<f64>,
     /// The offsets of points within the thin features that the last grid has met.
     clues: Vec<Point>,
     /// Those of the last call. The last gave the result.
     pub records: Vec<Record>,
     /// A digest of that call's ports, if it was a response and succeeded.
     pub answered: Option<u64>,
+}
+
+/// What a grid has given.
+struct Rung {
+    result: Matrix<Complex>,
+    witness: Witness,
+    /// The relative error that a comparison of grids may not show.
+    doubt: f64,
 }
 
 /// One call's work.
@@ -136,17 +145,18 @@ impl Ladder {
 
     /// Measures on ever finer grids, and keeps the result and the `error` up to date.
     fn climb(&mut self, job: &Job, task: &mut Task, error: &mut f64) -> Result<()> {
-        let Subject { k, world: World { region, .. }, accuracy, .. } = task.subject;
+        let subject = task.subject;
         let [rows, columns] = task.measurement.size();
-        job.budget.charge(rows * columns * size_of::<Complex>(), "the result of a second grid")?;
-        let mut coarser = Matrix::zeros(rows, columns);
-        let mut earlier: Option<Witness> = None;
-        let mut aim = self.start.unwrap_or(spacing::first(k, region));
+        job.budget.charge(KEPT * rows * columns * size_of::<Complex>(), "the results of other grids")?;
+        let plan = self.plan.clone();
+        let mut aim = plan.first().map_or_else(|| spacing::first_in_medium(job, &subject), |&aim| Ok(aim))?;
+        // Those of the last two records.
+        let mut rungs: Vec<Rung> = vec![];
         let held = job.budget.used();
         loop {
             let left = (1.0 - GRID_SHARE).powi(self.records.len() as i32);
             let job = &job.stage(1.0 - left..1.0 - left * (1.0 - GRID_SHARE));
-            job.budget.rewind(held + earlier.as_ref().map_or(0, |witness| witness.values.bytes()));
+            job.budget.rewind(held + rungs.iter().map(|rung| rung.witness.values.bytes()).sum::<usize>());
             let witness = self.measure(job, aim, task).map_err(|failure| match failure.kind {
                 Kind::Memory if error.is_finite() => {
                     error!(
@@ -156,22 +166,42 @@ impl Ladder {
                 }
                 _ => failure,
             })?;
-            if let Some(earlier) = &earlier {
-                let change = Change {
-                    result: relative_distance(task.result.rb(), coarser.view()),
-                    interior: witness.distance(earlier, region.longer_side()),
-                };
-                *error = self.judge(&task.subject, aim, change, witness.error);
-            }
-            self.start = Some(self.records[self.records.len().saturating_sub(KEPT)].aim);
-            if *error <= accuracy {
+            let level = self.levels.iter().find(|level| level.aim == aim).expect("the last grid is kept");
+            let doubt = level.doubt() + subject.world.region.rounding_error(subject.k) + witness.error;
+            rungs.push(Rung { result: Matrix::copy_of(task.result.rb()), witness, doubt });
+            *error = self.judge(&subject, &mut rungs);
+            rungs[rungs.len() - 1].result.copy_into(task.result.rb_mut());
+            let recent = &self.records[self.records.len().saturating_sub(KEPT)..];
+            if *error <= subject.accuracy {
+                self.plan = dense::collect(recent.iter().map(|record| record.aim));
                 return Ok(());
             }
-            self.check_prospects(job, accuracy)?;
-            coarser.paste(0, 0, task.result.rb());
-            earlier = Some(witness);
-            aim = self.last().spacing / REFINEMENT;
+            self.check_prospects(job, subject.accuracy)?;
+            aim = plan.get(self.records.len()).copied().unwrap_or_else(|| self.next(job, &subject, aim));
+            // The coarser ones are needed again only by a rung between the last two.
+            let needed = if aim > self.last().aim { 2 } else { 1 };
+            rungs.drain(..rungs.len() - needed);
         }
+    }
+
+    /// The aim of the grid to measure on after the one for that `aim`. It is a skipped rung if that should be enough.
+    fn next(&self, job: &Job, subject: &Subject, aim: f64) -> f64 {
+        let above = |spacing: f64| subject.world.surroundings.fit(spacing / REFINEMENT).1;
+        let last = &self.records[self.records.len() - 1];
+        let points = last.size[0] * last.size[1];
+        let skips = match (&self.records[..], last.change) {
+            ([.., before, _], Some(change)) => {
+                let steps = steps_to(subject.accuracy, change, before.change, last.orders);
+                if steps <= 0.0 && change.rungs == 2 && aim == last.aim {
+                    return above(before.spacing);
+                }
+                steps > 2.0
+            }
+            _ => points < SMALL,
+        };
+        // The prospects are judged between neighbours, so the rungs that come near the end of the memory are all taken.
+        let fits = job.budget.could_hold((points as f64 * REFINEMENT.powi(10) * USUAL_BYTES) as usize);
+        if skips && fits { above(above(last.spacing)) } else { above(last.spacing) }
     }
 
     /// Measures on the grid for that `aim`, and records it.
@@ -211,7 +241,8 @@ impl Ladder {
     fn level(&mut self, job: &Job, subject: &Subject, aim: f64) -> Result<&mut Level> {
         let found = self.levels.iter().position(|level| level.aim == aim);
         if found.is_none() && self.levels.len() == KEPT {
-            self.levels.remove(0);
+            let coarsest = (0..KEPT).max_by(|&i, &j| self.levels[i].aim.total_cmp(&self.levels[j].aim));
+            self.levels.remove(coarsest.unwrap_or(0));
         }
         job.budget.charge(self.levels.iter().map(Level::bytes).sum(), "the grids")?;
         let level = match found {
@@ -231,19 +262,35 @@ impl Ladder {
         self.records.last_mut().expect("a grid has been measured")
     }
 
-    /// Records the `change` that the last grid has made, which has that `aim`, and returns its estimated error. The linear
-    /// algebra has `left` a part of it.
-    fn judge(&mut self, subject: &Subject, aim: f64, change: Change, left: f64) -> f64 {
-        let level = self.levels.iter().find(|level| level.aim == aim).expect("the last grid is kept");
-        let doubt = level.doubt() + subject.world.region.rounding_error(subject.k) + left;
-        let recent = &self.records[self.records.len().saturating_sub(KEPT)..];
-        // The changes between different forms of the medium say nothing of an order.
-        let is_alike = recent.iter().all(|record| record.form == recent[0].form);
-        let before = recent[recent.len() - 2].change.filter(|_| is_alike);
-        let last = self.last();
-        last.change = Some(change);
-        last.estimate = estimate(change, before, last.orders) + doubt;
-        last.estimate
+    /// Puts the newest of the `rungs` and its record in their places, and compares it with those beside it. Returns the
+    /// estimated error of the finest.
+    fn judge(&mut self, subject: &Subject, rungs: &mut [Rung]) -> f64 {
+        let first = self.records.len() - rungs.len();
+        let records = &mut self.records[first..];
+        if rungs.len() == KEPT {
+            rungs.swap(1, 2);
+            records.swap(1, 2);
+        }
+        for number in first + 1..self.records.len() {
+            let [coarser, finer] = [&rungs[number - first - 1], &rungs[number - first]];
+            let recent = &self.records[(number + 1).saturating_sub(KEPT)..=number];
+            let [.., before, last] = recent else { unreachable!("a finer grid has a coarser one") };
+            // Short waves may have made a skipped rung too fine to count as one.
+            let steps = (before.spacing / last.spacing).log(REFINEMENT);
+            let change = Change {
+                result: relative_distance(finer.result.view(), coarser.result.view()),
+                interior: finer.witness.distance(&coarser.witness, subject.world.region.longer_side()),
+                rungs: steps.round().max(1.0) as i32,
+            };
+            // The changes between different forms of the medium say nothing of an order.
+            let is_alike = recent.iter().all(|record| record.form == recent[0].form);
+            let estimate = estimate(change, before.change.filter(|_| is_alike), last.orders) + finer.doubt;
+            let record = &mut self.records[number];
+            if steps > 0.99 {
+                (record.change, record.estimate) = (Some(change), estimate);
+            }
+        }
+        self.last().estimate
     }
 
     /// The aim and the estimate of the last grid, or of the one before if the last has shown that it is good enough.
@@ -262,8 +309,15 @@ impl Ladder {
         let [_, .., before, last] = &self.records[..] else { return Ok(()) };
         let points = last.size[0] * last.size[1];
         let best = REFINEMENT.powf(last.orders.best);
-        let seen = (before.estimate / last.estimate).max(REFINEMENT);
-        let gain = if self.records.len() < PATIENCE { seen.max(best) } else { seen };
+        // An estimate across a skipped rung is far too large, and so says nothing of the finer grid.
+        let is_next = |record: &Record| record.change.is_some_and(|change| change.rungs == 1);
+        if !is_next(last) {
+            return Ok(());
+        }
+        let seen = if is_next(before) { (before.estimate / last.estimate).max(REFINEMENT) } else { best };
+        let rungs: i32 =
+            self.records.iter().map(|record| record.change.map_or(1, |change| change.rungs)).sum();
+        let gain = if rungs < PATIENCE { seen.max(best) } else { seen };
         let steps = (last.estimate / accuracy).ln() / gain.ln();
         let needed = points as f64 * REFINEMENT.powf(2.0 * steps);
         ensure!(

@@ -3,18 +3,19 @@
 use std::ops::Range;
 
 use dense::{Complex, Matrix};
+use grid::LANES;
+use grid::solver::{Room, Solver};
+use grid::system::System;
+use grid::{Grid, Needs, REFLECTION, Way};
+use medium::contrast::{Contrast, Cover, Form, Subject};
+use medium::lattice::{Node, Point};
+use medium::{Material, outgoing_root};
 use runtime::Job;
 use runtime::error::Result;
 
-use super::contrast::{Contrast, Form, Subject};
-use super::grid::value::LANES;
-use super::grid::{Grid, Needs, REFLECTION, Way};
-use super::lattice::{Node, Point};
-use super::medium::{Material, outgoing_root};
 use super::ports::Wave;
-use super::solver::{Room, Solver};
+use super::remote::Zone;
 use super::spacing;
-use super::system::System;
 use super::terminals::{Batch, Beams, Sources, Terminal};
 use super::vacuum::Vacuum;
 use super::witness::Witness;
@@ -98,7 +99,8 @@ impl Level {
             let [alpha, mass] = contrast.local(node.map(|number| number as usize));
             outgoing_root(mass / alpha)
         };
-        let cover = subject.cover.map(|[low, high]| [low.map(|x| x - reach), high.map(|x| x + reach)]);
+        let cover =
+            subject.cover.corners.map(|[low, high]| [low.map(|x| x - reach), high.map(|x| x + reach)]);
         let grid = Grid::new(&Needs {
             surroundings,
             window,
@@ -118,7 +120,7 @@ impl Level {
             system,
             vacuum,
             probe_width,
-            cover: subject.cover,
+            cover: subject.cover.corners,
             solves: 0,
             steps: 0,
             kept: None,
@@ -130,7 +132,7 @@ impl Level {
         let join = |[low, high]: [Point; 2], [first, last]: [Point; 2]| {
             [[0, 1].map(|axis| low[axis].min(first[axis])), [0, 1].map(|axis| high[axis].max(last[axis]))]
         };
-        let cover = self.cover.into_iter().chain(subject.cover).reduce(join);
+        let cover = self.cover.into_iter().chain(subject.cover.corners).reduce(join);
         if cover == self.cover {
             return Ok(self);
         }
@@ -138,7 +140,12 @@ impl Level {
         let Self { aim, contrast, system, kept, .. } = self;
         drop((system, kept));
         job.budget.release(bytes);
-        Self::new(job, &Subject { cover, ..*subject }, contrast, aim)
+        Self::new(
+            job,
+            &Subject { cover: Cover { corners: cover, ..subject.cover }, ..*subject },
+            contrast,
+            aim,
+        )
     }
 
     pub fn bytes(&self) -> usize {
@@ -252,6 +259,7 @@ impl Level {
             way,
             values: if is_density { fields.x } else { fields.total },
             is_density,
+            bounds: Zone::of(subject).map(|zone| zone.of_waves()),
             wavenumber: self.contrast.wavenumber / self.contrast.lattice.spacing,
             accuracy: self.contrast.accuracy,
             error: 0.0,

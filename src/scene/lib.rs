@@ -4,39 +4,29 @@
 //!
 //! | step | where |
 //! |---|---|
-//! | The material at each point of the plane, and its interfaces | `medium`, `surroundings`, `interfaces` |
-//! | The coefficients on a grid | `contrast` |
-//! | The linear system on that grid | `grid`, `system`, `solver`, `level` |
-//! | Sources and receivers | `ports`, `terminals`, `planes`, `vacuum`, `near`, `basis`, `route` |
+//! | The coefficients on a grid | The crate `medium` |
+//! | The linear system on that grid | The crate `grid`, and `level` |
+//! | Sources and receivers | `ports`, `terminals`, `planes`, `vacuum`, `remote`, `near`, `basis`, `route` |
 //! | What a call measures | `measurement`, `response`, `sections`, `orders`, `gradient` |
 //! | The choice of grids, and the estimate | `spacing`, `ladder`, `estimate`, `witness`, `report` |
 
-mod banded;
 mod basis;
 mod calls;
-mod contrast;
 mod estimate;
 mod gradient;
-mod grid;
-mod interfaces;
 mod ladder;
-mod lattice;
 mod level;
 mod measurement;
-mod medium;
 mod near;
 mod orders;
 mod planes;
 mod ports;
+mod remote;
 mod report;
 mod response;
 mod route;
 mod sections;
-mod solver;
 mod spacing;
-mod surroundings;
-mod system;
-mod taps;
 mod terminals;
 mod vacuum;
 mod witness;
@@ -47,16 +37,16 @@ use runtime::Pool;
 use runtime::error::{Result, ensure, error};
 
 pub use calls::Ends;
-pub use lattice::{Point, Region};
-pub use medium::{Image, Material, MaterialFn, Medium};
+pub use medium::lattice::{Point, Region};
+pub use medium::surroundings::Edge;
+pub use medium::{Image, Material, Medium};
 pub use ports::Places;
 pub use report::Record;
 pub use response::Field;
-pub use surroundings::Edge;
 
 use ladder::Ladder;
+use medium::surroundings::Surroundings;
 use medium::{Spread, Survey};
-use surroundings::Surroundings;
 
 /// Its settings are here, and what it computes is in [`calls`].
 pub struct Scene {

@@ -1,10 +1,10 @@
 //! What a call asks of each grid.
 
 use dense::{Complex, MatMut};
+use medium::contrast::Subject;
 use runtime::Job;
 use runtime::error::Result;
 
-use super::contrast::Subject;
 use super::level::Level;
 use super::witness::Witness;
 

@@ -7,11 +7,11 @@
 use std::f64::consts::{PI, TAU};
 
 use dense::{Complex, Matrix};
+use grid::system::compact_scale;
+use medium::contrast::Subject;
+use medium::lattice::{Point, lagrange};
 
-use super::contrast::Subject;
-use super::lattice::{Point, lagrange};
 use super::level::Level;
-use super::system::compact_scale;
 use super::terminals::Terminal;
 
 /// The latest time, the step in its logarithm, and the number of steps.

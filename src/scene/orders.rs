@@ -7,15 +7,15 @@ use std::f64::consts::TAU;
 use std::ops::Range;
 
 use dense::{Complex, MatMut, Matrix};
+use grid::Way;
+use medium::contrast::Subject;
+use medium::surroundings::{End, Surroundings};
 use runtime::Job;
 use runtime::error::Result;
 
-use super::contrast::Subject;
-use super::grid::Way;
 use super::level::Level;
 use super::measurement::{Measurement, Terms};
 use super::ports::Wave;
-use super::surroundings::{End, Surroundings};
 use super::terminals::Beams;
 use super::witness::Witness;
 

@@ -1,16 +1,21 @@
 //! Plane waves on a grid. Each is a wave along x times a profile along y, so sums of many are products of matrices.
 
-use dense::{Complex, MatMut, MatRef, Matrix, parallel};
+use std::ops::Range;
 
-use super::grid::{column, pairing};
-use super::medium::outgoing_root;
-use super::surroundings::{End, Surroundings};
-use super::system::System;
+use dense::{Complex, Complex32, MatMut, MatRef, Matrix, parallel};
+use grid::system::System;
+use grid::{column, pairing};
+use medium::outgoing_root;
+use medium::surroundings::{End, Surroundings};
 
 /// The waves in one product.
 const GROUP: usize = 256;
 /// Among layers, a wave that is flatter than this sine is taken to have it. One that is quite flat would never arrive.
-const FLATTEST: f64 = 1e-5;
+pub const FLATTEST: f64 = 1e-5;
+/// Densities are received in single precision from this tolerance on, by so many waves, and if their norms are in range.
+const SINGLE_FROM: f64 = 1e-4;
+const SINGLE_WAVES: usize = 32;
+const SINGLE_RANGE: Range<f64> = 1e-15..1e15;
 
 #[derive(Clone, Copy)]
 pub struct Planes<'a> {
@@ -38,17 +43,22 @@ impl Planes<'_> {
         }
     }
 
-    /// The sum of each of the `densities` against the wave at each of the `angles`.
-    pub fn receive(&self, angles: &[f64], densities: &Matrix<Complex>) -> Matrix<Complex> {
+    /// The sum of each of the `densities` against the wave at each of the `angles`, to that `tolerance`.
+    pub fn receive(&self, angles: &[f64], densities: &Matrix<Complex>, tolerance: f64) -> Matrix<Complex> {
         let [nx, ny] = self.system.grid.size();
         let mut values = Matrix::zeros(angles.len(), densities.ncols());
         for (group, angles) in angles.chunks(GROUP).enumerate() {
             let [across, up] = self.factors(angles);
+            let is_single = tolerance >= SINGLE_FROM && angles.len() >= SINGLE_WAVES;
+            let single = is_single.then(|| Matrix::<Complex32>::cast(across.view()));
             parallel::map(dense::columns(values.view_mut()).enumerate(), |(j, values)| {
-                let sums = dense::mul(
-                    MatRef::from_column_major_slice(densities.col(j), nx, ny).transpose(),
-                    across.view(),
-                );
+                let density = MatRef::from_column_major_slice(densities.col(j), nx, ny);
+                let sums = match &single {
+                    Some(across) if SINGLE_RANGE.contains(&dense::norm(densities.col(j))) => {
+                        Matrix::cast(dense::mul(Matrix::<Complex32>::cast(density).t(), across.view()).view())
+                    }
+                    _ => dense::mul(density.transpose(), across.view()),
+                };
                 for (wave, value) in values[group * GROUP..][..angles.len()].iter_mut().enumerate() {
                     *value = pairing(sums.col(wave), up.col(wave));
                 }
@@ -83,12 +93,11 @@ impl Planes<'_> {
             let incident = |side: usize, row: isize| {
                 if side == origin { wave(1, [ky, -ky][origin], row) } else { Complex::ZERO }
             };
-            up.copy_from_slice(&column::profile(
-                &grid.axes[1],
-                &|row| self.system.equation(kx, row),
-                outgoing,
-                &incident,
-            ));
+            let equation = |row: isize| self.system.equation(kx, row);
+            let sources = Matrix::zeros(up.len(), 1);
+            up.copy_from_slice(
+                column::profiles(&grid.axes[1], &equation, outgoing, &incident, sources).col(0),
+            );
         });
         [across, up]
     }

@@ -4,10 +4,9 @@
 use std::f64::consts::{FRAC_PI_4, PI, SQRT_2};
 
 use dense::Complex;
+use medium::lattice::{Point, Region};
+use medium::surroundings::Surroundings;
 use runtime::error::{Result, ensure, error};
-
-use super::lattice::{Point, Region};
-use super::surroundings::Surroundings;
 
 /// Points are told apart from each other's images to this share of a period. It is well above their rounding.
 const PLACES_IN_PERIOD: f64 = (1u64 << 40) as f64;

@@ -3,6 +3,8 @@
 use std::f64::consts::TAU;
 use std::fmt::Write;
 
+use medium::contrast::Form;
+
 use super::estimate::{Change, Orders};
 use super::level::Level;
 
@@ -25,7 +27,12 @@ pub struct Record {
 
 impl Record {
     pub(crate) fn of(level: &Level) -> Self {
-        let (form, orders) = level.contrast.kind();
+        let (form, orders) = match level.contrast.form {
+            Form::Scalar(_) => ("filter", Orders::FILTERED),
+            Form::Tensor(..) => ("tensor", Orders::TENSOR),
+            Form::Walls(..) => ("walls", Orders::NINE_POINT),
+            Form::Fitted(_) => ("mesh", Orders::NINE_POINT),
+        };
         Self {
             spacing: level.contrast.lattice.spacing,
             size: level.system.grid.size(),

@@ -1,17 +1,17 @@
 //! The field of each source at each receiver, on one grid.
 
-use dense::{Complex, MatMut, Matrix, ReborrowMut, parallel};
+use dense::{Complex, MatMut, Matrix, Reborrow, ReborrowMut, parallel};
+use grid::Way;
+use medium::contrast::Subject;
 use runtime::Job;
 use runtime::error::{Result, ensure};
 
 use super::basis::Basis;
-use super::contrast::Subject;
-use super::grid::Way;
-use super::lattice::Point;
 use super::level::{Kept, Level};
 use super::measurement::{Measurement, Terms};
 use super::near::{NEAREST, Near};
 use super::ports::{Ports, Wave, green};
+use super::remote::{Pairs, Zone};
 use super::route::{MIXING, Route};
 use super::terminals::{Beams, Terminal};
 use super::witness::Witness;
@@ -49,6 +49,8 @@ pub struct Response {
     mixtures: Option<Matrix<Complex>>,
     /// It is chosen on the first grid, so that all grids have the same witness.
     way: Option<Way>,
+    /// What the bare layers pass between the ports, if some are remote. It is found on the first grid too.
+    pairs: Option<Pairs>,
 }
 
 /// What the grid gives between some beams and some listeners, with a row for each of those.
@@ -74,10 +76,20 @@ impl Measurement for Response {
     ) -> Result<Witness> {
         job.budget
             .charge((self.sources.waves.len() + self.receivers.waves.len()) * PORT_BYTES, "the ports")?;
+        let zone = Zone::of(subject);
+        let pairs = self.sources.waves.len() * self.receivers.waves.len();
+        job.budget
+            .charge(zone.map_or(0, |_| pairs * size_of::<Complex>()), "the fields of the bare layers")?;
         let held = job.budget.used().saturating_sub(level.bytes());
         loop {
             job.budget.rewind(held + level.bytes());
             let route = self.route(job, subject, level, terms.tolerance)?;
+            if let (Some(zone), None) = (&zone, &self.pairs) {
+                let [sources, receivers] = &route.terminals;
+                let wanted = |i: usize, j: usize| !sources[j].meets_whole(&receivers[i]);
+                let waves = [&self.sources.waves[..], &self.receivers.waves];
+                self.pairs = Some(Pairs::new(subject, zone, waves, &wanted, terms.tolerance));
+            }
             let (core, listening) = self.solve(job, subject, level, &route, terms.tolerance)?;
             let direct = Direct {
                 response: self,
@@ -90,8 +102,11 @@ impl Measurement for Response {
             if error <= terms.error {
                 let mut u = u;
                 expand(job, &core.values, [&route.basis, &listening], route.way, u.rb_mut())?;
-                direct.finish(u);
-                return Ok(Witness { error, ..core.witness });
+                direct.finish(u.rb_mut());
+                let of_pairs = self.pairs.as_ref().filter(|pairs| pairs.error > 0.0);
+                let of_pairs =
+                    of_pairs.map_or(0.0, |pairs| pairs.error / dense::norm(&dense::lengths(u.rb())));
+                return Ok(Witness { error: error + of_pairs, ..core.witness });
             }
             // The waves nearly cancel at the receivers, or a resonance magnifies the residual.
             ensure!(
@@ -110,7 +125,7 @@ impl Measurement for Response {
             .then(|| Matrix::random(sources, SAMPLE_MIXTURES, &mut dense::random(2)));
         (mixtures.is_some() || receivers > 2 * SAMPLE_RECEIVERS).then(|| {
             let receivers = self.receivers.thinned(SAMPLE_RECEIVERS);
-            Box::new(Self { sources: self.sources.clone(), receivers, mixtures, ..*self }) as _
+            Box::new(Self { sources: self.sources.clone(), receivers, mixtures, pairs: None, ..*self }) as _
         })
     }
 
@@ -118,19 +133,14 @@ impl Measurement for Response {
         let [receivers, sources] = self.size();
         (sources.min(receivers) >= PILOT_FROM).then(|| {
             let (receivers, mixtures) = (self.receivers.thinned(PILOT_FROM), Some(Witness::mixture(sources)));
-            Box::new(Self { sources: self.sources.clone(), receivers, mixtures, ..*self }) as _
+            Box::new(Self { sources: self.sources.clone(), receivers, mixtures, pairs: None, ..*self }) as _
         })
     }
 }
 
 impl Response {
     pub fn new(sources: Ports, receivers: Ports, field: Field) -> Self {
-        Self { sources, receivers, field, mixtures: None, way: None }
-    }
-
-    /// The offsets of all points among its ports.
-    pub fn points(&self) -> impl Iterator<Item = Point> {
-        self.sources.waves.iter().chain(&self.receivers.waves).filter_map(Wave::point)
+        Self { sources, receivers, field, mixtures: None, way: None, pairs: None }
     }
 
     /// Fails if a receiver lies on a source, unless the field is finite there.
@@ -287,14 +297,20 @@ impl Direct<'_> {
     /// At receiver `i` from source `j`, with their amplitudes.
     #[inline]
     fn between(&self, i: usize, j: usize) -> Complex {
-        let Response { sources, receivers, field, .. } = self.response;
+        let Response { sources, receivers, field, pairs, .. } = self.response;
         let (source, receiver) = (&self.route.terminals[0][j], &self.route.terminals[1][i]);
-        let missing =
+        let mut missing =
             self.near.pair([source, receiver]).map_or(Complex::ZERO, |pair| self.near.missing(&pair));
-        let sign = f64::from(*field == Field::Total) - f64::from(source.meets_whole(receiver));
+        let mut nearest = self.spacing * NEAREST;
+        let mut is_whole = source.meets_whole(receiver);
+        if let (Some(pairs), false) = (pairs, is_whole) {
+            missing = pairs.fields[(i, j)] * sources.amplitudes[j][0] * receivers.amplitudes[i][0];
+            (nearest, is_whole) = (pairs.nearest, true);
+        }
+        let sign = f64::from(*field == Field::Total) - f64::from(is_whole);
         let in_vacuum = match (source.wave, receiver.wave) {
             _ if sign == 0.0 => return missing,
-            (Wave::Point(from), Wave::Point(to)) if from == to => green(self.k * self.spacing * NEAREST),
+            (Wave::Point(from), Wave::Point(to)) if from == to => green(self.k * nearest),
             (Wave::Point(offset), wave) | (wave, Wave::Point(offset)) => wave.at(self.k, offset),
             (Wave::Plane(_), Wave::Plane(_)) => Complex::ZERO,
         };

@@ -3,12 +3,12 @@
 //! The operator is symmetric, but for the sign of a period's phase. So the solves may start from whichever side has fewer
 //! independent waves. That side are the *senders*, and the other the *listeners*.
 
+use grid::Way;
+use medium::contrast::Subject;
 use runtime::Job;
 use runtime::error::Result;
 
 use super::basis::Basis;
-use super::contrast::Subject;
-use super::grid::Way;
 use super::level::Level;
 use super::ports::Ports;
 use super::terminals::Terminal;

@@ -6,11 +6,11 @@
 use std::f64::consts::TAU;
 
 use dense::{Complex, MatMut};
+use grid::Way;
+use medium::contrast::Subject;
 use runtime::Job;
 use runtime::error::Result;
 
-use super::contrast::Subject;
-use super::grid::Way;
 use super::level::Level;
 use super::measurement::{Measurement, Terms};
 use super::ports::{Wave, far_factor};

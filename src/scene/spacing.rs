@@ -2,11 +2,10 @@
 
 use std::f64::consts::{FRAC_PI_2, TAU};
 
+use medium::contrast::{Contrast, FASTEST_DECAY, Subject};
+use medium::lattice::{Point, Region};
 use runtime::Job;
 use runtime::error::{Result, ensure};
-
-use super::contrast::{Contrast, Subject};
-use super::lattice::{Point, Region};
 
 /// The most phase that a wave may gain in a cell: about three points per wavelength.
 const COARSEST: f64 = 2.0;
@@ -22,6 +21,25 @@ const LEAST_BYTES: f64 = 200.0;
 /// That of the first grid, unless the medium has shorter waves than the vacuum.
 pub fn first(k: f64, region: &Region) -> f64 {
     (FIRST / k).min(region.longer_side() / FEWEST_CELLS)
+}
+
+/// The same for the materials that fill whole cells of that grid. A contrast on it would show that too, but at more cost.
+pub fn first_in_medium(job: &Job, subject: &Subject) -> Result<f64> {
+    let aim = first(subject.k, subject.world.region);
+    let (anchor, spacing) = subject.world.surroundings.fit(aim);
+    let lattice = subject.world.surroundings.window(anchor, spacing, 0);
+    let nx = lattice.size[0];
+    job.budget.expect(lattice.nodes() * LEAST_BYTES as usize, "the first grid")?;
+    let offsets =
+        dense::collect((0..lattice.nodes()).map(|i| lattice.offset([(i % nx) as f64, (i / nx) as f64])));
+    let phases = dense::collect(subject.world.materials(job, &offsets)?.into_iter().map(|material| {
+        let phase = material.index() * subject.k * spacing;
+        if phase.im.abs() <= FASTEST_DECAY { phase.re } else { 0.0 }
+    }));
+    let cells = (0..phases.len() - nx).filter(|i| i % nx + 1 < nx);
+    let in_cell = |i: usize| phases[i].min(phases[i + 1]).min(phases[i + nx]).min(phases[i + nx + 1]);
+    let phase = cells.map(in_cell).fold(0.0, f64::max);
+    Ok(if phase > SLACK * FIRST { spacing * FIRST / phase } else { aim })
 }
 
 /// Fails if a grid of that `spacing` over a rectangle with these `sides` cannot fit, before any time is spent on it.

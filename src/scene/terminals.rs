@@ -1,21 +1,22 @@
 //! How a port meets one grid.
 //!
-//! A direction, or a point in vacuum, has its *wave*: the field that it raises in the bare surroundings. Any other point is
+//! A direction, a point in vacuum or a [remote](super::remote) one has its *wave*: the field that it raises in the bare surroundings. Any other point is
 //! *injected*: it sends by the weights with which the grid's field is interpolated there. Near an interface, either kind
 //! has a small correction too, for the part of the field that the grid cannot carry.
 
 use std::ops::Range;
 
 use dense::{Complex, Matrix, parallel};
+use grid::{Way, pairing};
+use medium::contrast::{Form, Subject};
+use medium::lattice::{Point, cell_of, lagrange};
 use runtime::Job;
 use runtime::error::Result;
 
-use super::contrast::{Form, Subject};
-use super::grid::{Way, pairing};
-use super::lattice::{Point, cell_of, lagrange};
 use super::level::{Fields, Level, clear};
 use super::planes::Planes;
 use super::ports::Wave;
+use super::remote::{Waves, Zone};
 
 /// The terminals in one task.
 const STRETCH: usize = 256;
@@ -26,8 +27,11 @@ const DEEP: f64 = 3.0;
 pub struct Terminal {
     pub wave: Wave,
     pub is_injected: bool,
-    /// Whether the other ports' waves reach it by way of the grid too. Otherwise they are added as they are in vacuum.
+    /// Whether the other ports' waves reach it by way of the grid too. Otherwise they are added as they are in the bare
+    /// surroundings.
     pub takes_waves: bool,
+    /// Whether it is a point whose wave comes from Sommerfeld's integral.
+    pub is_remote: bool,
     /// Whether it is a point so near the medium that it depends on the values there.
     pub is_near: bool,
     /// What the port adds of the grid's field at its point, and of the derivatives along x and y.
@@ -42,7 +46,8 @@ impl Terminal {
 
     /// The same of a wave.
     fn shares_of_waves(&self) -> [Complex; 3] {
-        self.corrected(self.takes_waves)
+        // The exact waves among layers have the detail at the interfaces already, and only the medium adds to that.
+        if self.takes_waves || self.is_near { self.corrected(self.takes_waves) } else { [Complex::ZERO; 3] }
     }
 
     fn corrected(&self, has_value: bool) -> [Complex; 3] {
@@ -57,7 +62,7 @@ impl Terminal {
 
     /// Its point, if it has to do with the field there.
     fn contact(&self) -> Option<Point> {
-        self.wave.point().filter(|_| self.shares() != [Complex::ZERO; 3])
+        self.wave.point().filter(|_| !self.is_remote && self.shares() != [Complex::ZERO; 3])
     }
 }
 
@@ -158,12 +163,21 @@ impl Sources<'_> {
 impl Level {
     pub fn connect(&self, job: &Job, subject: &Subject, waves: &[Wave]) -> Result<Vec<Terminal>> {
         let mut terminals = dense::collect(waves.iter().map(|&wave| self.terminal(subject, wave)));
-        let near =
-            terminals.iter().filter(|terminal| terminal.is_near).filter_map(|terminal| terminal.wave.point());
-        let offsets = dense::collect(near.map(|offset| self.in_window(subject, offset)));
+        // The interfaces of layers go on beside the window, but there are none above or below it.
+        let window = self.contrast.lattice;
+        let is_beside = |offset: Point| (0.0..window.size[1] as f64).contains(&window.place(offset)[1]);
+        let contact = |terminal: &Terminal| {
+            terminal
+                .wave
+                .point()
+                .filter(|&offset| terminal.is_near || (self.vacuum.is_none() && is_beside(offset)))
+        };
+        let offsets = dense::collect(
+            terminals.iter().filter_map(contact).map(|offset| self.in_window(subject, offset)),
+        );
         let corrections = self.contrast.corrections(job, subject, &offsets)?;
-        let near = terminals.iter_mut().filter(|terminal| terminal.is_near);
-        near.zip(corrections).for_each(|(terminal, correction)| terminal.correction = correction);
+        let corrected = terminals.iter_mut().filter(|terminal| contact(terminal).is_some());
+        corrected.zip(corrections).for_each(|(terminal, correction)| terminal.correction = correction);
         Ok(terminals)
     }
 
@@ -173,12 +187,16 @@ impl Level {
             wave,
             is_injected: false,
             takes_waves: false,
+            is_remote: false,
             is_near: false,
             correction: [Complex::ZERO; 3],
         };
         let Wave::Point(offset) = wave else { return far };
         if self.vacuum.is_none() {
-            return Terminal { is_injected: true, takes_waves: true, is_near: true, ..far };
+            let zone = Zone::of(subject);
+            let (is_remote, is_near) =
+                zone.map_or((false, true), |zone| (zone.is_remote(offset), zone.takes_waves(offset)));
+            return Terminal { is_injected: !is_remote, takes_waves: is_near, is_remote, is_near, ..far };
         }
         let window = self.contrast.lattice;
         let place = window.place(offset);
@@ -250,6 +268,20 @@ impl Level {
         })])
     }
 
+    /// The rows by which a remote `terminal` sends from that `height`, with their weights. They may lie beyond the grid.
+    pub fn rows_of(&self, terminal: &Terminal, height: f64) -> Vec<(isize, Complex)> {
+        let grid = &self.system.grid;
+        let (place, shift) = (grid.lattice.place([0.0, height])[1], grid.axes[1].window.start);
+        if let Form::Fitted(mesh) = &self.contrast.form
+            && let Some(corners) = mesh.interpolation([0.0, place - shift as f64])
+        {
+            return corners.map(|([_, row], weight)| (row + shift, weight.into())).into();
+        }
+        let ([value, _, slope], (first, weights)) =
+            (terminal.corrected(true), lagrange(place, self.probe_width));
+        (first..).zip(weights).map(|(row, weights)| (row, value * weights[0] + slope * weights[1])).collect()
+    }
+
     /// Each of the `fields` and its two derivatives at an offset.
     pub fn read<'a>(
         &self,
@@ -294,7 +326,8 @@ impl Level {
         }
         clear(fields);
         self.planes(subject).send(&angles(batch.terminals), batch.strengths.view(), fields);
-        Ok(())
+        let Batch { terminals, strengths, way } = batch;
+        Waves { job, subject, level: self, terminals, way: *way, tolerance }.send(strengths, fields)
     }
 
     /// What each of the `terminals` receives of each of the `fields`.
@@ -313,7 +346,7 @@ impl Level {
         let angles = angles(terminals);
         if !angles.is_empty() {
             radiate(fields);
-            return Ok(self.planes(subject).receive(&angles, &fields.x));
+            return Ok(self.planes(subject).receive(&angles, &fields.x, tolerance));
         }
         let mut values = self.receive_on_grid(terminals, fields);
         let (numbers, offsets) = with_point_waves(terminals);
@@ -323,6 +356,10 @@ impl Level {
             for (j, values) in dense::columns(values.view_mut()).enumerate() {
                 numbers.iter().zip(found.col(j)).for_each(|(&i, found)| values[i] += found);
             }
+        } else if terminals.iter().any(|terminal| terminal.is_remote) {
+            radiate(fields);
+            let way = fields.batch.way.opposite();
+            Waves { job, subject, level: self, terminals, way, tolerance }.receive(&fields.x, &mut values)?;
         }
         Ok(values)
     }
@@ -341,10 +378,12 @@ impl Level {
                 let Some(probe) = terminal.contact().map(|offset| self.probe(offset, batch.way)) else {
                     continue;
                 };
+                let (shares, of_total) = (terminal.shares(), terminal.shares_of_waves());
+                let of_solution = [0, 1, 2].map(|part| shares[part] - of_total[part]);
                 for j in 0..total.ncols() {
-                    part[(i, j)] = pairing(&probe.read(total.col(j), width), &terminal.shares_of_waves());
-                    if terminal.is_injected && !terminal.takes_waves {
-                        part[(i, j)] += probe.read(x.col(j), width)[0];
+                    part[(i, j)] = pairing(&probe.read(total.col(j), width), &of_total);
+                    if of_solution != [Complex::ZERO; 3] {
+                        part[(i, j)] += pairing(&probe.read(x.col(j), width), &of_solution);
                     }
                 }
             }

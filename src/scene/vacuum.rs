@@ -3,13 +3,13 @@
 
 use dense::{Complex, MatRef, Matrix};
 use field::Sum;
+use medium::lattice::{Lattice, Point};
 use operator::{Coefficient, Family, Green, Kernel};
 use runtime::Job;
 use runtime::error::Result;
 use team::Team;
 use tree::{Geometry, Grid};
 
-use super::lattice::{Lattice, Point};
 use super::ports::Wave;
 
 /// The order of the corrected trapezoidal rule.

@@ -7,9 +7,8 @@
 use std::f64::consts::SQRT_2;
 
 use dense::{Complex, MatRef, Matrix};
-
-use super::grid::{Grid, Way};
-use super::surroundings::End;
+use grid::{Grid, Way};
+use medium::surroundings::End;
 
 /// The filter passes the medium's waves, but none that gains more than this phase in a cell of the coarser grid.
 const LARGEST_PHASE: f64 = 0.8;
@@ -30,6 +29,8 @@ pub struct Witness {
     /// In vacuum the density, which ends with the medium. Elsewhere the field, which does not.
     pub values: Matrix<Complex>,
     pub is_density: bool,
+    /// The offsets along each axis beyond which the field lacks the waves of remote points, if there are any.
+    pub bounds: Option<[[f64; 2]; 2]>,
     /// The largest wavenumber in the medium, and the accuracy that the grid was made for.
     pub wavenumber: f64,
     pub accuracy: f64,
@@ -78,10 +79,12 @@ impl Witness {
         relative_distance(ours.view(), theirs.view())
     }
 
-    /// The offsets of the first and the last node between the absorbers.
+    /// The offsets of the first and the last node between the absorbers, within the bounds.
     fn ends(&self, axis: usize) -> [f64; 2] {
         let clear = self.grid.axes[axis].clear();
-        [clear.start, clear.end - 1].map(|node| self.grid.lattice.offset([node as f64; 2])[axis])
+        let [low, high] =
+            [clear.start, clear.end - 1].map(|node| self.grid.lattice.offset([node as f64; 2])[axis]);
+        self.bounds.map_or([low, high], |bounds| [low.max(bounds[axis][0]), high.min(bounds[axis][1])])
     }
 
     /// From the nodes along an axis to the sums.

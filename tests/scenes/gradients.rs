@@ -36,15 +36,21 @@ fn sum_of_products(a: &Matrix<Complex>, b: &Matrix<Complex>) -> Complex {
 }
 
 #[track_caller]
-fn check(mut scene: Scene, ports @ (sources, kind, receivers): Ports) {
+fn check(scene: Scene, ports: Ports) {
+    check_media(scene, ports, &media());
+}
+
+#[track_caller]
+fn check_media(mut scene: Scene, ports @ (sources, kind, receivers): Ports, media: &[[Matrix<Complex>; 2]]) {
     let random = &mut dense::random(5);
     let weights = Matrix::random(receivers.len(), sources.len(), random);
-    for (number, medium) in media().into_iter().enumerate() {
-        scene.set_pixels(&medium).unwrap();
-        let slopes = scene.gradient(ports, &weights, PIXELS).unwrap();
-        // A change of `α` would take the first medium to another form, which has another error of discretization.
-        for part in usize::from(number == 0)..2 {
-            let mut change = Matrix::<Complex>::random(PIXELS[0], PIXELS[1], random);
+    for (number, medium) in media.iter().enumerate() {
+        let pixels = [medium[1].nrows(), medium[1].ncols()];
+        scene.set_pixels(medium).unwrap();
+        let slopes = scene.gradient(ports, &weights, pixels).unwrap();
+        // A change of `α = 1` would take a medium to another form, which has another error of discretization.
+        for part in usize::from(medium[0].as_slice().iter().all(|&alpha| alpha == Complex::ONE))..2 {
+            let mut change = Matrix::<Complex>::random(pixels[0], pixels[1], random);
             dense::multiply_entries(change.as_mut_slice(), medium[part].as_slice());
             let [above, below] = [STEP, -STEP].map(|step| {
                 let mut changed = medium.clone();
@@ -103,6 +109,30 @@ fn with_a_wall_and_continued_edges() {
         .edges(HSS_EDGE_SOFT, &[HSS_BOTTOM])
         .edges(HSS_EDGE_CONTINUED, &[HSS_LEFT, HSS_RIGHT, HSS_TOP]);
     check(edged, (&sources, HSS_TOTAL_FIELD, &receivers));
+}
+
+#[test]
+fn of_conductors_in_pixels_finer_than_the_grid() {
+    let [sources, receivers] = points();
+    // In the second image `β` is zero elsewhere and stays so, so the conductor's own small derivatives show.
+    let media = [1.0, 0.0].map(|glass| {
+        let beta = Matrix::from_fn(40, 30, |i, j| match (i as f64 - 27.0).hypot(j as f64 - 7.0) < 8.0 {
+            true => Complex::new(-300.0, 400.0 + 20.0 * i as f64),
+            false => Complex::from(glass * (1.0 + 0.03 * j as f64)),
+        });
+        [Matrix::from_fn(40, 30, |_, _| Complex::ONE), beta]
+    });
+    check_media(scene(), (&sources, HSS_TOTAL_FIELD, &receivers), &media);
+    check_media(scene(), (&angles(2), HSS_FAR_FIELD, &angles(5)), &media);
+    let walled = scene().periodic(2.0).edges(HSS_EDGE_HARD, &[HSS_BOTTOM]);
+    check_media(walled, (&sources, HSS_TOTAL_FIELD, &receivers), &media);
+}
+
+#[test]
+fn of_remote_points() {
+    let [sources, receivers] =
+        [[[-40.0, -0.05], [0.1, 0.3]], [[3.0, 50.0], [60.0, -20.0]]].map(|points| points.map(Port::Point));
+    check(scene().layers(&[-0.1, 0.0], &[tm(2.0), tm(3.0), VACUUM]), (&sources, HSS_TOTAL_FIELD, &receivers));
 }
 
 #[test]

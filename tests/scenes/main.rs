@@ -3,6 +3,7 @@
 mod calls;
 mod gradients;
 mod refusals;
+mod remote;
 mod rods;
 #[path = "../support/mod.rs"]
 mod support;

@@ -16,7 +16,7 @@ use super::{create, free, hss_status};
 use crate::error::{Result, error};
 use crate::operator::Callback;
 use crate::runtime::MOST_THREADS;
-use crate::scene::{Image, MaterialFn, Medium, Region, Scene};
+use crate::scene::{Image, Medium, Region, Scene};
 
 /// A medium in a box, with its wavenumber, its settings and its grids.
 pub struct hss_scene(Scene);
@@ -80,15 +80,18 @@ pub unsafe extern "C" fn hss_scene_set_material(
 ) -> hss_status {
     with_scene(scene, |scene| {
         let material = Foreign::new("material", present("material", material)?, user_data);
-        let function: Box<MaterialFn> = Box::new(move |points, alpha, beta| unsafe {
-            material.call((
-                points.len() as i64,
-                points.as_ptr().cast(),
-                alpha.as_mut_ptr().cast(),
-                beta.as_mut_ptr().cast(),
-            ))
-        });
-        scene.set_medium(Medium::Function(Callback::new(function, parse_flags(flags)?)));
+        let callback = Callback::new(Box::new(material), parse_flags(flags)?);
+        scene.set_medium(Medium::Function(Box::new(move |job, points, alpha, beta| {
+            callback.session(job, || unsafe {
+                let (count, points) = (points.len() as i64, points.as_ptr().cast());
+                Ok(callback.function().call((
+                    count,
+                    points,
+                    alpha.as_mut_ptr().cast(),
+                    beta.as_mut_ptr().cast(),
+                )))
+            })
+        })));
         Ok(())
     })
 }

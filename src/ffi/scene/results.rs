@@ -102,8 +102,7 @@ unsafe fn ends<'a>(
 /// With a spacing, these are the derivatives of what `hss_scene_response` returns. Without one, they are taken
 /// on the grid that the response needs. A call that follows that response reuses its factor and its fields.
 ///
-/// Fails with `HSS_ERR_STATE` if the medium is not made of pixels, with `HSS_ERR_UNSUPPORTED` if good conductors
-/// are drawn with pixels finer than the grid, and otherwise as `hss_scene_response` does.
+/// Fails with `HSS_ERR_STATE` if the medium is not made of pixels, and otherwise as `hss_scene_response` does.
 /// Needs `scene` alone.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hss_scene_gradient(

@@ -4,9 +4,10 @@
 //! They are judged as such, and the last one is added to the solution.
 
 use dense::{Complex, MatMut, MatRef, Reborrow, parallel};
+use medium::vectorized;
 use pulp::Simd;
 
-use super::value::{Each, LANES, Value, vectorized};
+use super::value::{Each, LANES, Value};
 
 /// A cycle that leaves more than this of the error has stalled.
 pub const STALL: f64 = 0.7;
@@ -17,6 +18,8 @@ const TASK: usize = 1 << 12;
 const STRETCH: usize = 64;
 /// The same between columns and values.
 const TURNED: usize = 256;
+/// The vectors that any correction takes.
+const FEWEST_VECTORS: usize = 4;
 
 /// An operator with its preconditioner.
 pub trait Preconditioned<V> {
@@ -51,6 +54,8 @@ impl<V: Value> Gmres<'_, V> {
     /// Replaces each of the `residuals` by a correction. The solutions have those `sizes`, unless they are zero so far.
     pub fn correct(&mut self, residuals: MatMut<Complex>, sizes: Option<&[f64]>) -> Outcome {
         let (nodes, count) = residuals.shape();
+        // New memory is slow to come, so all threads fetch it.
+        self.spare.extend(parallel::map(self.spare.len()..FEWEST_VECTORS, |_| dense::zeros(nodes)));
         let [mut f, mut x, mut work] = [(); 3].map(|()| self.take(nodes));
         let scales = dense::lengths(residuals.rb());
         pack(residuals.rb(), &dense::reciprocals(&scales), &mut f);

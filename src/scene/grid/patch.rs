@@ -4,11 +4,12 @@ use std::ops::Range;
 
 use bytemuck::{Zeroable, cast_slice, cast_slice_mut};
 use dense::Complex;
+use medium::lattice::{Area, Node};
+use medium::taps::{REACH, Taps};
+use medium::vectorized;
 
-use super::value::{Value, vectorized};
 use super::{Grid, Way};
-use crate::lattice::{Area, Node};
-use crate::taps::{REACH, Taps};
+use crate::value::Value;
 
 /// The nodes around a tile that the operator reaches.
 pub const HALO: usize = 2 * REACH - 1;

@@ -2,6 +2,7 @@
 
 use bytemuck::{Pod, cast_mut, cast_ref};
 use dense::{Complex, Entry, MatMut, MatRef, Scalar};
+use medium::vectorized;
 use pulp::Simd;
 
 pub type Lanes = dense::Lanes<Complex>;
@@ -13,47 +14,6 @@ pub type Each<T> = [T; LANES];
 const COLUMNS: usize = 16;
 /// Larger blocks are worth the threads and the packing of a general product.
 const SMALL_BLOCK: usize = 1 << 18;
-
-/// Runs the body with the processor's vector instructions, which it knows as `simd`. That holds for what is inlined.
-macro_rules! vectorized {
-    (|$simd:ident| $body:expr) => {
-        match pulp::Arch::new() {
-            #[cfg(target_arch = "x86_64")]
-            pulp::Arch::V3($simd) => pulp::Simd::vectorize(
-                $simd,
-                $crate::grid::value::Work(
-                    #[inline(always)]
-                    || $body,
-                ),
-            ),
-            #[cfg(target_arch = "aarch64")]
-            pulp::Arch::Neon($simd) => pulp::Simd::vectorize(
-                $simd,
-                $crate::grid::value::Work(
-                    #[inline(always)]
-                    || $body,
-                ),
-            ),
-            _ => {
-                let $simd = pulp::Scalar::new();
-                pulp::Simd::vectorize($simd, $crate::grid::value::Work(|| $body))
-            }
-        }
-    };
-}
-pub(crate) use vectorized;
-
-/// The body of that. Unlike a bare closure, it is always inlined.
-pub struct Work<F>(pub F);
-
-impl<R, F: FnOnce() -> R> pulp::WithSimd for Work<F> {
-    type Output = R;
-
-    #[inline(always)]
-    fn with_simd<S: Simd>(self, _: S) -> R {
-        self.0()
-    }
-}
 
 pub trait Value: Entry {
     /// The values that are summed in registers together.

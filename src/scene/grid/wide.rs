@@ -7,79 +7,57 @@
 use std::ops::Range;
 
 use dense::{Complex, Matrix, parallel};
+use medium::element::{Element, Rectangle, Term};
+use medium::lattice::{Area, Node};
+use medium::taps::{REACH, Taps};
+use medium::vectorized;
 
-use super::compact::{Element, Rectangle};
 use super::patch::{HALO, Patch, ROWS};
-use super::value::{Value, vectorized};
 use super::{Grid, PAD, Way};
-use crate::lattice::{Area, Node};
-use crate::taps::{REACH, Taps};
+use crate::value::Value;
 
-/// Each is numbered by the node at its point, or to the left of it and below.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Term {
-    /// `(kh)² β` at the nodes.
-    Mass,
-    /// `α` on the edges along x, and on those along y.
-    X,
-    Y,
-    /// The tensor.
-    XX,
-    XY,
-    YY,
+/// Along each axis, whether the points of a term lie between the nodes.
+#[inline]
+fn is_staggered(term: Term) -> [bool; 2] {
+    match term {
+        Term::Mass => [false, false],
+        Term::X => [true, false],
+        Term::Y => [false, true],
+        _ => [true, true],
+    }
 }
 
-impl Term {
-    pub const ALL: [Self; 6] = [Self::Mass, Self::X, Self::Y, Self::XX, Self::XY, Self::YY];
+/// What the absorbers multiply the coefficient of a term by, and its sign.
+#[inline(always)]
+fn stretch(grid: &Grid, term: Term, node: Node) -> Complex {
+    let along = |axis: usize| match is_staggered(term)[axis] {
+        true => grid.axes[axis].in_cell(node[axis]),
+        false => grid.axes[axis].at_node(node[axis]),
+    };
+    let (x, y) = (along(0), along(1));
+    match term {
+        Term::Mass => -x * y,
+        Term::X | Term::XX if x != y => y / x,
+        Term::Y | Term::YY if x != y => x / y,
+        _ => Complex::ONE,
+    }
+}
 
-    pub fn in_vacuum(self, kh: f64) -> f64 {
-        match self {
-            Self::Mass => kh * kh,
-            Self::X | Self::Y => 1.0,
-            _ => 0.0,
+/// Turns the `sums` that [`correlate`] has made for a term into derivatives of `−vᵀ A u` in its coefficients on the window.
+pub fn in_coefficients(grid: &Grid, term: Term, sums: &Matrix<Complex>) -> Matrix<Complex> {
+    let is_staggered = is_staggered(term);
+    let [across, up] = [0, 1].map(|axis| -isize::from(is_staggered[axis])..grid.size()[axis] as isize);
+    let share =
+        |axis: usize, number: isize| if is_staggered[axis] { grid.axes[axis].share(number) } else { 1.0 };
+    let mut slopes = Matrix::zeros(grid.axes[0].window.len(), grid.axes[1].window.len());
+    for y in up {
+        for x in across.clone() {
+            let weight = stretch(grid, term, [x, y]) * (share(0, x) * share(1, y));
+            slopes[grid.nearest([x, y]).into()] -=
+                weight * sums[(PAD.wrapping_add_signed(x), PAD.wrapping_add_signed(y))];
         }
     }
-
-    /// Along each axis, whether its points lie between the nodes.
-    fn is_staggered(self) -> [bool; 2] {
-        match self {
-            Self::Mass => [false, false],
-            Self::X => [true, false],
-            Self::Y => [false, true],
-            _ => [true, true],
-        }
-    }
-
-    /// What the absorbers multiply its coefficient by, and its sign.
-    #[inline(always)]
-    fn stretch(self, grid: &Grid, node: Node) -> Complex {
-        let along = |axis: usize| match self.is_staggered()[axis] {
-            true => grid.axes[axis].in_cell(node[axis]),
-            false => grid.axes[axis].at_node(node[axis]),
-        };
-        let (x, y) = (along(0), along(1));
-        match self {
-            Self::Mass => -x * y,
-            Self::X | Self::XX if x != y => y / x,
-            Self::Y | Self::YY if x != y => x / y,
-            _ => Complex::ONE,
-        }
-    }
-
-    /// Visits each of its points, with the place in a padded field and the weight of the coefficient.
-    #[inline]
-    pub fn each(self, grid: &Grid, mut visit: impl FnMut(Node, (usize, usize), Complex)) {
-        let is_staggered = self.is_staggered();
-        let [across, up] = [0, 1].map(|axis| -isize::from(is_staggered[axis])..grid.size()[axis] as isize);
-        let share =
-            |axis: usize, number: isize| if is_staggered[axis] { grid.axes[axis].share(number) } else { 1.0 };
-        for y in up {
-            for x in across.clone() {
-                let weight = self.stretch(grid, [x, y]) * (share(0, x) * share(1, y));
-                visit([x, y], (PAD.wrapping_add_signed(x), PAD.wrapping_add_signed(y)), weight);
-            }
-        }
-    }
+    slopes
 }
 
 /// The coefficient of a term at one of its points.
@@ -93,7 +71,7 @@ impl Wide {
         let of_term = |term: Term| {
             let [across, up] = [0, 1].map(|axis| {
                 let line = &grid.axes[axis];
-                let fold = |number: isize| match term.is_staggered()[axis] {
+                let fold = |number: isize| match is_staggered(term)[axis] {
                     true => line.fold_cell(number),
                     false => (0..line.count as isize).contains(&number).then_some((number, 1.0)),
                 };
@@ -104,7 +82,7 @@ impl Wide {
                 let Some((y, sign)) = *source else { return };
                 for (value, source) in row.iter_mut().zip(&across) {
                     let Some((x, _)) = *source else { continue };
-                    *value = term.stretch(grid, [x, y]) * coefficients(term, [x, y]);
+                    *value = stretch(grid, term, [x, y]) * coefficients(term, [x, y]);
                     *value *= if term == Term::XY { sign } else { 1.0 };
                 }
             });
@@ -223,9 +201,8 @@ fn at_centres(on_edges: &[Matrix<Complex>; 2]) -> [Matrix<Complex>; 2] {
 }
 
 /// For the first one or all six terms, adds the derivatives of `vᵀ A u` in the weighted coefficients to the padded `sums`.
-/// The field `u` goes this `way`, and `v` the opposite one.
-pub fn correlate(grid: &Grid, [u, v]: [&[Complex]; 2], way: Way, sums: &mut [Matrix<Complex>]) {
-    let [u, v] = [grid.pad(u, way), grid.pad(v, way.opposite())];
+/// Both fields are padded too.
+pub fn correlate(grid: &Grid, [u, v]: [Matrix<Complex>; 2], sums: &mut [Matrix<Complex>]) {
     let is_scalar = sums.len() == 1;
     let mut add = |term: Term, u: &Matrix<Complex>, v: &Matrix<Complex>| {
         dense::add_scaled_entries(sums[term as usize].as_mut_slice(), u.as_slice(), v.as_slice());
@@ -251,7 +228,7 @@ pub fn element(
     coefficients: impl Fn(Term, Node) -> Complex,
     cell @ [x, y]: Node,
 ) -> Element {
-    let at = |term: Term, node: Node| term.stretch(grid, node) * coefficients(term, node);
+    let at = |term: Term, node: Node| stretch(grid, term, node) * coefficients(term, node);
     let corners = [[x, y], [x + 1, y], [x, y + 1], [x + 1, y + 1]];
     let tensor =
         [Term::XX, Term::XY, Term::YY].map(|term| if has_tensor { at(term, cell) } else { Complex::ZERO });
@@ -266,7 +243,7 @@ pub fn element(
         tensor,
         alpha,
         masses: corners.map(|node| coefficients(Term::Mass, node)),
-        areas: corners.map(|node| -Term::Mass.stretch(grid, node)),
+        areas: corners.map(|node| -stretch(grid, Term::Mass, node)),
     }
     .element()
 }

@@ -5,6 +5,8 @@ use runtime::error::{Result, ensure};
 
 /// The largest `|α|`, `1/|α|` and `|β|`. Their powers do not overflow, and far less makes a perfect conductor.
 const LARGEST: f64 = 1e50;
+/// The factors on `α` and `1/α` in [`Channel::Whole`]. Their phases keep the changes between real materials from cancelling.
+const SKEW: [Complex; 2] = [Complex::new(0.28, 0.96), Complex::new(-0.6, 0.8)];
 
 #[derive(Clone, Copy, PartialEq)]
 pub struct Material {
@@ -59,6 +61,8 @@ pub enum Channel {
     Alpha,
     /// `1/α − 1`.
     Inverse,
+    /// A sum of `β − 1` and the last two, which changes wherever one of them does. One search of it serves all three.
+    Whole,
     /// It changes wherever the material does, by about the logarithm of the ratio.
     Label,
 }
@@ -69,6 +73,9 @@ impl Channel {
         match self {
             Self::Alpha => alpha - 1.0,
             Self::Inverse => alpha.inv() - 1.0,
+            Self::Whole if alpha != Complex::ONE => {
+                beta - 1.0 + SKEW[0] * (alpha - 1.0) - SKEW[1] * (alpha.inv() - 1.0)
+            }
             Self::Label => {
                 let logarithm = |z: Complex| z.im / (z.l1_norm() + 1.0) + (z.l1_norm() + 1e-9).ln();
                 let sign = |z: Complex| if z.re < 0.0 { 4.0 } else { 0.0 };
@@ -77,6 +84,15 @@ impl Channel {
             }
             _ if self.sees(beta) => beta - 1.0,
             _ => Complex::ZERO,
+        }
+    }
+
+    /// Those that it stands for, in a medium of that `spread`. A single one has the same values.
+    pub fn parts(self, spread: Spread) -> Vec<Self> {
+        match self {
+            Self::Whole if spread.is_varied => vec![Self::Beta, Self::Alpha, Self::Inverse],
+            Self::Whole => vec![Self::Beta],
+            _ => vec![self],
         }
     }
 

@@ -10,7 +10,8 @@ use dense::parallel;
 use runtime::Job;
 use runtime::error::Result;
 
-use super::{BATCH, Channel, Material, Medium, World};
+use super::world::BATCH;
+use super::{Channel, Material, Medium, World};
 use crate::lattice::Point;
 
 /// The samples of a function, unless the user names a feature size that needs more.
@@ -46,7 +47,7 @@ impl Survey {
                 for j in first..ny.min(first + band) {
                     offsets.extend((0..nx).map(|i| survey.offset([i, j], size, SHIFTS)));
                 }
-                Ok(dense::collect(world.sample(job, &offsets, |material| material)?.chunks(nx).map(runs)))
+                Ok(dense::collect(world.materials(job, &offsets)?.chunks(nx).map(runs)))
             })?;
             survey.rows = dense::collect(bands.into_iter().flatten());
             job.budget.charge(survey.bytes(), what)?;

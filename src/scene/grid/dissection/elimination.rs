@@ -5,28 +5,31 @@
 //!
 //! A rectangle may be at a resonance if its ring is held at zero, and with a whole number of points per wavelength it
 //! may be exactly so. Its complement then has large entries, which must cancel in the parent's front. So one node of its
-//! line gets a little loss or gain, which *detunes* it and which the iteration makes up for. A front in which rounding
+//! line gets a little loss, which *detunes* it and which the iteration makes up for. A front in which rounding
 //! would still grow too far is *delicate*. It is eliminated in double precision, and its inverse is kept so too.
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Mutex, OnceLock, PoisonError};
 
-use dense::{Complex, MatMut, MatRef, Matrix, Scalar};
+use dense::{Complex, MatMut, MatRef, Matrix, Scalar, parallel};
+use medium::lattice::{Node, around};
+use medium::vectorized;
 use runtime::Job;
 
-use super::shapes::{Half, Shape, Shapes, shifted};
+use super::classes::{Class, Classes};
+use super::passes::Numbers;
+use super::shapes::{Half, shifted};
 use super::{TASK, work};
-use crate::grid::compact::NinePoint;
-use crate::grid::value::vectorized;
-use crate::lattice::{Node, around};
+use crate::compact::NinePoint;
 
 /// Up to so many nodes, a line is eliminated column by column. Blocked kernels would take longer to start.
 const SHORT_LINE: usize = 48;
 /// A rectangle is detuned if its complement has the first norm in single precision, and is then left with the second. Each
 /// such change costs steps of the iteration, and so does the rounding that a larger norm would magnify.
-const RESONANT: f64 = 3e4;
-const DETUNED: f64 = 500.0;
+const RESONANT: f64 = 1.5e3;
+const DETUNED: f64 = 300.0;
 /// The most modes of one rectangle that are detuned.
 const MODES: usize = 4;
 /// A front is delicate if the rounding of its inverse would grow by this factor in each row of its complement.
@@ -36,51 +39,84 @@ const ROWS: usize = 4;
 /// Smaller entries of the scaled matrix are dropped. Their products would be subnormal, and very slow.
 const NEGLIGIBLE: f32 = 1e-18;
 
-pub struct Elimination<'a> {
-    pub job: &'a Job<'a>,
-    pub shapes: &'a Shapes,
-    pub matrix: &'a NinePoint,
-    /// They multiply the rows and the columns, and bring the largest entry of each near one.
-    pub scales: &'a [f64],
-    pub done: AtomicUsize,
-    /// The inverses of the delicate fronts, by the place among all numbers at which their blocks end.
-    pub delicate: Mutex<BTreeMap<usize, Matrix<Complex>>>,
+/// The numbers for the `classes` of a `matrix`, or `None` if a block is singular. The `scales` multiply its rows and its
+/// columns, and bring the largest entry of each near one.
+pub fn numbers<T: Scalar>(
+    job: &Job,
+    classes: &Classes,
+    matrix: &NinePoint,
+    scales: &[f64],
+) -> Option<Numbers<T>> {
+    let mut blocks = dense::zeros(classes.numbers);
+    let mut rest = &mut blocks[..];
+    let slots = dense::collect((0..classes.all.len()).map(|class| {
+        let shape = classes.shape(class);
+        let block = rest.split_off_mut(..shape.line * shape.front.len()).expect("the blocks are counted");
+        Slot { block: Mutex::new(block), complement: OnceLock::new() }
+    }));
+    let this =
+        Elimination { job, classes, matrix, scales, slots, done: 0.into(), delicate: Mutex::default() };
+    // The shared classes go first, from the small shapes up, so that no task ever waits for another.
+    let mut shared = vec![vec![]; classes.shapes.0.len()];
+    classes.shared().for_each(|class| shared[classes.all[class].shape].push(class));
+    for alike in shared {
+        let outcomes =
+            parallel::map(alike, |class| this.slots[class].complement.set(this.eliminate(class)?).ok());
+        outcomes.into_iter().collect::<Option<()>>()?;
+    }
+    let complement = this.eliminate(classes.root())?;
+    let seam = match matrix.phase {
+        Some(phase) => Some((phase, this.seam(complement, phase)?)),
+        None => None,
+    };
+    let delicate = this.delicate.into_inner().unwrap_or_else(PoisonError::into_inner);
+    Some(Numbers { blocks, delicate, seam })
 }
 
-impl Elimination<'_> {
-    /// Fills the `numbers` of the rectangle of that `shape` at that `corner`: first those of its halves, and then its own.
-    /// They `start` at that place among all. Returns the Schur complement, or `None` if a block is singular.
-    pub fn eliminate<T: Scalar>(
-        &self,
-        shape: &Shape,
-        corner: Node,
-        start: usize,
-        numbers: &mut [T],
-    ) -> Option<Matrix<T>> {
+/// What a class leaves.
+struct Slot<'a, T> {
+    block: Mutex<&'a mut [T]>,
+    /// It is kept only if the class is shared.
+    complement: OnceLock<Matrix<T>>,
+}
+
+struct Elimination<'a, 'b, T> {
+    job: &'a Job<'a>,
+    classes: &'a Classes,
+    matrix: &'a NinePoint,
+    scales: &'a [f64],
+    slots: Vec<Slot<'b, T>>,
+    /// The nodes in the rectangles that have reported their progress.
+    done: AtomicUsize,
+    delicate: Mutex<BTreeMap<usize, Matrix<Complex>>>,
+}
+
+impl<T: Scalar> Elimination<'_, '_, T> {
+    /// Fills the block of a `class`, after those of its halves. Returns its Schur complement.
+    fn eliminate(&self, class: usize) -> Option<Matrix<T>> {
+        let (Class { corner, halves, .. }, shape) = (&self.classes.all[class], self.classes.shape(class));
         let (line, all) = (shape.line, shape.front.len());
-        let (inner, kept) = numbers.split_at_mut(shape.numbers - line * all);
         let mut complements = None;
-        if let Some([first, second]) = &shape.halves {
-            let (lower, upper) = inner.split_at_mut(self.shapes.0[first.shape].numbers);
-            let part = |half: &Half, start: usize, numbers: &mut [T]| {
-                self.eliminate(&self.shapes.0[half.shape], shifted(half.corner, corner), start, numbers)
+        if shape.halves.is_some() {
+            let part = |half: usize| match self.slots[half].complement.get() {
+                Some(complement) => Some(Cow::Borrowed(complement)),
+                None => self.eliminate(half).map(Cow::Owned),
             };
-            let middle = start + lower.len();
-            let (first, second) =
-                dense::join(work(shape), || part(first, start, lower), || part(second, middle, upper));
+            let (first, second) = dense::join(work(shape), || part(halves[0]), || part(halves[1]));
             complements = Some([first?, second?]);
         }
+        let kept = &mut **self.slots[class].block.lock().unwrap_or_else(PoisonError::into_inner);
         let mut tall = Matrix::<T>::zeros(all.next_multiple_of(ROWS), line);
         let mut ring = Matrix::<T>::zeros(all - line, all - line);
         for &[row, column] in &shape.entries {
-            let [to, from] = [row, column].map(|place| shifted(shape.front[place as usize], corner));
+            let [to, from] = [row, column].map(|place| shifted(shape.front[place as usize], *corner));
             tall[(row as usize, column as usize)] = self.entry(from, to);
         }
         for (half, complement) in shape.halves.iter().flatten().zip(complements.into_iter().flatten()) {
             add_complement(&complement, half, &mut tall, &mut ring);
         }
         drop_negligible(tall.as_mut_slice());
-        if detune(&mut tall, all, kept, start).is_some() && !(T::IS_SINGLE && is_delicate(&tall, all, kept)) {
+        if detune(&mut tall, &mut ring, kept).is_some() && !(T::IS_SINGLE && is_delicate(&tall, all, kept)) {
             update(&mut ring, &tall, kept);
         } else {
             let (tall, mut complement) = (Matrix::cast(tall.view()), Matrix::cast(ring.view()));
@@ -91,7 +127,7 @@ impl Elimination<'_> {
             kept.copy_from_slice(Matrix::cast(block.view()).as_slice());
             kept.chunks_mut(all).for_each(|column| column[..line].fill(T::ZERO));
             let mut delicate = self.delicate.lock().unwrap_or_else(PoisonError::into_inner);
-            delicate.insert(start + shape.numbers, Matrix::copy_of(block.rows(0..line)));
+            delicate.insert(class, Matrix::copy_of(block.rows(0..line)));
         }
         if (TASK..2 * TASK).contains(&shape.nodes) {
             let done = self.done.fetch_add(shape.nodes, Relaxed);
@@ -102,14 +138,14 @@ impl Elimination<'_> {
 
     /// The scaled entry between two neighbours.
     #[inline]
-    fn entry<T: Scalar>(&self, from: Node, to: Node) -> T {
+    fn entry(&self, from: Node, to: Node) -> T {
         let scale = |[x, y]: Node| self.scales[x as usize + self.matrix.size[0] * y as usize];
         let entry = self.matrix.entry(from, [to[0] - from[0], to[1] - from[1]]);
         T::from_complex(entry * (scale(from) * scale(to)))
     }
 
     /// The inverse on the first column of a periodic grid, from the `complement` on that and its copy.
-    pub fn seam<T: Scalar>(&self, mut complement: Matrix<T>, phase: f64) -> Option<Matrix<T>> {
+    fn seam(&self, mut complement: Matrix<T>, phase: f64) -> Option<Matrix<T>> {
         let [nx, ny] = self.matrix.size;
         for (first, x) in [(0, 0), (ny, nx as isize - 1)] {
             for y in 0..ny as isize {
@@ -138,10 +174,10 @@ fn invert<T: Scalar>(tall: &Matrix<T>, all: usize, kept: &mut [T]) -> Option<()>
     Some(())
 }
 
-/// The same, once the columns have been detuned if they need it. The `seed` chooses between loss and gain, so that the
-/// changes in many equal rectangles do not add up.
-fn detune<T: Scalar>(tall: &mut Matrix<T>, all: usize, kept: &mut [T], seed: usize) -> Option<()> {
-    let line = tall.ncols();
+/// The same, once the columns have been detuned if they need it. The `ring` gains what the line loses, so that the changes
+/// in many equal rectangles do not add up.
+fn detune<T: Scalar>(tall: &mut Matrix<T>, ring: &mut Matrix<T>, kept: &mut [T]) -> Option<()> {
+    let (line, all) = (tall.ncols(), tall.ncols() + ring.nrows());
     let scale = (f64::from(f32::EPSILON) / T::EPSILON).sqrt();
     for _ in 0..MODES {
         invert(tall, all, kept)?;
@@ -153,8 +189,9 @@ fn detune<T: Scalar>(tall: &mut Matrix<T>, all: usize, kept: &mut [T], seed: usi
         if norm <= RESONANT * scale || inverse <= 1.0 {
             return Some(());
         }
-        let sign = if <f64 as Scalar>::random(&mut dense::random(seed as u64)) > 0.0 { 1.0 } else { -1.0 };
-        tall[(node, node)] += T::from_complex(Complex::I * sign * norm / (DETUNED * scale * inverse));
+        let change = T::from_complex(Complex::I * norm / (DETUNED * scale * inverse));
+        tall[(node, node)] -= change;
+        (0..all - line).for_each(|i| ring[(i, i)] += change.times(((all - line) as f64).recip()));
     }
     invert(tall, all, kept)
 }
@@ -179,6 +216,7 @@ fn update<T: Scalar>(ring: &mut Matrix<T>, tall: &Matrix<T>, kept: &[T]) {
 fn invert_short<T: Scalar>(mut tall: Matrix<T>, all: usize, kept: &mut [T]) -> Option<()> {
     let (height, line) = (tall.nrows(), tall.ncols());
     let mut pivots = [0; SHORT_LINE];
+    let mut turned: Vec<T> = dense::zeros(height);
     vectorized!(|_simd| {
         for step in 0..line {
             let mut largest = 0.0;
@@ -199,13 +237,14 @@ fn invert_short<T: Scalar>(mut tall: Matrix<T>, all: usize, kept: &mut [T]) -> O
             let inverse = T::from_complex(pivot[step].to_complex().conj() / largest);
             // The pivot's own row would be done with, so it takes that of the inverse.
             pivot[step] = T::ONE;
-            for value in pivot.iter_mut() {
+            for (value, turned) in pivot.iter_mut().zip(&mut turned) {
                 *value *= inverse;
+                *turned = *value * T::from_complex(Complex::I);
             }
             for others in [before, after] {
                 for column in others.chunks_exact_mut(height) {
                     let factor = std::mem::replace(&mut column[step], T::ZERO);
-                    subtract(column, factor, pivot);
+                    subtract(column, factor, [pivot, &turned]);
                 }
             }
         }
@@ -218,15 +257,22 @@ fn invert_short<T: Scalar>(mut tall: Matrix<T>, all: usize, kept: &mut [T]) -> O
     })
 }
 
-/// `y −= factor · x`.
+/// `y −= factor · x`. With `i x` at hand as `turned`, that takes only real factors, and no shuffling in the registers.
 #[inline(always)]
-fn subtract<T: Scalar>(y: &mut [T], factor: T, x: &[T]) {
+fn subtract<T: Scalar>(y: &mut [T], factor: T, [x, turned]: [&[T]; 2]) {
     if factor == T::ZERO {
         return;
     }
-    for (y, x) in y.as_chunks_mut::<ROWS>().0.iter_mut().zip(x.as_chunks::<ROWS>().0) {
-        let [a, b, c, d] = *x;
-        *y = [y[0] - a * factor, y[1] - b * factor, y[2] - c * factor, y[3] - d * factor];
+    let Complex { re, im } = factor.to_complex();
+    let terms = x.as_chunks::<ROWS>().0.iter().zip(turned.as_chunks::<ROWS>().0);
+    for (y, (&x, &turned)) in y.as_chunks_mut::<ROWS>().0.iter_mut().zip(terms) {
+        let mut sums = *y;
+        for i in 0..ROWS {
+            sums[i] -= x[i].times(re) + turned[i].times(im);
+        }
+        *y = sums;
+        // This keeps the compiler from gathering across the groups, which are whole registers already.
+        std::hint::black_box(());
     }
 }
 

@@ -4,25 +4,25 @@
 //! ring of nodes around the rectangle. Those make up its *front*, which is a dense matrix. For `N` nodes the factor takes
 //! `N^1.5` operations and `N log N` numbers.
 
+mod classes;
 mod elimination;
 mod passes;
 mod shapes;
 
-use std::sync::atomic::AtomicUsize;
-use std::sync::{Mutex, PoisonError};
-
-use dense::{Complex, Complex32, Scalar, parallel};
+use dense::{Complex, Complex32, parallel};
+use medium::lattice::Node;
+use medium::vectorized;
 use pulp::Simd;
 use runtime::Job;
 use runtime::error::Result;
 
 use super::compact::NinePoint;
-use super::value::{Value, vectorized};
 use super::{Grid, Way};
-use crate::lattice::Node;
-use elimination::Elimination;
+use crate::value::Value;
+use classes::Classes;
+use elimination::numbers;
 use passes::Numbers;
-use shapes::{Shape, Shapes};
+use shapes::Shape;
 
 /// Rectangles with so many nodes are worth a task of their own, and a report of the progress.
 const TASK: usize = 2000;
@@ -47,7 +47,7 @@ enum Kept {
 }
 
 pub struct Factor {
-    shapes: Shapes,
+    classes: Classes,
     kept: Kept,
     /// The nodes in the order of elimination, and the place of each node in that order. Both come with the node's scale.
     order: Vec<([u32; 2], f64)>,
@@ -55,22 +55,13 @@ pub struct Factor {
 }
 
 impl Factor {
-    /// Fails unless the factor of a `grid` fits in memory while it is made, with the matrix.
-    pub fn check_room(job: &Job, grid: &Grid, precision: Precision) -> Result<()> {
-        let is_periodic = grid.phase().is_some();
-        let size @ [nx, ny] = [grid.size()[0] + usize::from(is_periodic), grid.size()[1]];
-        let tables = nx * ny * (NinePoint::BYTES_PER_NODE + 5 * size_of::<f64>());
-        job.budget.expect(tables, "the factor")?;
-        let shapes = Shapes::new(size, is_periodic);
-        // The largest fronts are held with their halves' complements.
-        let widest = shapes.0.iter().map(|shape| shape.front.len()).max().unwrap_or(0);
-        let each = if precision == Precision::Single { size_of::<Complex32>() } else { size_of::<Complex>() };
-        job.budget.expect(tables + (shapes.root().numbers + 3 * widest * widest) * each, "the factor")
-    }
+    /// The memory for each node while it is made, with the matrix but without the blocks.
+    pub const BYTES_PER_NODE: usize =
+        NinePoint::BYTES_PER_NODE + Classes::BYTES_PER_NODE + 5 * size_of::<f64>();
 
     /// `None` if a block is singular.
-    pub fn new(job: &Job, matrix: &NinePoint, precision: Precision) -> Option<Self> {
-        let size @ [nx, ny] = matrix.size;
+    pub fn new(job: &Job, matrix: &NinePoint, precision: Precision) -> Result<Option<Self>> {
+        let [nx, ny] = matrix.size;
         let seam = usize::from(matrix.phase.is_some());
         let width = nx - seam;
         let mut scales: Vec<f64> = dense::zeros(nx * ny);
@@ -83,19 +74,16 @@ impl Factor {
                 *scale = largest.sqrt().recip();
             }
         });
-        let shapes = Shapes::new(size, seam > 0);
-        let corner = [seam as isize, 0];
-        let elimination = Elimination {
-            job,
-            shapes: &shapes,
-            matrix,
-            scales: &scales,
-            done: AtomicUsize::new(0),
-            delicate: Mutex::default(),
-        };
+        let classes = Classes::new(matrix, &scales);
+        // The largest fronts are held with their halves' complements, and with those of all shared classes.
+        let square = |class: usize| classes.shape(class).front.len().pow(2);
+        let held = 3 * (0..classes.all.len()).map(square).max().unwrap_or(0)
+            + classes.shared().map(square).sum::<usize>();
+        let each = if precision == Precision::Single { size_of::<Complex32>() } else { size_of::<Complex>() };
+        job.budget.expect(nx * ny * Self::BYTES_PER_NODE + (classes.numbers + held) * each, "the factor")?;
         let numbers = || match precision {
-            Precision::Single => numbers(&elimination, corner).map(Kept::Single),
-            Precision::Double => numbers(&elimination, corner).map(Kept::Double),
+            Precision::Single => numbers(job, &classes, matrix, &scales).map(Kept::Single),
+            Precision::Double => numbers(job, &classes, matrix, &scales).map(Kept::Double),
         };
         let tables = || {
             let mut order = dense::room(width * ny);
@@ -105,12 +93,12 @@ impl Factor {
                 places[x as usize + width * y as usize] = (order.len(), scale);
                 order.push(([x as u32, y as u32], scale));
             };
-            shapes.each_node(shapes.root(), corner, &mut push);
+            classes.shapes.each_node(classes.shapes.root(), [seam as isize, 0], &mut push);
             (0..(seam * ny) as isize).for_each(|y| push([0, y]));
             (order, places)
         };
         let (kept, (order, places)) = dense::join(usize::MAX, numbers, tables);
-        Some(Self { kept: kept?, shapes, order, places })
+        Ok(kept.map(|kept| Self { kept, classes, order, places }))
     }
 
     pub fn precision(&self) -> Precision {
@@ -122,7 +110,10 @@ impl Factor {
             Kept::Single(numbers) => numbers.bytes(),
             Kept::Double(numbers) => numbers.bytes(),
         };
-        numbers + size_of_val(&self.order[..]) + size_of_val(&self.places[..])
+        numbers
+            + size_of_val(&self.classes.all[..])
+            + size_of_val(&self.order[..])
+            + size_of_val(&self.places[..])
     }
 
     /// Overwrites `field` with the solution for `right`, or else for itself. If it `softens`, it does so to both. `values` is
@@ -147,8 +138,8 @@ impl Factor {
             })
         });
         match &self.kept {
-            Kept::Single(numbers) => numbers.solve(&self.shapes, values, way),
-            Kept::Double(numbers) => numbers.solve(&self.shapes, values, way),
+            Kept::Single(numbers) => numbers.solve(&self.classes, values, way),
+            Kept::Double(numbers) => numbers.solve(&self.classes, values, way),
         }
         let rows = TASK.div_ceil(nx);
         parallel::map(field.chunks_mut(rows * nx).enumerate(), |(band, field)| {
@@ -162,18 +153,6 @@ impl Factor {
             })
         });
     }
-}
-
-fn numbers<T: Scalar>(elimination: &Elimination, corner: Node) -> Option<Numbers<T>> {
-    let root = elimination.shapes.root();
-    let mut blocks = dense::zeros(root.numbers);
-    let complement = elimination.eliminate(root, corner, 0, &mut blocks)?;
-    let seam = match elimination.matrix.phase {
-        Some(phase) => Some((phase, elimination.seam(complement, phase)?)),
-        None => None,
-    };
-    let delicate = std::mem::take(&mut *elimination.delicate.lock().unwrap_or_else(PoisonError::into_inner));
-    Some(Numbers { blocks, delicate, seam })
 }
 
 /// A field at a node, softened or not. `field` gives a value and a factor on it for each place on the grid.

@@ -4,18 +4,19 @@ use std::collections::BTreeMap;
 
 use dense::{Complex, MatRef, Matrix, Scalar};
 
-use super::shapes::{Half, Shape, Shapes};
+use super::classes::Classes;
+use super::shapes::{Half, Shape};
 use super::work;
-use crate::grid::Way;
-use crate::grid::value::Value;
+use crate::Way;
+use crate::value::Value;
 
 /// The numbers by which a pass reads ahead.
 const AHEAD: usize = 2048;
 
 pub struct Numbers<T> {
-    /// The tall blocks of all fronts, in the order of elimination.
+    /// The tall blocks of all classes, in the order of elimination.
     pub blocks: Vec<T>,
-    /// The inverses of the delicate fronts, by the place at which their blocks end. Those have zeros instead.
+    /// The inverses of the delicate fronts, by their classes. Their blocks have zeros instead.
     pub delicate: BTreeMap<usize, Matrix<Complex>>,
     /// The phase and the inverse on the first column, if the grid is periodic.
     pub seam: Option<(f64, Matrix<T>)>,
@@ -29,8 +30,8 @@ impl<T: Scalar> Numbers<T> {
             + self.seam.as_ref().map_or(0, |(_, inverse)| inverse.bytes())
     }
 
-    pub fn solve<V: Value>(&self, shapes: &Shapes, values: &mut [V], way: Way) {
-        let root = Rectangle { shapes, numbers: self, shape: shapes.root(), end: self.blocks.len() };
+    pub fn solve<V: Value>(&self, classes: &Classes, values: &mut [V], way: Way) {
+        let root = Rectangle { classes, numbers: self, shape: classes.shapes.root(), class: classes.root() };
         let (inner, first) = values.split_at_mut(root.shape.nodes);
         let mut fronts = dense::zeros(root.shape.depth);
         root.forward(inner, &mut fronts);
@@ -51,11 +52,10 @@ impl<T: Scalar> Numbers<T> {
 
 /// Each pass takes a stack of `fronts`, of which the rectangle's own is the first.
 struct Rectangle<'a, T> {
-    shapes: &'a Shapes,
+    classes: &'a Classes,
     numbers: &'a Numbers<T>,
     shape: &'a Shape,
-    /// The place at which its blocks end.
-    end: usize,
+    class: usize,
 }
 
 impl<T: Scalar> Rectangle<'_, T> {
@@ -95,7 +95,7 @@ impl<T: Scalar> Rectangle<'_, T> {
         self.prefetch(AHEAD as isize);
         let block = self.block();
         V::add_product(front, block, false, own);
-        match (block[(0, 0)] == T::ZERO).then(|| self.numbers.delicate.get(&self.end)).flatten() {
+        match (block[(0, 0)] == T::ZERO).then(|| self.numbers.delicate.get(&self.class)).flatten() {
             Some(inverse) => multiply_in_double(inverse, own),
             None => own.copy_from_slice(&front[..line]),
         }
@@ -133,28 +133,30 @@ impl<T: Scalar> Rectangle<'_, T> {
     #[inline]
     fn halves(&self) -> Option<[(&Half, Self); 2]> {
         let [first, second] = self.shape.halves.as_ref()?;
-        let part = |half: &Half, end: usize| Self { shape: &self.shapes.0[half.shape], end, ..*self };
-        let middle = self.end - self.shape.numbers + self.shapes.0[first.shape].numbers;
-        Some([(first, part(first, middle)), (second, part(second, self.start()))])
+        let part = |class: usize| Self { shape: self.classes.shape(class), class, ..*self };
+        let [lower, upper] = self.classes.all[self.class].halves;
+        Some([(first, part(lower)), (second, part(upper))])
     }
 
-    /// That of its own block.
+    /// Those of its block among the factor's numbers.
     #[inline]
-    fn start(&self) -> usize {
-        self.end - self.shape.front.len() * self.shape.line
+    fn ends(&self) -> [usize; 2] {
+        let start = self.classes.all[self.class].start;
+        [start, start + self.shape.front.len() * self.shape.line]
     }
 
     #[inline]
     fn block(&self) -> MatRef<'_, T> {
-        let block = &self.numbers.blocks[self.start()..self.end];
+        let [start, end] = self.ends();
+        let block = &self.numbers.blocks[start..end];
         MatRef::from_column_major_slice(block, self.shape.front.len(), self.shape.line)
     }
 
-    /// Asks for as many numbers as its block has, at that `distance` from it. A pass goes through all in their order, but
+    /// Asks for as many numbers as its block has, at that `distance` from it. A pass goes through most in their order, but
     /// jumps about within a block, so the processor would not read ahead by itself.
     #[inline]
     fn prefetch(&self, distance: isize) {
-        let [start, end] = [self.start(), self.end].map(|place| place.saturating_add_signed(distance));
+        let [start, end] = self.ends().map(|place| place.saturating_add_signed(distance));
         self.numbers.blocks.get(start..end).unwrap_or_default().chunks(AHEAD).for_each(dense::prefetch_slice);
     }
 }

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use crate::lattice::{Area, Node, around};
+use medium::lattice::{Area, Node, around};
 
 /// The most nodes in a rectangle that is not cut.
 const LEAF: usize = 16;
@@ -18,9 +18,7 @@ pub struct Shape {
     pub halves: Option<[Half; 2]>,
     /// The entries of the matrix in the line's columns: their row and column in the front.
     pub entries: Vec<[u32; 2]>,
-    /// Its nodes, and the numbers that the factor keeps of it and of all that it is cut into.
     pub nodes: usize,
-    pub numbers: usize,
     /// The most values in the fronts on the way from it to a leaf.
     pub depth: usize,
 }
@@ -96,7 +94,6 @@ impl Shapes {
         let shape = Shape {
             entries: dense::collect(entries),
             nodes,
-            numbers: line * front.len() + parts().map(|part| part.numbers).sum::<usize>(),
             depth: front.len() + parts().map(|part| part.depth).max().unwrap_or(0),
             front,
             line,

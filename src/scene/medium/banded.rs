@@ -2,7 +2,10 @@
 
 use std::ops::Range;
 
+use bytemuck::{cast_slice, cast_slice_mut};
 use dense::{Complex, MatRef, Matrix};
+
+use crate::vectorized;
 
 /// For each output, the number of the first input that it takes, and the weights from there on.
 pub struct Banded(Vec<(usize, Vec<f64>)>);
@@ -46,16 +49,36 @@ pub fn resample([across, up]: [&Banded; 2], values: MatRef<Complex>) -> Matrix<C
     let used = across.used();
     let mut line: Vec<Complex> = dense::zeros(used.len());
     let mut result = Matrix::zeros(across.0.len(), up.0.len());
-    for (output, (first, weights)) in dense::columns(result.view_mut()).zip(&up.0) {
-        line.fill(Complex::ZERO);
-        for (y, weight) in (*first..).zip(weights) {
-            let input = &dense::column(values, y)[used.clone()];
-            line.iter_mut().zip(input).for_each(|(sum, value)| *sum += value * weight);
+    vectorized!(|_simd| {
+        for (output, (first, weights)) in dense::columns(result.view_mut()).zip(&up.0) {
+            line.fill(Complex::ZERO);
+            for (y, weight) in (*first..).zip(weights) {
+                let input: &[f64] = cast_slice(&dense::column(values, y)[used.clone()]);
+                for (sum, value) in cast_slice_mut::<_, f64>(&mut line).iter_mut().zip(input) {
+                    *sum += value * weight;
+                }
+            }
+            for (output, (first, weights)) in output.iter_mut().zip(&across.0) {
+                *output = weighted_sum(&line[first - used.start..][..weights.len()], weights);
+            }
         }
-        for (output, (first, weights)) in output.iter_mut().zip(&across.0) {
-            *output =
-                line[first - used.start..].iter().zip(weights).map(|(value, weight)| value * weight).sum();
+    });
+    result
+}
+
+/// It keeps several sums, so that no addition waits for the one before.
+#[inline(always)]
+fn weighted_sum(values: &[Complex], weights: &[f64]) -> Complex {
+    let ((values, last_values), (weights, last_weights)) =
+        (values.as_chunks::<4>(), weights.as_chunks::<4>());
+    let mut sums = [Complex::ZERO; 4];
+    for (values, weights) in values.iter().zip(weights) {
+        for i in 0..4 {
+            sums[i] += values[i] * weights[i];
         }
     }
-    result
+    for (value, weight) in last_values.iter().zip(last_weights) {
+        sums[0] += value * weight;
+    }
+    (sums[0] + sums[1]) + (sums[2] + sums[3])
 }

@@ -1,32 +1,15 @@
-//! The wave equation on a grid, and its solution. Lengths are in cells, so no units reach the linear algebra.
-//!
-//! | file | job |
-//! |---|---|
-//! | `mod`, `absorber` | The nodes, and how a field goes on past them |
-//! | `wide`, `patch` | Differences of order 12, for a filtered medium |
-//! | `compact` | Nine-point schemes, which precondition those or stand alone |
-//! | `dissection` | The factor of a nine-point scheme |
-//! | `gmres`, `value` | Iteration on many right-hand sides |
-//! | `column` | Plane waves among layers |
-
-mod absorber;
-pub mod column;
-pub mod compact;
-pub mod dissection;
-pub mod gmres;
-mod patch;
-pub mod value;
-pub mod wide;
+//! The nodes of a grid, and how a field goes on past them.
 
 use std::f64::consts::PI;
 use std::ops::Range;
 
 use dense::{Complex, Matrix};
+use medium::element::Stretch;
+use medium::lattice::{Lattice, Node, Point};
+use medium::surroundings::{End, Surroundings};
+use medium::taps::{REACH, Taps};
 
-use super::lattice::{Lattice, Node, Point};
-use super::surroundings::{End, Surroundings};
-use super::taps::{REACH, Taps};
-use absorber::{Absorber, Demand};
+use crate::absorber::{Absorber, Demand};
 
 /// The nodes around a padded field.
 pub const PAD: usize = REACH + 1;
@@ -66,13 +49,6 @@ impl Way {
 #[inline]
 pub fn pairing(first: &[Complex], second: &[Complex]) -> Complex {
     first.iter().zip(second).map(|(a, b)| a * b).sum()
-}
-
-/// The absorbers' stretch along an axis: in the middle of a cell, and at its two ends.
-#[derive(Clone, Copy)]
-pub struct Stretch {
-    pub middle: Complex,
-    pub ends: [Complex; 2],
 }
 
 /// The nodes of a grid along one axis. Cell `c` lies between the nodes `c` and `c + 1`, so the cells start at −1.
@@ -176,6 +152,11 @@ impl Axis {
             [_, End::Mirror(_)] if cell == self.count as isize - 1 => 0.5,
             _ => 1.0,
         }
+    }
+
+    /// One with the same ends and so many nodes, but with no absorbers.
+    pub fn bare(&self, count: usize) -> Self {
+        Self::new(count, self.ends, [Absorber::NONE; 2], self.window.clone())
     }
 
     /// The nodes that are stretched by nothing.
@@ -299,10 +280,8 @@ impl Grid {
 
     /// Three columns of it, with no absorbers, for a medium that depends on the height alone.
     pub fn strip(&self) -> Self {
-        let Axis { count, ends, ref window, .. } = self.axes[1];
-        let none = [Absorber::NONE; 2];
-        let axes =
-            [Axis::new(3, [End::Absorbing; 2], none, 0..3), Axis::new(count, ends, none, window.clone())];
+        let count = self.axes[1].count;
+        let axes = [Axis::new(3, [End::Absorbing; 2], [Absorber::NONE; 2], 0..3), self.axes[1].bare(count)];
         Self { lattice: Lattice { size: [3, count], ..self.lattice }, axes, ..self.clone() }
     }
 
@@ -339,14 +318,6 @@ impl Grid {
     #[inline]
     pub fn is_in_window(&self, [x, y]: Node) -> bool {
         self.axes[0].window.contains(&x) && self.axes[1].window.contains(&y)
-    }
-
-    /// The cells that belong to it, each with its share.
-    pub fn cells(&self) -> impl Iterator<Item = (Node, f64)> {
-        let [across, up] = &self.axes;
-        let row =
-            move |y: isize| (-1..across.count as isize).map(move |x| ([x, y], across.share(x) * up.share(y)));
-        (-1..up.count as isize).flat_map(row).filter(|(_, share)| *share > 0.0)
     }
 
     /// A `field` with [`PAD`] nodes more on each side.

@@ -7,12 +7,11 @@ use dense::{Complex, Matrix, parallel};
 use runtime::error::Result;
 
 use super::FASTEST_DECAY;
-use crate::grid::Stretch;
-use crate::grid::compact::{CORNERS, Element, Rectangle};
+use crate::element::{CORNERS, Element, Rectangle, Stretch};
 use crate::interfaces::{Line, Precision, scan};
 use crate::lattice::{Lattice, Node, Point, around, cell_of, place_of};
-use crate::medium::{Channel, Material, Medium, Patchwork, Sampler, World};
 use crate::surroundings::{End, Location};
+use crate::{Channel, Material, Medium, Patchwork, Sampler, World};
 
 /// The corners of the two triangles, counterclockwise, for each diagonal.
 const TRIANGLES: [[[usize; 3]; 2]; 2] = [[[0, 1, 3], [0, 3, 2]], [[0, 1, 2], [1, 3, 2]]];
@@ -28,7 +27,7 @@ pub const BYTES_PER_NODE: usize = size_of::<Cell>() + size_of::<Option<Point>>()
 #[derive(Clone, Copy)]
 pub struct Cell {
     /// That of [`TRIANGLES`], or `None` for a rectangle.
-    diagonal: Option<u8>,
+    pub diagonal: Option<u8>,
     /// A rectangle has the first.
     pub materials: [Material; 2],
 }

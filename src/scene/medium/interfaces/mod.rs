@@ -16,7 +16,7 @@ pub use moments::Moments;
 pub use nodes::Nodes;
 
 use super::lattice::{Node, Point, cell_of, place_of};
-use super::medium::{Sampler, Survey};
+use super::{Sampler, Survey};
 use runtime::error::Result;
 
 /// The parts in which an edge of a cut cell is scanned at least. They find the tip of a corner that crosses it.

@@ -63,9 +63,12 @@ impl Region {
     #[inline]
     pub fn point(&self, offset: Point) -> Point {
         [0, 1].map(|axis| {
-            (0.5 * self.low[axis] + 0.5 * self.high[axis] + offset[axis])
-                .max(self.low[axis])
-                .min(self.high[axis])
+            let (low, high) = (self.low[axis], self.high[axis]);
+            match 0.5 * low + 0.5 * high + offset[axis] {
+                x if x < low => low,
+                x if x > high => high,
+                x => x,
+            }
         })
     }
 }

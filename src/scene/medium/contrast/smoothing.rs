@@ -11,10 +11,10 @@ use super::filter::{Filter, Multiplier, REFINEMENT, TILE};
 use super::fine::Fine;
 use crate::banded::resample;
 use crate::lattice::{Lattice, Node, Point, cell_of, lagrange};
-use crate::medium::{Channel, Sampler};
+use crate::{Channel, Sampler};
 
 /// The arrays of a tile's size that a thread holds at once.
-const TILE_COPIES: usize = 5;
+const TILE_COPIES: usize = 7;
 /// `1 − H V` is kept this far from zero. It comes near only on a grid that is far too coarse.
 const LEAST_DENOMINATOR: f64 = 0.5;
 /// The self-interaction of a thin sheet beyond the fine lattice's frequencies is its squared strength over π². Its
@@ -79,15 +79,24 @@ impl Extremes {
 pub struct Smoothing {
     pub filter: Filter,
     pub fine: Fine,
-    channel: Channel,
+    pub channel: Channel,
     /// The medium is taken for vacuum beyond it.
     pub lattice: Lattice,
 }
 
 impl Smoothing {
+    /// One for each part of a `channel`.
+    pub fn of_parts(job: &Job, subject: &Subject, lattice: Lattice, channel: Channel) -> Result<Vec<Self>> {
+        let parts =
+            Fine::new(subject, &subject.sampler(job, channel, lattice.refined(REFINEMENT)))?.into_iter();
+        Ok(parts
+            .map(|(channel, fine)| Self { filter: Filter::new(subject.accuracy), fine, channel, lattice })
+            .collect())
+    }
+
+    /// For a `channel` that has no other parts.
     pub fn new(job: &Job, subject: &Subject, lattice: Lattice, channel: Channel) -> Result<Self> {
-        let fine = Fine::new(subject, &subject.sampler(job, channel, lattice.refined(REFINEMENT)))?;
-        Ok(Self { filter: Filter::new(subject.accuracy), fine, channel, lattice })
+        Ok(Self::of_parts(job, subject, lattice, channel)?.remove(0))
     }
 
     /// The nodes that the filter reaches.
@@ -102,37 +111,62 @@ impl Smoothing {
         subject: &Subject,
         has_layer: bool,
     ) -> Result<(Matrix<Complex>, Extremes)> {
+        self.values_with(job, subject, &[], has_layer)
+            .map(|(mut values, extremes)| (values.remove(0), extremes))
+    }
+
+    /// The same, followed by those of the `other` parts of its channel.
+    pub fn values_with(
+        &self,
+        job: &Job,
+        subject: &Subject,
+        others: &[Self],
+        has_layer: bool,
+    ) -> Result<(Vec<Matrix<Complex>>, Extremes)> {
         let sampler = self.sampler(job, subject)?;
         let kh = subject.k * self.lattice.spacing;
         let (margin, core) = (self.filter.margin(), self.filter.core());
         let layer = has_layer.then(|| self.filter.between_media());
         let decimation = self.filter.decimation();
         let [nx, ny] = self.reach().size;
-        job.budget.charge(nx * ny * size_of::<Complex>(), "the filtered medium")?;
-        job.budget.expect(2 * nx * ny * size_of::<Complex>(), "the filtered medium")?;
+        let bytes = (1 + others.len()) * nx * ny * size_of::<Complex>();
+        job.budget.charge(bytes, "the filtered medium")?;
+        job.budget.expect(2 * bytes, "the filtered medium")?;
         let patches = parallel::try_map(self.tiles(), |number| -> Result<_> {
-            let mut tile = self.tile(&sampler, number)?;
-            let is_uniform = is_uniform(&tile);
-            if is_uniform && tile[(0, 0)] == Complex::ZERO {
-                return Ok(None);
-            }
-            let mut extremes = Extremes::default();
-            if let Some(layer) = &layer {
-                extremes = Extremes::of(tile.view().submatrix(margin, margin, core, core), kh);
-                if !is_uniform {
-                    extremes.tail =
-                        TAIL_PER_ROUGHNESS * (kh / REFINEMENT as f64).powi(4) * roughness(&tile, margin);
-                    extremes.beyond_layer = add_layer(&mut tile, layer, kh, margin);
+            dense::checkpoint();
+            let corner = self.corner(number);
+            let lost = self.fine.lost(&sampler, corner, TILE)?;
+            let mut patches = vec![];
+            for (part, Self { fine, channel, .. }) in [self].into_iter().chain(others).enumerate() {
+                let mut tile = fine.square(&Sampler { channel: *channel, ..sampler }, corner, TILE, &lost);
+                let is_uniform = is_uniform(&tile);
+                if is_uniform && tile[(0, 0)] == Complex::ZERO {
+                    continue;
                 }
+                let mut extremes = Extremes::default();
+                if let Some(layer) = &layer {
+                    extremes = Extremes::of(tile.view().submatrix(margin, margin, core, core), kh);
+                    if !is_uniform {
+                        extremes.tail =
+                            TAIL_PER_ROUGHNESS * (kh / REFINEMENT as f64).powi(4) * roughness(&tile, margin);
+                        extremes.beyond_layer = add_layer(&mut tile, layer, kh, margin);
+                    }
+                }
+                let patch = resample([&decimation; 2], tile.view().submatrix(margin, margin, core, core));
+                patches.push((
+                    part,
+                    number.map(|number| number as usize * core / REFINEMENT),
+                    patch,
+                    extremes,
+                ));
             }
-            let patch = resample([&decimation; 2], tile.view().submatrix(margin, margin, core, core));
-            Ok(Some((number.map(|number| number as usize * core / REFINEMENT), patch, extremes)))
+            Ok(patches)
         })?;
-        let mut values = Matrix::zeros(nx, ny);
+        let mut values = dense::collect((0..=others.len()).map(|_| Matrix::zeros(nx, ny)));
         let mut all = Extremes { wavenumber: kh, ..Extremes::default() };
-        for ([x, y], patch, extremes) in patches.into_iter().flatten() {
+        for (part, [x, y], patch, extremes) in patches.into_iter().flatten() {
             let within = patch.view().submatrix(0, 0, patch.nrows().min(nx - x), patch.ncols().min(ny - y));
-            values.add_block(x, y, 1.0, within);
+            values[part].add_block(x, y, 1.0, within);
             all = all.join(extremes);
         }
         Ok((values, all))
@@ -262,7 +296,8 @@ impl Smoothing {
 
     fn tile(&self, sampler: &Sampler, number: Node) -> Result<Matrix<Complex>> {
         dense::checkpoint();
-        self.fine.square(sampler, self.corner(number), TILE)
+        let corner = self.corner(number);
+        Ok(self.fine.square(sampler, corner, TILE, &self.fine.lost(sampler, corner, TILE)?))
     }
 }
 

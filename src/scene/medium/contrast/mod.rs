@@ -21,21 +21,20 @@ use dense::{Complex, Matrix};
 use runtime::Job;
 use runtime::error::{Result, ensure, error};
 
-pub use mesh::Mesh;
+pub use mesh::{Cell, Mesh};
 pub use potential::Potential;
 pub use stiffness::Stiffness;
-pub use subject::Subject;
+pub use subject::{Cover, Subject};
 
-use super::estimate::Orders;
-use super::grid::wide::Term;
 use super::lattice::{Lattice, Point};
-use super::medium::{Channel, Medium, Spread, World};
+use super::{Channel, Medium, Spread, World};
+use crate::element::Term;
 use filter::Filter;
 use smoothing::Smoothing;
 use walls::Walls;
 
 /// A material in which the field falls by more e-folds in a cell is opaque.
-const FASTEST_DECAY: f64 = 1.4;
+pub const FASTEST_DECAY: f64 = 1.4;
 /// The potential that a scatterer far smaller than a wavelength can use. More does not make it scatter more.
 const SATURATION: f64 = 4.0;
 
@@ -74,11 +73,11 @@ impl Contrast {
         } else {
             around(window, radius)
         };
-        let beta = Smoothing::new(job, subject, sampled, Channel::Beta)?;
-        let this = if subject.world.spread().is_varied {
-            Self::with_alpha(job, subject, beta, window)?
-        } else {
-            Self::without_alpha(job, subject, beta, window)?
+        let mut parts = Smoothing::of_parts(job, subject, sampled, Channel::Whole)?;
+        let beta = parts.remove(0);
+        let this = match parts.try_into() {
+            Ok(smoothings) => Self::with_alpha(job, subject, beta, smoothings, window)?,
+            Err(_) => Self::without_alpha(job, subject, beta, window)?,
         };
         job.budget.rewind(held);
         job.budget.charge(this.bytes(), "the filtered medium")?;
@@ -130,16 +129,19 @@ impl Contrast {
         Ok((Potential::new(subject, rest, &values, window, true), walls, extremes))
     }
 
-    fn with_alpha(job: &Job, subject: &Subject, beta: Smoothing, window: Lattice) -> Result<Self> {
-        let (values, _) = beta.values(job, subject, false)?;
-        let (smoothings, filtered @ [_, _]) = Stiffness::filter(job, subject, beta.lattice)?;
+    /// The other `smoothings` are those of `α` and `1/α`.
+    fn with_alpha(
+        job: &Job,
+        subject: &Subject,
+        beta: Smoothing,
+        smoothings: [Smoothing; 2],
+        window: Lattice,
+    ) -> Result<Self> {
+        let (mut filtered, _) = beta.values_with(job, subject, &smoothings, false)?;
+        let [values, filtered @ ..] = [(); 3].map(|()| filtered.remove(0));
         let reach = beta.reach();
         let window = subject.trim(window, &reach, &[&values, &filtered[0], &filtered[1]], tensor::SPREAD);
-        let clues = dense::collect(
-            [&beta, &smoothings[0], &smoothings[1]]
-                .into_iter()
-                .flat_map(|each| each.fine.clues.iter().copied()),
-        );
+        let clues = beta.fine.clues.clone();
         let exact =
             [(Channel::Beta, &values), (Channel::Alpha, &filtered[0]), (Channel::Inverse, &filtered[1])];
         let spread = subject.world.spread();
@@ -223,23 +225,13 @@ impl Contrast {
         match &self.form {
             Form::Scalar(potential) => potential.bytes(),
             Form::Tensor(potential, stiffness) => potential.bytes() + stiffness.bytes(),
-            Form::Walls(potential, walls) => potential.bytes() + walls.diagonal.bytes(),
+            Form::Walls(potential, walls) => potential.bytes() + walls.bytes(),
             Form::Fitted(mesh) => mesh.bytes(),
         }
     }
 
     pub fn is_fitted(&self) -> bool {
         matches!(self.form, Form::Fitted(_))
-    }
-
-    /// Its name in a report, and how its error falls.
-    pub fn kind(&self) -> (&'static str, Orders) {
-        match self.form {
-            Form::Scalar(_) => ("filter", Orders::FILTERED),
-            Form::Tensor(..) => ("tensor", Orders::TENSOR),
-            Form::Walls(..) => ("walls", Orders::NINE_POINT),
-            Form::Fitted(_) => ("mesh", Orders::NINE_POINT),
-        }
     }
 
     /// The coefficient of a term at one of its points. A mesh gives that of the cell there.

@@ -6,6 +6,7 @@ use runtime::error::Result;
 
 use super::Subject;
 use super::smoothing::Smoothing;
+use crate::Material;
 use crate::lattice::{Lattice, Point};
 
 pub struct Potential {
@@ -34,6 +35,11 @@ impl Potential {
 
     pub fn bytes(&self) -> usize {
         self.values.bytes() + self.smoothing.fine.bytes()
+    }
+
+    /// Whether it holds a material, or leaves it to the walls.
+    pub fn holds(&self, material: Material) -> bool {
+        self.smoothing.channel.slopes(material)[1] != Complex::ZERO
     }
 
     /// The true field is the grid's times `1 + H V`.

@@ -5,7 +5,7 @@ use runtime::Job;
 
 use crate::interfaces::Precision;
 use crate::lattice::{Lattice, Point};
-use crate::medium::{Channel, Medium, Sampler, Survey, World};
+use crate::{Channel, Medium, Sampler, Survey, World};
 
 /// At this accuracy times `(kh)⁵`, the filter's ripple is about a fifth of the error at an interface of glass.
 const GRID_ERROR: f64 = 0.04;
@@ -20,6 +20,15 @@ const FAINT: f64 = 0.01;
 /// A few roundings in single precision.
 const SINGLE_ROUNDING: f64 = 1e-6;
 
+/// What a grid must hold for the sources and receivers of a call.
+#[derive(Clone, Copy, Default)]
+pub struct Cover {
+    /// Those of the rectangle around the ones that must lie on it. In vacuum none must.
+    pub corners: Option<[Point; 2]>,
+    /// The length by which the others were judged to be remote, if there are any.
+    pub unit: Option<f64>,
+}
+
 #[derive(Clone, Copy)]
 pub struct Subject<'a> {
     pub k: f64,
@@ -28,8 +37,7 @@ pub struct Subject<'a> {
     /// The offsets of points within thin features that an earlier grid has met.
     pub clues: &'a [Point],
     pub accuracy: f64,
-    /// The corners of the rectangle around the sources and receivers that must lie on the grid.
-    pub cover: Option<[Point; 2]>,
+    pub cover: Cover,
     /// Whether the result goes to the user's own solver, which has no mesh.
     pub is_for_rule: bool,
 }
@@ -44,7 +52,7 @@ impl<'a> Subject<'a> {
 
     /// Those of the rectangle that a grid must hold.
     pub fn sides(&self) -> [f64; 2] {
-        self.world.surroundings.sides(self.cover)
+        self.world.surroundings.sides(self.cover.corners)
     }
 
     /// The shorter side of a pixel, if the medium is an image.

@@ -8,7 +8,7 @@
 
 use dense::{Complex, Matrix};
 
-use crate::medium::Spread;
+use crate::Spread;
 use crate::taps::Taps;
 
 /// The cells beyond the filter's radius over which the tensor differs from the vacuum's, and those that it depends on.

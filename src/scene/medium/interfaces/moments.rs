@@ -8,16 +8,18 @@ use dense::Complex;
 use runtime::error::Result;
 
 use super::lines::{Line, Profile, scan};
-use super::{Cut, FEWEST_PARTS, Interfaces};
+use super::{BYTES_PER_CELL, Cut, FEWEST_PARTS, Interfaces};
 use crate::lattice::{Node, place_of};
-use crate::medium::Sampler;
+use crate::{Channel, Sampler};
 
 /// The cells that are integrated together.
-const BATCH: usize = 1 << 11;
+const BATCH: usize = 1 << 10;
 /// The outer lines of a strip lie within it by this many errors in the place of a jump.
 const INSET: f64 = 2.0;
 /// No narrower strip is halved, in units of the distance between the samples of an edge.
 const NARROWEST_STRIP: f64 = 1e-3;
+/// The most parts that a channel has.
+const MOST_CHANNELS: usize = 3;
 /// The two points of Gauss's rule on the unit interval.
 const GAUSS: [f64; 2] = [0.211_324_865_405_187_1, 0.788_675_134_594_812_9];
 
@@ -35,20 +37,24 @@ fn cubic_weights(t: f64) -> [f64; 4] {
 /// The integrals along one line.
 #[derive(Clone, Copy)]
 struct Section {
-    moments: [Complex; 4],
-    /// That of the contrast's distance from its value at the nearer end: what the interface adds to a constant.
+    /// Against the four weights, for each part of the channel.
+    moments: [[Complex; 4]; MOST_CHANNELS],
+    /// That of the channel itself, and that of its distance from its value at the nearer end, which is what the interface
+    /// adds to a constant.
+    total: Complex,
     excess: f64,
 }
 
 impl Section {
+    /// With the channel itself as the first part.
     fn of(profile: &Profile) -> Self {
-        let mut moments = [Complex::ZERO; 4];
         let mut excesses = [0.0; 2];
+        let mut moments = [[Complex::ZERO; 4]; MOST_CHANNELS];
         profile.each_piece(|piece| {
             for share in GAUSS {
                 let value = piece.values[0] + (piece.values[1] - piece.values[0]) * share;
                 let weights = cubic_weights(piece.ends[0] + share * piece.length());
-                for (moment, weight) in moments.iter_mut().zip(weights) {
+                for (moment, weight) in moments[0].iter_mut().zip(weights) {
                     *moment += value * (weight * piece.length() / 2.0);
                 }
                 for (excess, end) in excesses.iter_mut().zip([profile.first, profile.last()]) {
@@ -56,11 +62,7 @@ impl Section {
                 }
             }
         });
-        Self { moments, excess: excesses[0].min(excesses[1]) }
-    }
-
-    fn total(&self) -> Complex {
-        self.moments.iter().sum()
+        Self { moments, total: moments[0].iter().sum(), excess: excesses[0].min(excesses[1]) }
     }
 }
 
@@ -73,7 +75,8 @@ struct Cell {
     /// The bending that is allowed in a strip, relative to the cell's excess.
     tolerance: f64,
     excess: f64,
-    moments: Moments,
+    /// For each part of the channel.
+    moments: Vec<Moments>,
 }
 
 impl Cell {
@@ -90,9 +93,11 @@ impl Cell {
             strip.positions().into_iter().zip(strip.sections).zip([1.0, 4.0, 1.0])
         {
             for (across, weight) in cubic_weights(position).into_iter().enumerate() {
-                for (along, moment) in section.moments.into_iter().enumerate() {
-                    let [i, j] = if self.axis == 0 { [along, across] } else { [across, along] };
-                    self.moments[j][i] += moment * (weight * share * strip.width() / 6.0);
+                for (sums, moments) in self.moments.iter_mut().zip(section.moments) {
+                    for (along, moment) in moments.into_iter().enumerate() {
+                        let [i, j] = if self.axis == 0 { [along, across] } else { [across, along] };
+                        sums[j][i] += moment * (weight * share * strip.width() / 6.0);
+                    }
                 }
             }
         }
@@ -118,24 +123,61 @@ impl Strip {
     }
 
     fn bending(&self) -> f64 {
-        let [first, middle, last] = self.sections.map(|section| section.total());
+        let [first, middle, last] = self.sections.map(|section| section.total);
         (first + last - 2.0 * middle).l1_norm() * self.width()
     }
 }
 
 impl Interfaces {
-    /// The lower left node and the moments of each cut cell, by rising x and then y. They suit a field of that `accuracy`.
-    pub fn moments(&self, sampler: &Sampler, accuracy: f64) -> Result<Vec<(Node, Moments)>> {
+    /// For each of the `parts` of the sampler's channel, the lower left node and the moments of each cut cell, by rising x
+    /// and then y. They suit a field of that `accuracy`.
+    pub fn moments(
+        &self,
+        sampler: &Sampler,
+        parts: &[Channel],
+        accuracy: f64,
+    ) -> Result<Vec<Vec<(Node, Moments)>>> {
+        let what = "the interfaces of the medium";
+        sampler.job.budget.expect(
+            self.cells.len() * (BYTES_PER_CELL + 2 * (parts.len() - 1) * size_of::<Moments>()),
+            what,
+        )?;
         let cells = dense::collect(self.cells.iter().map(|(&corner, cut)| (corner, cut)));
-        let batches =
-            dense::parallel::try_map(cells.chunks(BATCH), |cells| self.integrate(sampler, accuracy, cells))?;
-        Ok(dense::collect(batches.into_iter().flatten().map(|cell| (cell.corner, cell.moments))))
+        let batches = dense::parallel::try_map(cells.chunks(BATCH), |cells| {
+            self.integrate(sampler, parts, accuracy, cells)
+        })?;
+        let of_part = |part: usize| {
+            dense::collect(batches.iter().flatten().map(|cell| (cell.corner, cell.moments[part])))
+        };
+        Ok((0..parts.len()).map(of_part).collect())
     }
 
-    fn integrate(&self, sampler: &Sampler, accuracy: f64, cuts: &[(Node, &Cut)]) -> Result<Vec<Cell>> {
-        let sections = |lines: Vec<Line>| -> Result<Vec<Section>> {
-            Ok(dense::collect(scan(sampler, self.precision, &lines)?.iter().map(Section::of)))
-        };
+    fn sections(&self, sampler: &Sampler, parts: &[Channel], lines: &[Line]) -> Result<Vec<Section>> {
+        let mut profiles = scan(sampler, self.precision, lines)?;
+        let mut sections = dense::collect(profiles.iter().map(Section::of));
+        if parts.len() > 1 {
+            let places =
+                profiles.iter().zip(lines).flat_map(|(profile, line)| profile.samples().map(|t| line.at(t)));
+            let materials = sampler.materials(dense::collect(places))?;
+            for (part, channel) in parts.iter().enumerate() {
+                let mut values = materials.iter().map(|&material| channel.of(material));
+                for (section, profile) in sections.iter_mut().zip(&mut profiles) {
+                    profile.replace(&mut values);
+                    section.moments[part] = Section::of(profile).moments[0];
+                }
+            }
+        }
+        Ok(sections)
+    }
+
+    fn integrate(
+        &self,
+        sampler: &Sampler,
+        parts: &[Channel],
+        accuracy: f64,
+        cuts: &[(Node, &Cut)],
+    ) -> Result<Vec<Cell>> {
+        let sections = |lines: Vec<Line>| self.sections(sampler, parts, &lines);
         let mut cells = dense::room(cuts.len());
         let mut spans = vec![];
         let mut lines = vec![];
@@ -148,7 +190,7 @@ impl Interfaces {
                 );
                 spans.push((number, [start, end]));
             }
-            cells.push(cell);
+            cells.push(Cell { moments: vec![Moments::default(); parts.len()], ..cell });
         }
         let first = sections(lines)?;
         let strips = spans.into_iter().zip(first.as_chunks().0);
@@ -166,7 +208,7 @@ impl Interfaces {
             strips.retain(|strip| {
                 let cell = &mut cells[strip.cell];
                 let noise =
-                    8.0 * self.precision.least_jump([strip.sections[0].total(), strip.sections[2].total()]);
+                    8.0 * self.precision.least_jump([strip.sections[0].total, strip.sections[2].total]);
                 let is_bent =
                     strip.bending().min(strip.gap) > cell.tolerance * cell.excess + noise * strip.width();
                 let is_halved = is_bent && strip.width() * cell.parts as f64 > NARROWEST_STRIP;
@@ -182,8 +224,8 @@ impl Interfaces {
             strips =
                 dense::collect(strips.iter().zip(new.as_chunks::<2>().0).flat_map(|(strip, quarters)| {
                     let positions = strip.positions();
-                    let [first, middle, last] = strip.sections.map(|section| section.total());
-                    let inner = quarters[0].total() + quarters[1].total();
+                    let [first, middle, last] = strip.sections.map(|section| section.total);
+                    let inner = quarters[0].total + quarters[1].total;
                     let gap = (first + last + 6.0 * middle - 4.0 * inner).l1_norm() * strip.width() / 12.0;
                     [0, 1].map(|half| Strip {
                         cell: strip.cell,
@@ -207,9 +249,6 @@ impl Interfaces {
         borders.sort_by(f64::total_cmp);
         // A small feature may be all that scatters. A corner of a large body is a small part of it.
         let tolerance = if cut.parts > FEWEST_PARTS { accuracy } else { accuracy.sqrt() / 4.0 };
-        (
-            Cell { corner, axis, parts: cut.parts, tolerance, excess: 0.0, moments: Moments::default() },
-            borders,
-        )
+        (Cell { corner, axis, parts: cut.parts, tolerance, excess: 0.0, moments: vec![] }, borders)
     }
 }

@@ -4,18 +4,24 @@
 //! operator of the surroundings. The total field is `u = w + x`, and the medium radiates as the density `−Δ u` does.
 
 use dense::{Complex, Matrix, parallel};
+use medium::contrast::{Contrast, Form};
+use medium::element::{CORNERS, Element, Term};
+use medium::lattice::Node;
+use medium::surroundings::End;
 use runtime::Job;
 use runtime::error::{Result, error};
 
-use super::contrast::{Contrast, Form};
-use super::grid::column::{BAND, Equation};
-use super::grid::compact::{CORNERS, Element, NinePoint};
-use super::grid::dissection::{Factor, Precision};
-use super::grid::value::Value;
-use super::grid::wide::{self, Term, Wide};
-use super::grid::{Grid, Way};
-use super::lattice::Node;
-use super::surroundings::End;
+use super::column::{BAND, Equation};
+use super::compact::NinePoint;
+use super::dissection::{Factor, Precision};
+use super::value::Value;
+use super::wide::{self, Wide};
+use super::{Grid, Way};
+
+/// Rounding the preconditioner's coefficients changes the phase across the grid by at most a quarter of the first number.
+/// A small grid is rounded as if a wave gained the second across it.
+const ROUNDED_PHASE: f64 = 0.01;
+const ROUNDED_WAVES: f64 = 100.0;
 
 enum Scheme {
     /// `A` and `−Δ`.
@@ -78,20 +84,12 @@ impl System {
     pub fn factorize(&mut self, job: &Job, contrast: &Contrast, precision: Precision) -> Result<()> {
         job.budget.release(self.factor.take().as_ref().map_or(0, Factor::bytes));
         let grid = &self.grid;
-        Factor::check_room(job, grid, precision)?;
+        job.budget.expect(grid.nodes() * Factor::BYTES_PER_NODE, "the factor")?;
         let factor = match &self.scheme {
             Scheme::Compact(whole, _) => Factor::new(job, whole, precision),
-            Scheme::Wide(..) => {
-                let coefficients = |term: Term, node: Node| contrast.coefficient(term, grid.nearest(node));
-                let has_tensor = matches!(contrast.form, Form::Tensor(..));
-                Factor::new(
-                    job,
-                    &NinePoint::assemble(grid, &|cell| wide::element(grid, has_tensor, coefficients, cell)),
-                    precision,
-                )
-            }
+            Scheme::Wide(..) => Factor::new(job, &preconditioner(grid, contrast, precision), precision),
         };
-        match factor {
+        match factor? {
             Some(factor) => {
                 job.budget.charge(factor.bytes(), "the factor").map(|()| self.factor = Some(factor))
             }
@@ -174,16 +172,12 @@ impl System {
         let axis = &self.grid.axes[1];
         let last = axis.count as isize - 1;
         if let Scheme::Compact(_, strip) = &self.scheme {
-            strip.each_neighbour([1, row], |[i, j], entry| {
-                equation[BAND.wrapping_add_signed(j)] += entry * (Complex::I * kx * i as f64).exp()
+            // An outer layer goes on as it is in the last row that has both of its neighbours.
+            let [low, high] = axis.ends.map(|end| isize::from(end == End::Absorbing));
+            let gain = (Complex::I * kx).exp();
+            strip.each_neighbour([1, row.clamp(low, last - high)], |[i, j], entry| {
+                equation[BAND.wrapping_add_signed(j)] += entry * gain.powi(i as i32)
             });
-            // An outer layer looks the same both ways.
-            for (side, [ghost, inner]) in [[BAND - 1, BAND + 1], [BAND + 1, BAND - 1]].into_iter().enumerate()
-            {
-                if row == side as isize * last && axis.ends[side] == End::Absorbing {
-                    equation[ghost] = equation[inner];
-                }
-            }
             return equation;
         }
         let at = |term: Term, row: isize| of_layers(&self.grid, self.background.as_ref(), term, row);
@@ -200,6 +194,29 @@ impl System {
         equation[BAND] += kx * kx * at(Term::X, row) - at(Term::Mass, row);
         equation
     }
+}
+
+/// The nine-point scheme for a filtered medium. In single precision it takes rounded coefficients, so that the filter's
+/// faint ripple does not tell the rectangles of a uniform part apart.
+fn preconditioner(grid: &Grid, contrast: &Contrast, precision: Precision) -> NinePoint {
+    let phase = contrast.wavenumber * grid.size()[0].max(grid.size()[1]) as f64;
+    let share = if precision == Precision::Single { ROUNDED_PHASE / phase.max(ROUNDED_WAVES) } else { 0.0 };
+    let has_tensor = matches!(contrast.form, Form::Tensor(..));
+    let coefficients = |term: Term, node: Node| {
+        let node = grid.nearest(node);
+        let value = contrast.coefficient(term, node);
+        let size = match term {
+            Term::Mass => value,
+            _ if has_tensor => contrast.coefficient(Term::X, node),
+            _ => return value,
+        };
+        // A sum with this power of two has no digits below that share of the size.
+        let large =
+            1.5 * f64::from_bits((size.l1_norm() * share / f64::EPSILON).to_bits() & f64::INFINITY.to_bits());
+        let large = Complex::new(large, large);
+        value - term.in_vacuum(grid.kh) + large - large + term.in_vacuum(grid.kh)
+    };
+    NinePoint::assemble(grid, &|cell| wide::element(grid, has_tensor, coefficients, cell))
 }
 
 fn each_field(fields: &mut Matrix<Complex>, work: &(dyn Fn(usize, &mut [Complex]) + Sync)) {

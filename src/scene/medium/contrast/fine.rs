@@ -13,7 +13,7 @@ use super::Subject;
 use crate::banded::{Banded, resample};
 use crate::interfaces::{Interfaces, Moments, Nodes};
 use crate::lattice::{Node, Point, around};
-use crate::medium::{Medium, Patchwork, Sampler};
+use crate::{Channel, Material, Medium, Patchwork, Sampler};
 
 /// The integrals over a cell of the four cubic weights, times the linear weight of the cell's lower end.
 const LINEAR_MOMENTS: [f64; 4] = [-8.0 / 360.0, 129.0 / 360.0, 66.0 / 360.0, -7.0 / 360.0];
@@ -34,18 +34,38 @@ pub struct Fine {
 }
 
 impl Fine {
-    pub fn new(subject: &Subject, sampler: &Sampler) -> Result<Self> {
+    /// One for each part of the sampler's channel.
+    pub fn new(subject: &Subject, sampler: &Sampler) -> Result<Vec<(Channel, Self)>> {
+        // Any sample may be the first to show that `α` varies.
+        let parts = || sampler.channel.parts(sampler.world.spread());
+        let mut all = vec![];
         if let Medium::Function(_) = sampler.world.medium {
             let precision = subject.precision(sampler.channel);
             let (nodes, interfaces) = Interfaces::find(sampler, subject.survey, subject.clues, precision)?;
-            let cuts = interfaces.moments(sampler, subject.accuracy)?;
-            let Interfaces { narrowest, clues, .. } = interfaces;
-            return Ok(Self { values: Values::Function { nodes, cuts }, narrowest, clues });
+            let mut cuts = vec![];
+            while cuts.len() < parts().len() {
+                cuts = interfaces.moments(sampler, &parts(), subject.accuracy)?;
+            }
+            for ((channel, nodes), cuts) in parts().into_iter().zip(nodes.split(sampler, &parts())?).zip(cuts)
+            {
+                let values = Values::Function { nodes, cuts };
+                all.push((
+                    channel,
+                    Self { values, narrowest: interfaces.narrowest, clues: interfaces.clues.clone() },
+                ));
+            }
+            return Ok(all);
         }
-        let patchwork = Patchwork::new(sampler);
-        let values = patchwork.values(sampler)?;
         let narrowest = subject.pixel().map_or(f64::INFINITY, |side| side / sampler.lattice.spacing);
-        Ok(Self { values: Values::Patches(patchwork, values), narrowest, clues: vec![] })
+        while let Some(&channel) = parts().get(all.len()) {
+            let patchwork = Patchwork::new(sampler);
+            let values = patchwork.values(&Sampler { channel, ..*sampler })?;
+            all.push((
+                channel,
+                Self { values: Values::Patches(patchwork, values), narrowest, clues: vec![] },
+            ));
+        }
+        Ok(all)
     }
 
     pub fn bytes(&self) -> usize {
@@ -56,16 +76,24 @@ impl Fine {
             }
     }
 
-    /// The values at a square of nodes from `corner` on. Those of the outermost few are rough.
-    pub fn square(&self, sampler: &Sampler, corner: Node, side: usize) -> Result<Matrix<Complex>> {
+    /// The materials that it must sample again for a square of nodes from `corner` on. They serve all parts of a channel.
+    pub fn lost(&self, sampler: &Sampler, corner: Node, side: usize) -> Result<Vec<Material>> {
+        match &self.values {
+            Values::Function { nodes, .. } => nodes.lost(sampler, corner, side),
+            Values::Patches(..) => Ok(vec![]),
+        }
+    }
+
+    /// The values in that square, with those `lost` materials. The outermost few are rough.
+    pub fn square(&self, sampler: &Sampler, corner: Node, side: usize, lost: &[Material]) -> Matrix<Complex> {
         match &self.values {
             Values::Function { nodes, cuts } => {
-                let mut values = nodes.square(sampler, corner, side)?;
+                let mut values = nodes.square(sampler, corner, side, lost);
                 add_cuts(&mut values, corner, cuts);
-                Ok(values)
+                values
             }
             Values::Patches(patchwork, values) => {
-                Ok(resample(patch_weights(patchwork, corner, side).each_ref(), values.view()))
+                resample(patch_weights(patchwork, corner, side).each_ref(), values.view())
             }
         }
     }

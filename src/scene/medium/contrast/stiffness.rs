@@ -9,7 +9,7 @@ use super::smoothing::Smoothing;
 use super::tensor::{MARGIN, Means};
 use super::{Potential, Subject};
 use crate::lattice::{Lattice, Point, lagrange};
-use crate::medium::{Channel, Spread, outgoing_root};
+use crate::{Channel, Spread, outgoing_root};
 
 /// The nodes along each axis from which `b` is interpolated at a point.
 const WIDTH: usize = 12;
@@ -29,7 +29,7 @@ pub struct Stiffness {
 }
 
 impl Stiffness {
-    /// The two smoothings of the medium on a lattice, and their filtered values.
+    /// The two smoothings of an image or of bare layers on a lattice, and their filtered values.
     pub(super) fn filter(
         job: &Job,
         subject: &Subject,

@@ -14,7 +14,7 @@ use super::Subject;
 use super::filter::REFINEMENT;
 use crate::interfaces::{Interfaces, Line, Piece, scan};
 use crate::lattice::{Lattice, Node, Point, around, cell_of, place_of};
-use crate::medium::{Channel, Sampler};
+use crate::{Channel, Sampler};
 
 /// What is added to the diagonal at a closed node.
 const CLOSED: f64 = 1e9;
@@ -40,6 +40,8 @@ struct Hit {
     thickness: f64,
     /// The rate at which the field dies away in the conductor.
     decay: Complex,
+    /// The place from which that was taken.
+    place: Point,
 }
 
 type Rays = [Option<Hit>; 8];
@@ -51,6 +53,8 @@ pub struct Walls {
     pub clues: Vec<Point>,
     /// What is added to the nine-point scheme at each node.
     pub diagonal: Matrix<Complex>,
+    /// For each open node beside a wall: its number, the place of its conductor, and the derivative of its term in that `β`.
+    contacts: Vec<([usize; 2], Point, Complex)>,
 }
 
 impl Walls {
@@ -75,15 +79,38 @@ impl Walls {
         let mut diagonal =
             Matrix::from_fn(nx, ny, |x, y| (CLOSED * f64::from(closed.flags[x + nx * y])).into());
         let mut doubts = vec![];
+        let mut contacts = vec![];
         for (&node, rays) in rays.iter().filter(|(node, _)| !closed.contains(**node)) {
             let is_closed = LINKS.map(|link| closed.contains(step(node, link)));
-            if is_closed.contains(&true) {
-                diagonal[(node[0] as usize, node[1] as usize)] = wall_term(rays, is_closed);
-                doubts.extend(nearest(rays).map(|(link, hit)| doubt(link, hit, kh)));
+            let Some((link, hit)) = nearest(rays).filter(|_| is_closed.contains(&true)) else { continue };
+            let [term, slope] = wall_term(rays, (link, hit), is_closed);
+            diagonal[(node[0] as usize, node[1] as usize)] = term;
+            doubts.push(doubt(link, hit, kh));
+            let node = node.map(|number| number - RIM as isize);
+            if window.holds(node) {
+                let place = hit.place.map(|x| x - RIM as f64);
+                contacts.push((
+                    node.map(|number| number as usize),
+                    place,
+                    -slope * kh * kh / (2.0 * hit.decay),
+                ));
             }
         }
         let doubt = doubts.iter().sum::<f64>() / doubts.len().max(1) as f64;
-        Ok(Self { doubt, clues: interfaces.clues, diagonal: lattice.reframe(&diagonal, &window) })
+        Ok(Self { doubt, clues: interfaces.clues, diagonal: lattice.reframe(&diagonal, &window), contacts })
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.diagonal.bytes() + size_of_val(&self.contacts[..])
+    }
+
+    /// Turns derivatives in the diagonal into derivatives in the pixels, and adds them to `gradient`. The `sampler` has the
+    /// window. A conductor acts by its impedance, which depends on `αβ` alone.
+    pub fn pull_back(&self, sampler: &Sampler, slopes: &Matrix<Complex>, gradient: &mut Matrix<Complex>) {
+        for &(node, place, slope) in &self.contacts {
+            let slope = slope * slopes[node.into()];
+            sampler.add_to_pixel(place, gradient, |pixel| [slope * pixel.beta, slope]);
+        }
     }
 
     /// The potential that has the same effect under the corrected trapezoidal rule of order 4, from the `potential` of the
@@ -145,7 +172,7 @@ fn cast_rays(
         }
     }
     let kh = subject.k * sampler.lattice.spacing;
-    let first_hit = |jumps: Vec<Piece>| {
+    let first_hit = |line: &Line, jumps: Vec<Piece>| {
         let entry = jumps.first()?;
         let exit =
             jumps.iter().find(|jump| jump.values[1] == Complex::ZERO).map_or(f64::INFINITY, Piece::middle);
@@ -154,6 +181,7 @@ fn cast_rays(
             links: RAY as f64 * entry.middle(),
             thickness: RAY as f64 * (exit - entry.middle()),
             decay,
+            place: line.at(entry.ends[1]),
         })
     };
     let nodes = dense::collect(densities);
@@ -166,9 +194,12 @@ fn cast_rays(
                 parts: RAY * REFINEMENT * density / 2,
             })
         });
-        let profiles = scan(sampler, precision, &dense::collect(lines))?;
-        let rays = profiles.as_chunks::<8>().0.iter();
-        Ok(rays.map(|rays| rays.each_ref().map(|profile| first_hit(profile.jumps(precision)))).collect())
+        let lines = dense::collect(lines);
+        let profiles = scan(sampler, precision, &lines)?;
+        let hits = dense::collect(
+            lines.iter().zip(profiles).map(|(line, profile)| first_hit(line, profile.jumps(precision))),
+        );
+        Ok(hits.as_chunks().0.to_vec())
     })?;
     Ok(nodes.iter().map(|&(node, _)| node).zip(batches.into_iter().flatten()).collect())
 }
@@ -203,9 +234,9 @@ fn nearest(rays: &Rays) -> Option<(usize, Hit)> {
     hits.min_by(|(i, a), (j, b)| (a.links * link_length(*i)).total_cmp(&(b.links * link_length(*j))))
 }
 
-/// What the links to closed nodes add to the diagonal of the nine-point scheme.
-fn wall_term(rays: &Rays, is_closed: [bool; 8]) -> Complex {
-    let Some((best, hit)) = nearest(rays) else { return Complex::ZERO };
+/// What the links to closed nodes add to the diagonal of the nine-point scheme, and its derivative in the rate of decay.
+/// The ray `best` has the nearest `hit`.
+fn wall_term(rays: &Rays, (best, hit): (usize, Hit), is_closed: [bool; 8]) -> [Complex; 2] {
     // Along each link, the share of the node's distance from a plane surface that one step uses up.
     let shares = rays.map(|hit| hit.map_or(0.0, |hit| hit.links.recip()));
     // An axis and the diagonal beside it give both components of the surface's normal, over that distance.
@@ -214,10 +245,10 @@ fn wall_term(rays: &Rays, is_closed: [bool; 8]) -> Complex {
     let major = major.max(sum / 2.0);
     let distance = major.hypot((sum - major).max(0.0)).recip();
     let nearness = distance / (distance + hit.decay.inv());
-    (0..8)
-        .filter(|&link| is_closed[link])
-        .map(|link| LINK_WEIGHTS[link % 2] * (shares[link] * nearness - 1.0))
-        .sum()
+    let links = || (0..8).filter(|&link| is_closed[link]);
+    let cut: f64 = links().map(|link| LINK_WEIGHTS[link % 2]).sum();
+    let kept: f64 = links().map(|link| LINK_WEIGHTS[link % 2] * shares[link]).sum();
+    [kept * nearness - cut, kept * nearness * (1.0 - nearness) / hit.decay]
 }
 
 /// The square of the phase that a wave gains in a skin depth, and the share of a wave that passes the conductor.

@@ -11,7 +11,7 @@ use runtime::error::Result;
 use super::Edge;
 use super::lines::Precision;
 use crate::lattice::{Node, Point, cell_of, place_of};
-use crate::medium::{Sampler, Survey};
+use crate::{Channel, Material, Sampler, Survey};
 
 /// The rows in one task.
 const BAND: usize = 64;
@@ -25,6 +25,7 @@ const HIDDEN: f64 = 1e-3;
 /// The node after each run of a row, and the run's value.
 type Runs = Vec<(usize, Complex)>;
 
+#[derive(Clone)]
 pub struct Nodes(Vec<Option<Runs>>);
 
 #[derive(Default)]
@@ -63,32 +64,62 @@ impl Nodes {
         bytes(&self.0)
     }
 
-    /// The contrast at a square of nodes from `corner` on.
-    pub fn square(&self, sampler: &Sampler, corner: Node, side: usize) -> Result<Matrix<Complex>> {
-        let mut values = Matrix::zeros(side, side);
-        let [across, up] = [0, 1].map(|axis| {
-            let ends = [corner[axis], corner[axis] + side as isize];
-            let [start, end] = ends.map(|end| end.clamp(0, sampler.lattice.size[axis] as isize) as usize);
-            start..end
-        });
-        if across.is_empty() {
-            return Ok(values);
+    /// The same for each of the `parts` of the sampler's channel.
+    pub fn split(self, sampler: &Sampler, parts: &[Channel]) -> Result<Vec<Self>> {
+        let mut all = vec![self; parts.len()];
+        if parts.len() > 1 {
+            let rows = all[0].0.iter().enumerate();
+            let places = rows.flat_map(|(y, runs)| {
+                runs.iter().flatten().map(move |(end, _)| [*end as f64 - 1.0, y as f64])
+            });
+            let materials = sampler.materials(dense::collect(places))?;
+            for (nodes, channel) in all.iter_mut().zip(parts) {
+                let runs = nodes.0.iter_mut().flatten().flatten();
+                runs.zip(&materials).for_each(|((_, value), &material)| *value = channel.of(material));
+            }
         }
+        Ok(all)
+    }
+
+    /// The materials in a square of nodes from `corner` on, in those rows that were not kept.
+    pub fn lost(&self, sampler: &Sampler, corner: Node, side: usize) -> Result<Vec<Material>> {
+        let [across, up] = within(sampler, corner, side);
         let lost = || up.clone().filter(|&y| self.0[y].is_none());
         let mut places = dense::room(lost().count() * across.len());
         lost().for_each(|y| places.extend(across.clone().map(|x| [x as f64, y as f64])));
-        let samples = sampler.contrast(places)?;
-        let mut samples = samples.chunks(across.len());
+        sampler.materials(places)
+    }
+
+    /// The contrast in that square, with those `lost` materials.
+    pub fn square(&self, sampler: &Sampler, corner: Node, side: usize, lost: &[Material]) -> Matrix<Complex> {
+        let mut values = Matrix::zeros(side, side);
+        let [across, up] = within(sampler, corner, side);
+        let mut lost = lost.iter();
+        if across.is_empty() {
+            return values;
+        }
         for y in up {
             let row = values.col_mut((y as isize - corner[1]) as usize);
             let row = &mut row[(across.start as isize - corner[0]) as usize..][..across.len()];
             match &self.0[y] {
                 Some(runs) => unpack(runs, across.start, row),
-                None => row.copy_from_slice(samples.next().expect("each lost row was sampled")),
+                None => row
+                    .iter_mut()
+                    .zip(&mut lost)
+                    .for_each(|(value, &material)| *value = sampler.channel.of(material)),
             }
         }
-        Ok(values)
+        values
     }
+}
+
+/// The nodes of a square that lie on the sampler's lattice.
+fn within(sampler: &Sampler, corner: Node, side: usize) -> [Range<usize>; 2] {
+    [0, 1].map(|axis| {
+        let ends = [corner[axis], corner[axis] + side as isize];
+        let [start, end] = ends.map(|end| end.clamp(0, sampler.lattice.size[axis] as isize) as usize);
+        start..end
+    })
 }
 
 fn bytes(rows: &[Option<Runs>]) -> usize {

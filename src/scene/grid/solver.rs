@@ -3,15 +3,15 @@
 //! Many go side by side in single precision. Where that has too few digits, the true residuals are solved for again.
 
 use dense::{Complex, MatMut, Matrix, Reborrow, ReborrowMut};
+use medium::contrast::Contrast;
 use runtime::Job;
 use runtime::error::{Result, ensure};
 
-use super::contrast::Contrast;
-use super::grid::Way;
-use super::grid::dissection::Precision;
-use super::grid::gmres::{Gmres, Outcome, Preconditioned, STALL};
-use super::grid::value::{LANES, Lanes, Value};
+use super::Way;
+use super::dissection::Precision;
+use super::gmres::{Gmres, Outcome, Preconditioned, STALL};
 use super::system::System;
+use super::value::{LANES, Lanes, Value};
 
 /// The most steps in a cycle, and the fewest that are worth having.
 const CYCLES: [usize; 2] = [40, 3];

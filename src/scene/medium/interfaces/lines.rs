@@ -7,8 +7,8 @@
 use dense::{Complex, parallel};
 use runtime::error::{Result, ensure};
 
+use crate::Sampler;
 use crate::lattice::Point;
-use crate::medium::Sampler;
 
 /// The first samples of the lines in one task.
 const BATCH: usize = 1 << 14;
@@ -101,6 +101,18 @@ pub struct Profile {
 impl Profile {
     pub fn last(&self) -> Complex {
         self.slopes.last().map_or(self.first, |piece| piece.values[1])
+    }
+
+    /// The places on its line at which it has its values.
+    pub fn samples(&self) -> impl Iterator<Item = f64> {
+        [0.0].into_iter().chain(self.slopes.iter().flat_map(|piece| piece.ends))
+    }
+
+    /// Takes other values for those places.
+    pub fn replace(&mut self, values: &mut dyn Iterator<Item = Complex>) {
+        let own =
+            [&mut self.first].into_iter().chain(self.slopes.iter_mut().flat_map(|piece| &mut piece.values));
+        own.zip(values).for_each(|(own, value)| *own = value);
     }
 
     /// Visits pieces that cover the line, in each of which the contrast is linear.

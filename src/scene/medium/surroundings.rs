@@ -7,8 +7,8 @@ use std::f64::consts::TAU;
 use dense::Complex;
 use runtime::error::{Result, ensure};
 
+use super::Material;
 use super::lattice::{Lattice, Point, Region};
-use super::medium::Material;
 
 /// The cells by which a grid is off the centre of the box. Its lines then do not graze the edges of a medium that is drawn
 /// with round numbers, where the search for interfaces would see slivers.
