@@ -29,7 +29,7 @@ macro_rules! for_vectors {
         instances!(for T in [f64, Complex] {
             Matrix::<$V>::zeros, Matrix::<$V>::stack, Matrix::<$V>::side_by_side, Matrix::<$V>::paste,
             Matrix::<$V>::add_block, Matrix::<$V>::gather_rows, Matrix::<$V>::scatter_rows, Matrix::<$V>::scatter_into,
-            Matrix::<$V>::copy_into, Matrix::<$V>::add_scaled, Matrix::<$V>::scale, Matrix::<$V>::scale_rows,
+            Matrix::<$V>::add_to_rows, Matrix::<$V>::copy_into, Matrix::<$V>::add_scaled, Matrix::<$V>::scale, Matrix::<$V>::scale_rows,
             block_diagonal_mul::<$A, $V>, product::product::<$A, $V>, <$V as Entry>::multiply_packed::<$A>,
             scale_entries::<$A, $V>, add_scaled_entries::<$A, $V>,
         });

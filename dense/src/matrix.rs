@@ -144,6 +144,21 @@ impl<T: Entry> Matrix<T> {
         }
     }
 
+    /// Adds each row `i` of a column-major view, times `factors[i]` if there are any, to row `start + rows[i]`.
+    #[inline(never)]
+    pub fn add_to_rows(&mut self, start: usize, rows: &[usize], factors: Option<&[f64]>, source: MatRef<T>) {
+        for j in 0..source.ncols() {
+            let target = &mut self.col_mut(j)[start..];
+            let terms = rows.iter().zip(column(source, j));
+            match factors {
+                Some(factors) => {
+                    terms.zip(factors).for_each(|((&i, term), &factor)| target[i] += term.weighted(factor))
+                }
+                None => terms.for_each(|(&i, &term)| target[i] += term),
+            }
+        }
+    }
+
     /// Overwrites a column-major view of the same size.
     #[inline(never)]
     pub fn copy_into(&self, target: MatMut<T>) {

@@ -10,6 +10,8 @@ use runtime::error::Result;
 use stream::{Reader, Stored, Writer, fits};
 use team::Space;
 
+use crate::check::Contraction;
+
 /// A residual adds nothing if no more than this share of it lies outside the span of the others.
 const NEW_SHARE: f64 = 1e-3;
 /// A mode that `A` shrinks by more than this, beside its norm, cannot be told from a null vector.
@@ -30,8 +32,8 @@ pub struct Stragglers<T> {
 }
 
 impl<T: Scalar> Stragglers<T> {
-    /// The same span, with orthonormal images. `norm` is that of `A`.
-    fn orthonormal(mut self, space: &Space, norm: f64) -> Self {
+    /// Makes some of the images orthonormal, with the span of all, and returns their numbers. `norm` is that of `A`.
+    fn orthonormalize(&mut self, space: &Space, norm: f64) -> Vec<usize> {
         let mut kept = vec![];
         for j in 0..self.images.ncols() {
             let before = space.norm(self.images.col(j));
@@ -54,37 +56,46 @@ impl<T: Scalar> Stragglers<T> {
                 kept.push(j);
             }
         }
-        Self { errors: self.errors.select_cols(&kept), images: self.images.select_cols(&kept) }
+        kept
     }
+}
+
+/// The `columns` at unit length in single precision, and their lengths.
+fn directions<T: Scalar>(space: &Space, mut columns: Matrix<T>) -> (Matrix<T::Single>, Vec<f64>) {
+    let lengths = space.lengths(columns.view());
+    columns.scale_cols(&dense::reciprocals(&lengths));
+    (Matrix::cast(columns.view()), lengths)
 }
 
 impl<T: Scalar> SlowModes<T> {
     /// What deflates the `stragglers` of an `inverse` of the `matrix`, which has that `norm`.
     #[inline(never)]
     pub fn new(
-        stragglers: Stragglers<T>,
+        mut stragglers: Stragglers<T>,
         matrix: &dyn Operator<T>,
         inverse: &dyn Operator<T>,
         norm: f64,
     ) -> Self {
         let space = matrix.space();
-        let Stragglers { errors: mut left, images } = stragglers.orthonormal(&space, norm);
-        let mut right = images.conjugate();
-        drop(images);
-        let mut solved = right.clone();
-        matrix.multiply(solved.view_mut(), true);
-        inverse.multiply(solved.view_mut(), true);
-        right.add_scaled(-1.0, &solved);
-        let [on_left, on_right] = [&mut left, &mut right].map(|side| {
-            let lengths = space.lengths(side.view());
-            side.scale_cols(&dense::reciprocals(&lengths));
-            lengths
-        });
-        Self {
-            left: Matrix::cast(left.view()),
-            right: Matrix::cast(right.view()),
-            weights: on_left.iter().zip(on_right).map(|(left, right)| left * right).collect(),
+        let kept = stragglers.orthonormalize(&space, norm);
+        // These vectors can outweigh the factor, so each set is freed as soon as it has served.
+        let Stragglers { errors, images } = stragglers;
+        let (left, on_left) = directions(&space, errors);
+        let mut right = Matrix::zeros(images.nrows(), kept.len());
+        let mut on_right = vec![];
+        for together in kept.chunks(Contraction::<T>::PROBES) {
+            let mut columns = images.select_cols(together).conjugate();
+            let mut solved = columns.clone();
+            matrix.multiply(solved.view_mut(), true);
+            inverse.multiply(solved.view_mut(), true);
+            columns.add_scaled(-1.0, &solved);
+            let (columns, lengths) = directions(&space, columns);
+            right.paste(0, on_right.len(), columns.view());
+            on_right.extend(lengths);
         }
+        drop(images);
+        let weights = kept.iter().zip(on_right).map(|(&j, on_right)| on_left[j] * on_right).collect();
+        Self { left: left.select_cols(&kept), right, weights }
     }
 
     pub fn count(&self) -> usize {

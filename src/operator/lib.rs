@@ -1,13 +1,12 @@
 //! The user's matrix `A = a + b K c`: where its entries come from, and its exact product.
 
+mod built_in;
 mod coefficient;
 mod coefficients;
 mod convolution;
 mod dispersion;
 mod entries;
-mod ewald;
 mod fold;
-mod green;
 mod grid_matrix;
 mod invariance;
 mod lines;
@@ -15,8 +14,6 @@ mod own_product;
 mod pairs;
 mod periodic;
 mod places;
-mod quadrature;
-mod radial;
 mod ranks;
 mod scales;
 mod source;
@@ -32,13 +29,13 @@ mod units;
 
 use dense::{MatMut, MatRef, Matrix, Reborrow, ReborrowMut, Scalar, zip_entries};
 
+pub use built_in::{Family, Green};
 pub use coefficient::Coefficient;
 pub use coefficients::{Coefficients, Extremes};
 pub use convolution::Convolution;
 pub use dispersion::{Dispersion, Gains};
 pub use entries::Entries;
 pub use fold::Fold;
-pub use green::{Family, Green};
 pub use grid_matrix::GridMatrix;
 pub use invariance::check_invariance;
 pub use lines::TrueMatrix;

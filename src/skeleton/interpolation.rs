@@ -164,13 +164,8 @@ impl<T: Scalar> Interpolation<T> {
         if let Some(moments) = &self.moments {
             dropped = mul(moments.t(), dropped.view());
         }
-        for j in 0..v.ncols() {
-            let out = &mut out.col_mut(j)[start..];
-            for ((&i, &scale), value) in self.kept.iter().zip(&self.scale).zip(dense::column(v, j)) {
-                out[i] += value.weighted(scale);
-            }
-            self.dropped.iter().zip(dropped.col(j)).for_each(|(&i, &value)| out[i] += value);
-        }
+        out.add_to_rows(start, &self.kept, Some(&self.scale), v);
+        out.add_to_rows(start, &self.dropped, None, dropped.view());
     }
 
     /// `Rᵀ v`.

@@ -25,13 +25,11 @@ const NEAR_TERMS: usize = 26;
 /// A mode whose wavenumber is this close to `k` cannot be told from a grazing one.
 const GRAZING: f64 = 16.0 * f64::EPSILON;
 
-type Envelope = Box<dyn Fn(f64) -> Complex + Send + Sync>;
-
 pub struct Ewald {
     k: Complex,
     /// `E`.
     split: f64,
-    near: Radial<Envelope>,
+    near: Radial,
     /// The axis of `u`, and its period.
     along: usize,
     length: f64,
@@ -68,9 +66,8 @@ impl Ewald {
                 Across::Periodic { modes: others, amplitudes }
             }
         };
-        let envelope: Envelope =
-            Box::new(move |r| near_part((r * split).powi(2), (k / (2.0 * split)).powi(2)));
-        let near = Radial::new(Complex::ZERO, envelope, grid.spacing[0]);
+        let envelope = move |r: f64| near_part((r * split).powi(2), (k / (2.0 * split)).powi(2));
+        let near = Radial::new(Complex::ZERO, Box::new(envelope), grid.spacing[0]);
         Ok(Self { k, split, near, along, length: lengths[along], modes, across })
     }
 
@@ -87,6 +84,7 @@ impl Ewald {
     }
 
     /// Fills the block between points that lie within half a period of each other, times `weight`. Returns 0.
+    #[inline(never)]
     pub fn fill<T: Scalar>(
         &self,
         targets: &[[f64; 2]],

@@ -23,18 +23,19 @@ const BATCH: usize = 32;
 
 /// Pairs of an even and an odd complex coefficient, from the lowest degree up.
 type Polynomial = [[f64; 4]; TERMS / 2];
+type Envelope = Box<dyn Fn(f64) -> Complex + Send + Sync>;
 
-pub struct Radial<G> {
+pub struct Radial {
     kappa: Complex,
-    envelope: G,
+    envelope: Envelope,
     /// The unit of length in the pieces: a power of two near the cell's size, so that scaling is exact.
     unit: f64,
     pieces: Vec<Polynomial>,
 }
 
-impl<G: Fn(f64) -> Complex> Radial<G> {
+impl Radial {
     /// For a grid whose spacing is `h`.
-    pub fn new(kappa: Complex, envelope: G, h: f64) -> Self {
+    pub fn new(kappa: Complex, envelope: Envelope, h: f64) -> Self {
         let unit = h.log2().round().exp2();
         let piece = |number: usize| {
             let [low, high] =
@@ -46,6 +47,7 @@ impl<G: Fn(f64) -> Complex> Radial<G> {
     }
 
     /// Fills the column-major block between points of the plane.
+    #[inline(never)]
     pub fn fill<T: Scalar>(&self, targets: &[[f64; 2]], sources: &[[f64; 2]], out: &mut [T]) {
         pulp::Arch::new().dispatch(Fill { radial: self, targets, sources, out });
     }
@@ -82,14 +84,14 @@ impl<G: Fn(f64) -> Complex> Radial<G> {
 }
 
 /// The work of [`Radial::fill`], which is compiled for each set of vector instructions.
-struct Fill<'a, G, T> {
-    radial: &'a Radial<G>,
+struct Fill<'a, T> {
+    radial: &'a Radial,
     targets: &'a [[f64; 2]],
     sources: &'a [[f64; 2]],
     out: &'a mut [T],
 }
 
-impl<G: Fn(f64) -> Complex, T: Scalar> pulp::WithSimd for Fill<'_, G, T> {
+impl<T: Scalar> pulp::WithSimd for Fill<'_, T> {
     type Output = ();
 
     #[inline(always)]

@@ -4,12 +4,11 @@ use std::f64::consts::{PI, TAU};
 use std::sync::OnceLock;
 
 use dense::{Complex, Matrix, Scalar};
+use green::{Ewald, Radial, quadrature};
 use runtime::error::{Result, ensure, error};
 use tree::{Geometry, Grid};
 
-use super::ewald::Ewald;
-use super::radial::Radial;
-use super::{BlockFn, Flags, Kernel, Stencil, quadrature};
+use super::{BlockFn, Flags, Kernel, Stencil};
 
 /// The largest `|k| h`: about three points per wavelength, where the rules have lost all accuracy.
 const COARSEST: f64 = 2.0;
@@ -164,14 +163,14 @@ impl Green {
     }
 
     /// The Green's function times a cell's `area`.
-    fn radial(self, area: f64) -> Radial<impl Fn(f64) -> Complex> {
+    fn radial(self, area: f64) -> Radial {
         let kappa = if self.family == Family::Helmholtz { -Complex::I * self.k } else { self.k };
         let envelope = move |r: f64| match self.family {
             Family::Laplace => (-r.ln() * area / TAU).into(),
             Family::Helmholtz | Family::Yukawa => scaled_k0(kappa * r) * area / TAU,
             Family::Laplace3d | Family::Yukawa3d => (area / (4.0 * PI * r)).into(),
         };
-        Radial::new(kappa, envelope, area.sqrt())
+        Radial::new(kappa, Box::new(envelope), area.sqrt())
     }
 }
 
