@@ -6,6 +6,7 @@
 //! expected solves and that memory limit.
 
 mod bump;
+mod fit;
 mod hmat;
 mod imaging;
 mod iteration;

@@ -134,7 +134,7 @@ impl<T: Scalar> Inverse<T> {
 }
 
 /// Whether this many columns go faster in lanes, though the others stay empty.
-fn fills_lanes<T: Scalar>(columns: usize) -> bool {
+pub fn fills_lanes<T: Scalar>(columns: usize) -> bool {
     4 * columns > Lanes::<T>::COUNT
 }
 

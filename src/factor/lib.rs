@@ -17,7 +17,7 @@ pub use assurance::Assurance;
 pub use check::agreement;
 pub use deflation::SlowModes;
 pub use factored::{Compressed, Factored, MOST_PASSES, PROMISED, Product, Refinement, TOLERANCES};
-pub use inverse::Inverse;
+pub use inverse::{Inverse, fills_lanes};
 pub use whole::WholeLu;
 
 dense::instances!(for T in [f64, dense::Complex] {

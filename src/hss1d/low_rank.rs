@@ -143,7 +143,8 @@ pub fn is_trusted(rank: usize, rows: usize) -> bool {
 }
 
 /// An orthonormal basis of `nrows` rows for what `product` makes of vectors like the random columns of
-/// `probes`, to about `threshold`. If those run out, white noise of their size follows.
+/// `probes`, to about `threshold`. If those run out, white noise of their size follows. In single precision it does
+/// not, because there they run out only when the products' own rounding errors pass for directions.
 #[inline(never)]
 pub fn range_of<T: Scalar>(
     nrows: usize,
@@ -156,6 +157,8 @@ pub fn range_of<T: Scalar>(
         let count = probes.ncols().saturating_sub(used).min(ROUND);
         let mut sample = if count > SPARE {
             product(probes.cols(used..used + count))
+        } else if T::IS_SINGLE && used > 0 {
+            break;
         } else {
             let mut white = Matrix::random(probes.nrows(), ROUND, &mut dense::random(used as u64));
             white.scale(probes.norm() / (probes.as_slice().len().max(1) as f64).sqrt());

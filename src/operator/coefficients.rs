@@ -170,18 +170,32 @@ impl<T: Scalar> Coefficients<T> {
         }
     }
 
-    /// Whether the response is close to linear over `length` points, all along a grid whose unknowns lie these `steps`
-    /// from those of the next point in x and in y.
+    /// Whether the response is close to linear over many points, beside its largest value `strength`. The unknowns lie
+    /// these `steps` from those of the next point in x and in y.
     #[inline(never)]
-    pub fn are_smooth(&self, steps: [usize; 2], length: usize) -> bool {
-        let allowed = self.strength() / (length * length) as f64;
+    pub fn are_smooth(&self, steps: [usize; 2], strength: f64) -> bool {
+        /// That many points let the boxes of a kind share their modes.
+        const POINTS: f64 = 16.0;
+        /// About this many samples fall on an interface that crosses the grid.
+        const ON_INTERFACE: usize = 16;
         let is_straight = |i: usize, step: usize| {
-            (self.response(i - step) + self.response(i + step) - 2.0 * self.response(i)).norm() <= allowed
+            let bend = self.response(i - step) + self.response(i + step) - 2.0 * self.response(i);
+            bend.norm() <= strength / (POINTS * POINTS)
         };
         let [across, up] = steps;
-        let mut inner =
-            (up..self.count().saturating_sub(up)).filter(|i| (i + across) % up.max(1) >= 2 * across);
+        let samples =
+            (up..self.count().saturating_sub(up)).step_by((self.count().isqrt() / ON_INTERFACE) | 1);
+        let mut inner = samples.filter(|i| (i + across) % up.max(1) >= 2 * across);
         inner.all(|i| is_straight(i, across) && is_straight(i, up))
+    }
+
+    /// The share of the points whose coefficients are not those of the point before. Each has that many `components`.
+    pub fn changing_share(&self, space: &Space, components: usize) -> f64 {
+        let changing = self.all().map(|Coefficient { values, order }| {
+            let next = values.iter().skip(components * order);
+            space.count(values.iter().zip(next).filter(|(value, next)| value != next).count() / order)
+        });
+        changing.into_iter().max().unwrap_or(0) as f64 / space.count(self.count()).max(1) as f64
     }
 
     pub fn are_constant(&self) -> bool {

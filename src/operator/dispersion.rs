@@ -14,6 +14,8 @@ use super::transform::fast_length;
 
 /// Offsets of more cells than this are left out.
 const LONGEST_REACH: usize = 8192;
+/// A symbol counts as real if its imaginary part is below this share of its peak. Radiation makes that share about one.
+const LEAST_LOSS: f64 = 0.01;
 
 pub struct Dispersion {
     /// `1 / K̂` at multiples of `step`. The second half has the negative frequencies.
@@ -114,6 +116,12 @@ impl Dispersion {
     pub fn mismatch(&self, response: Complex) -> f64 {
         let [own, background] = [response, Complex::ZERO].map(|response| self.wave(response).powi(2));
         1.0 - own.min(background) / own.max(background).max(f64::MIN_POSITIVE)
+    }
+
+    /// Whether the symbol is real but for a constant phase. Such a kernel neither damps waves nor lets them leave.
+    pub fn is_lossless(&self) -> bool {
+        let loss = |reciprocal: &Complex| (reciprocal.finv() * self.direction).im.abs();
+        self.reciprocals.iter().map(loss).fold(0.0, f64::max) <= LEAST_LOSS * self.norm()
     }
 
     /// About that of `K`.

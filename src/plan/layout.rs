@@ -16,9 +16,6 @@ use tree::Boxes;
 use super::attempt::Scheme;
 use super::memory::Estimate;
 
-/// Coefficients that are close to linear over this many points let the boxes of a kind share their modes.
-pub const SMOOTH_POINTS: usize = 16;
-
 /// What the skeletons are for. That sets the memory to be reckoned with.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Purpose {
@@ -30,9 +27,10 @@ pub enum Purpose {
 /// All that is settled before the skeletons are found.
 pub struct Layout<'a, T> {
     pub job: &'a Job<'a>,
-    /// Over the unknowns, of which each point has `components`.
+    /// Over the unknowns.
     pub boxes: &'a Boxes,
-    pub components: usize,
+    /// Whether the boxes of a kind are expected to share their modes.
+    pub smooth: bool,
     /// What stands above the boxes, if they are a part of the tree.
     pub crown: Option<Crown>,
     /// The unknown at each place, unless the boxes lie over the user's own grid.
@@ -94,8 +92,6 @@ impl<T: Scalar> Layout<'_, T> {
             blocks.push(block);
             Ok(())
         })?;
-        let smooth = purpose == Purpose::Estimate
-            && self.coefficients.are_smooth([self.components, boxes.size[0]], SMOOTH_POINTS);
         let frame = Arc::new(Frame {
             boxes: Boxes { size: boxes.size, kinds: dense::collect(boxes.kinds.iter().cloned()) },
             order: self.order.map(|order| dense::collect(order.iter().copied())),
@@ -104,7 +100,7 @@ impl<T: Scalar> Layout<'_, T> {
             coefficients: self.coefficients,
             crown: self.crown,
         });
-        let expected = estimate.bytes(smooth);
+        let expected = estimate.bytes(self.smooth && purpose == Purpose::Estimate);
         Ok(Skeletons { frame, blocks, classes, above, scheme, threshold: self.threshold, progress, expected })
     }
 }

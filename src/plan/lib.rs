@@ -11,7 +11,8 @@ mod sizes;
 pub use attempt::ACCEPTED;
 pub use general::{Check, GeneralPath};
 pub use grid::{
-    Crossover, Design, Earlier, Forecast, GridPath, Method, RATE_HEDGE, Repertoire, Request, Terms, WEIGHTS,
+    Crossover, Design, Earlier, Effort, Forecast, GridPath, Method, PRICES, RATE_HEDGE, Repertoire, Request,
+    Terms, WEIGHTS,
 };
 
 dense::instances!(for T in [f64, dense::Complex] {

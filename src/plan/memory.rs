@@ -1,6 +1,7 @@
 //! The memory that a factorization will take, from the sizes of its skeletons.
 
 use dense::{Scalar, parallel};
+use factor::check::Contraction;
 use skeleton::{Block, Form, Interface, Shape};
 use tree::BoxKind;
 
@@ -9,8 +10,8 @@ use super::sizes::{Sizes, kept_by_inverse};
 
 /// The vectors that the check of a direct factor holds at once.
 const DIRECT_CHECK_VECTORS: usize = 6;
-/// The bytes for each unknown that the check of a coarse factor holds.
-const COARSE_CHECK_BYTES: usize = 128;
+/// The vectors that the passes of a coarse factor hold for each right-hand side.
+pub const PASS_VECTORS: usize = 4;
 /// The rank of `Z W` over that of `T`, which bounds it.
 const DIRECT_TRANSFER_SHARE: f64 = 0.5;
 const COARSE_TRANSFER_SHARE: f64 = 0.75;
@@ -62,7 +63,7 @@ impl Estimate {
             frees_blocks: on_grid && scheme.recursion != Recursion::Pivoted,
             checking: match scheme.grade {
                 Grade::Direct => check_bytes::<T>(unknowns),
-                Grade::Coarse => COARSE_CHECK_BYTES * unknowns,
+                Grade::Coarse => PASS_VECTORS * Contraction::<f64>::PROBES * size_of::<f64>() * unknowns,
             },
             modal_ranks: vec![],
             if_smooth: Need::default(),

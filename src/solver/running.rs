@@ -41,7 +41,7 @@ impl<T: Scalar> Solver<T> {
     }
 
     /// Runs a call that only a callback for all calls follows.
-    pub(super) fn run<R: Send>(&self, work: impl FnOnce(&Job) -> Result<R> + Send) -> Result<R> {
+    pub fn run<R: Send>(&self, work: impl FnOnce(&Job) -> Result<R> + Send) -> Result<R> {
         self.run_with(self.memory_limit, self.watcher(Followed::All), work)
     }
 

@@ -188,6 +188,22 @@ fn built_in_kernels_factor_with_periods_and_images() {
 }
 
 #[test]
+fn a_closed_cavity_takes_a_coarse_factor_at_the_first_attempt() {
+    for phases in [[Some(0.0), Some(0.0)], [Some(0.7), Some(0.3)]] {
+        let (grid, k) = (cells([144; 2], 1, phases), 12.3 * PI);
+        let mut handle = built_in::<Complex>(grid, HSS_HELMHOLTZ, k, 10);
+        let contrast = |[x, y]: Offset| 0.5 + 0.3 * (PI * x + 1.0).sin() * (2.0 * PI * y).cos();
+        let b = (0..grid.points()).map(|i| (-k * k * contrast(grid.point(i))).into()).collect();
+        handle.set_coefficients(&[vec![], b, vec![]]).unwrap();
+        let handle = handle.factored();
+        assert!(handle.stat(HSS_STAT_ATTEMPTS) == 1.0 && handle.stat(HSS_STAT_PASSES) > 1.0, "{phases:?}");
+        let f = Matrix::random(grid.points(), 1, &mut dense::random(1));
+        let x = handle.solve(HSS_NO_TRANS, f.clone()).unwrap();
+        assert!(gap(handle.apply(HSS_NO_TRANS, x).unwrap(), &f) <= 1e-10);
+    }
+}
+
+#[test]
 fn surroundings_that_make_no_sense_are_refused() {
     let blank = |phases| Handle::<Complex>::blank(&Geometry::Grid(cells([20; 2], 1, phases)));
     let green = |mut handle: Handle<Complex>, family, k| {

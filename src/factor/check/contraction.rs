@@ -14,8 +14,9 @@ use crate::{Inverse, SlowModes};
 /// The real numbers for each unknown in all probes. With four, the chance that they all but miss a mode, and
 /// show a thirtieth of its error, is two in a million.
 const DEGREES: usize = 4;
-/// Each further factor in a product of bounds is raised by this, since the same probes may have misled them all.
-const DOUBT: f64 = 30.0;
+/// So a bound is trusted only to within this factor. In a product of bounds each takes it, since the same probes may
+/// have misled them all.
+pub const DOUBT: f64 = 30.0;
 /// The errors that one deflation draws on, from successive passes.
 pub const STRAGGLERS: usize = 8;
 /// A sharp resonance hides in the residual until faster errors have fallen away. That takes at most this many passes.

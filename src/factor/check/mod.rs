@@ -10,7 +10,7 @@ mod sampled_rows;
 use dense::{Matrix, Scalar};
 
 pub use agreement::agreement;
-pub use contraction::{Bound, Contraction, STRAGGLERS};
+pub use contraction::{Bound, Contraction, DOUBT, STRAGGLERS};
 pub use gap::{Gap, Truth, residual_on_rows};
 pub use hardest::Hardest;
 pub use probes::Probes;

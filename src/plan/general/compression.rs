@@ -126,7 +126,7 @@ impl<T: Scalar> GeneralPath<'_, T> {
         let layout = Layout {
             job: self.matrix.entries.job,
             boxes: &clusters.boxes(depth),
-            components: self.matrix.entries.geometry.components(),
+            smooth: false,
             order: Some(&clusters.order),
             scales: scales.as_ref(),
             coefficients: Arc::new(coefficients),

@@ -1,28 +1,23 @@
 //! A coarse factor, which reaches the tolerance in a few passes against the exact product.
 
 use dense::{Entry, Lanes, Scalar};
-use factor::check::{self, Bound, Contraction, STRAGGLERS};
-use factor::{Factored, Inverse, MOST_PASSES, Product, Refinement, SlowModes};
+use factor::check::{self, Bound, Contraction, DOUBT, STRAGGLERS};
+use factor::{Factored, Inverse, MOST_PASSES, PROMISED, Product, Refinement, SlowModes};
 use operator::Operator;
 use runtime::error::{Kind, Result};
 
 use super::cost::Precision;
-use super::design::{Design, Forecast};
+use super::design::{Design, FIXED_SOLVE_SHARE, Forecast};
 use super::{GridPath, Method};
 use crate::attempt::Recursion;
 use crate::elimination::{CLIMBED, Outcome};
 use crate::layout::Purpose;
+use crate::memory::PASS_VECTORS;
 
-/// The bound on the residual must come below this share of the tolerance: a thirtieth of the promise.
-const RESIDUAL_SHARE: f64 = 0.33;
-/// The bound on the error must come below this. It stays above one if the matrix is singular.
-const REGULAR_ERROR: f64 = 0.03;
 /// Passes that leave less error than this also leave too little of their rounding errors to show as nonlinear.
 const LINEAR_ERROR: f64 = 3e-8;
 /// The first passes remove errors that fall faster than the rest. From this one on, their rate is believed.
 const SETTLED_PASSES: usize = 3;
-/// The share of the solves that are taken to make all passes, as `hss_apply_inverse` does. `hss_solve` stops by itself.
-const FIXED_SOLVE_SHARE: f64 = 0.5;
 /// Coarse factors that may fail their check, before one at the tolerance is built.
 const MOST_FAILURES: usize = 3;
 /// The most slow modes that are deflated. A factor with more is too coarse for all waves.
@@ -32,8 +27,6 @@ const MOST_SLOW_MODES: usize = 32;
 const LEAST_GAIN: f64 = 1.5;
 /// Times are weighed by this power of the memory: ten times as much must buy twice the speed.
 const MEMORY_POWER: f64 = 0.3;
-/// The vectors that the passes hold for each right-hand side.
-const PASS_VECTORS: f64 = 4.0;
 /// The passes may hold twice the memory of the factor, or this many bytes.
 const WORK_BYTES: usize = 256 << 20;
 
@@ -60,12 +53,25 @@ impl<T: Scalar> GridPath<'_, T> {
     /// it is the smallest.
     pub(super) fn cheapest(&self, direct: &Forecast, admits: &dyn Fn(&Forecast) -> bool) -> Option<Forecast> {
         let excess = |forecast: &Forecast| (self.expected_peak(forecast) - self.limit).max(0.0);
-        let cost = |forecast: &Forecast| {
-            (excess(forecast), forecast.seconds * self.expected_peak(forecast).powf(MEMORY_POWER))
-        };
+        // The vectors of a batch outweigh a small factor, which then gains little by being smaller still.
+        let batch_bytes = PASS_VECTORS as f64 * self.model.batch() * self.mean_vector_bytes();
+        let weight = |forecast: &Forecast| (self.expected_peak(forecast) + batch_bytes).powf(MEMORY_POWER);
+        let cost = |forecast: &Forecast| (excess(forecast), forecast.seconds * weight(forecast));
         let cheapest = |rates: &mut dyn Iterator<Item = f64>| {
-            let forecasts = rates.flat_map(|rate| self.model.coarse::<T>(rate)).filter(admits);
-            forecasts.reduce(|best, next| if cost(&next) < cost(&best) { next } else { best })
+            let mut best: Option<Forecast> = None;
+            for rate in rates {
+                let forecasts: Vec<_> = self.model.coarse::<T>(rate).into_iter().filter(admits).collect();
+                let too_fine =
+                    |best: Forecast| forecasts.iter().all(|next| next.factoring.seconds() > best.seconds);
+                if best.is_some_and(too_fine) {
+                    break;
+                }
+                best = best
+                    .into_iter()
+                    .chain(forecasts)
+                    .reduce(|best, next| if cost(&next) < cost(&best) { next } else { best });
+            }
+            best
         };
         match self.request.method {
             Method::Coarse { rate } => cheapest(&mut [rate].into_iter()),
@@ -129,7 +135,7 @@ impl<T: Scalar> GridPath<'_, T> {
         seconds: f64,
         direct: &Forecast,
     ) -> Option<Next> {
-        if seconds <= forecast.factor_seconds {
+        if seconds <= forecast.factoring.seconds() {
             return None;
         }
         let expected = self.model.surprise;
@@ -149,28 +155,33 @@ impl<T: Scalar> GridPath<'_, T> {
         self.limit - (self.job.budget.used() + inverse.slow_modes().map_or(0, SlowModes::bytes)) as f64
     }
 
+    /// The bytes of one vector.
     fn vector_bytes(&self) -> f64 {
         (self.probes.unknowns().max(1) * size_of::<T>()) as f64
     }
 
+    /// The mean of that over the ranks, with which they all plan alike.
+    fn mean_vector_bytes(&self) -> f64 {
+        (self.model.grid.unknowns() * size_of::<T>() / self.model.processes) as f64
+    }
+
     /// By what factor one round of deflation enlarges a factor. Each mode keeps two vectors of single precision.
     fn growth_by_deflation(&self, forecast: &Forecast) -> f64 {
-        let bytes = STRAGGLERS * self.model.grid.unknowns() * size_of::<T>() / self.model.processes;
-        1.0 + bytes as f64 / forecast.bytes
+        1.0 + STRAGGLERS as f64 * self.mean_vector_bytes() / forecast.bytes
     }
 
     fn has_room_to_deflate(&self, inverse: &Inverse<T>) -> bool {
-        let needed = PASS_VECTORS * STRAGGLERS as f64 * self.vector_bytes();
+        let needed = (PASS_VECTORS * STRAGGLERS) as f64 * self.vector_bytes();
         !self.matrix.space().any(needed > self.room_beside(inverse))
     }
 
     /// Adds passes until the tolerance is met, and deflates the modes that hold them up. It gives up only if they
     /// still converge so slowly that another factor costs less than they will.
     fn count_passes(&mut self, mut inverse: Inverse<T>, forecast: &Forecast, direct: &Forecast) -> Count<T> {
-        let goal = RESIDUAL_SHARE * self.model.tolerance * self.scale;
+        let goal = PROMISED * self.model.tolerance * self.scale;
         let unknowns = self.probes.unknowns();
-        // By how much a bound is too large.
-        let excess = |bound: &Bound| (bound.residual / goal).max(bound.error / REGULAR_ERROR);
+        // By how much a bound may be too large. That on the error stays above one if the matrix is singular.
+        let excess = |bound: &Bound| DOUBT * (bound.residual / goal).max(bound.error);
         let passes_left = |bound: &Bound, rate: f64| (excess(bound).ln() / -rate.min(1.0 - 1e-9).ln()).ceil();
         let matrix = self.matrix.clone();
         let mut may_deflate = self.has_room_to_deflate(&inverse);
@@ -187,8 +198,8 @@ impl<T: Scalar> GridPath<'_, T> {
             // With few solves, some passes too many in each cost less than more of the check. That surplus falls
             // like the inverse of the passes so far, so the best time to stop is when both have cost the same.
             let pays = |further: &Bound| {
-                FIXED_SOLVE_SHARE * (further.passes as f64 - passes) * forecast.pass_seconds
-                    < left.min(bound.passes as f64) * forecast.check_seconds
+                FIXED_SOLVE_SHARE * (further.passes as f64 - passes) * forecast.pass.seconds()
+                    < left.min(bound.passes as f64) * forecast.check.seconds()
             };
             if let Some(bound) = check.beyond(MOST_PASSES).find(|bound| excess(bound) <= 1.0).filter(pays) {
                 break bound;
@@ -199,14 +210,14 @@ impl<T: Scalar> GridPath<'_, T> {
             // What is yet to be paid, if the passes from this many on leave a `rate` each.
             let seconds = |made: usize, rate: f64| match passes_left(&check.bounds[made], rate) {
                 left if made as f64 + left > MOST_PASSES as f64 => f64::INFINITY,
-                left => (made as f64 + left) * forecast.pass_seconds + left * forecast.check_seconds,
+                left => (made as f64 + left) * forecast.pass.seconds() + left * forecast.check.seconds(),
             };
             let going_on = seconds(bound.passes, rate);
             // The rates of resonances fall like the inverse of their number. Each straggler takes two passes.
             let known = inverse.slow_modes().map_or(0, SlowModes::count);
             let gain = (2 * known + STRAGGLERS) as f64 / (2 * known + 3 * STRAGGLERS) as f64;
             let deflating = seconds(0, (gain * rate.min(1.0)).max(forecast.rate))
-                + (2 * STRAGGLERS / Contraction::<T>::PROBES) as f64 * forecast.check_seconds;
+                + (2 * STRAGGLERS / Contraction::<T>::PROBES) as f64 * forecast.check.seconds();
             let deflating_pays =
                 deflating * self.growth_by_deflation(forecast).powf(MEMORY_POWER) <= going_on;
             let deflates = may_deflate && rate.is_finite() && known < MOST_SLOW_MODES && deflating_pays;
@@ -226,7 +237,7 @@ impl<T: Scalar> GridPath<'_, T> {
             }
         };
         let room = ((2 * inverse.bytes()).max(WORK_BYTES) as f64).min(self.room_beside(&inverse));
-        let columns = matrix.space().smallest(room / (PASS_VECTORS * self.vector_bytes()));
+        let columns = matrix.space().smallest(room / (PASS_VECTORS as f64 * self.vector_bytes()));
         let refinement = Refinement {
             passes: bound.passes,
             coarse: true,

@@ -1,26 +1,16 @@
 //! The cost model: the work of factoring and applying a box in each form, from its sizes.
-//!
-//! Work is counted in multiplications and in bytes. Both are turned into the time that they take on one typical
-//! core, so that they can be added. Only ratios of such times matter, and no clock is read.
 
 use std::ops::Add;
 
-use dense::Scalar;
+use dense::{Complex, Scalar};
+use factor::fills_lanes;
 use skeleton::Form;
 
+use super::effort::Effort;
 use crate::sizes::{Sizes, kept_by_inverse};
 
-/// One real multiplication and addition in a matrix product, in double precision.
-const MULTIPLICATION_SECONDS: f64 = 7.2e-11;
-/// Reading a byte from memory.
-const BYTE_SECONDS: f64 = 1e-10;
-/// Copying a number from one list of points to another.
-const MOVE_SECONDS: f64 = 1.2e-9;
-/// What a box takes however small it is.
-const BOX_FACTOR_SECONDS: f64 = 1.5e-5;
-const BOX_PASS_SECONDS: f64 = 6e-7;
-/// A real FFT product, for each unknown and each doubling of their number.
-const FFT_SECONDS: f64 = 2.2e-9;
+/// The right-hand sides that go through the passes together, if memory allows.
+pub const BATCH_COLUMNS: f64 = 16.0;
 /// The multiplications of HSS arithmetic, for each row and each square of the rank.
 const HSS_MERGE_MULTIPLICATIONS: f64 = 150.0;
 const HSS_RESOLVENT_MULTIPLICATIONS: f64 = 800.0;
@@ -29,7 +19,8 @@ const HSS_ROW_NUMBERS: f64 = 8.0;
 /// The multiplications to invert a small matrix, for the cube of its order. Those of products would be three times
 /// as fast.
 const INVERSE_MULTIPLICATIONS: f64 = 4.0;
-/// How often a number is copied: one that the factor keeps while it is made, and a box's input in a pass.
+/// How often a number is copied: one that the factor keeps while it is made, a box's input in a pass, and a sample
+/// on its way into a sketch.
 const MOVES: f64 = 8.0;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -63,13 +54,14 @@ impl Number {
         self.parts * self.width() * size_of::<f64>() as f64
     }
 
-    pub fn seconds(self, multiplications: f64) -> f64 {
-        multiplications * self.parts * self.parts * self.width() * MULTIPLICATION_SECONDS
+    /// That many multiplications of such numbers.
+    pub fn multiplying(self, count: f64) -> Effort {
+        Effort { multiplications: count * self.parts * self.parts * self.width(), ..Effort::default() }
     }
 
     /// One exact product.
-    pub fn fft_seconds(self, unknowns: f64) -> f64 {
-        FFT_SECONDS * unknowns * unknowns.max(2.0).log2() * self.parts
+    pub fn fft(self, unknowns: f64) -> Effort {
+        Effort { fft_steps: unknowns * unknowns.max(2.0).log2() * self.parts, ..Effort::default() }
     }
 }
 
@@ -174,16 +166,29 @@ impl Work {
         }
     }
 
-    pub fn factor_seconds(&self, number: Number) -> f64 {
-        BOX_FACTOR_SECONDS * self.factored_boxes
-            + number.seconds(self.factor_multiplications)
-            + MOVES * MOVE_SECONDS * self.kept
+    pub fn factoring(&self, number: Number) -> Effort {
+        Effort {
+            factored_boxes: self.factored_boxes,
+            moves: MOVES * self.kept,
+            ..number.multiplying(self.factor_multiplications)
+        }
     }
 
     /// One pass up and down, for this many columns together.
-    pub fn pass_seconds(&self, number: Number, columns: f64) -> f64 {
-        let reading = BOX_PASS_SECONDS * self.boxes + 2.0 * BYTE_SECONDS * number.bytes() * self.kept;
-        reading + columns * (number.seconds(self.pass_multiplications) + MOVE_SECONDS * self.pass_moves)
+    pub fn pass(&self, number: Number, columns: f64) -> Effort {
+        let in_lanes = number.precision == Precision::Single && fills_lanes::<Complex>(columns as usize);
+        let arithmetic = if in_lanes {
+            Effort {
+                lane_moves: self.pass_moves,
+                ..number.multiplying(BATCH_COLUMNS * self.pass_multiplications)
+            }
+        } else {
+            Effort {
+                moves: columns * self.pass_moves,
+                ..number.multiplying(columns * self.pass_multiplications)
+            }
+        };
+        Effort { passed_boxes: self.boxes, bytes: 2.0 * number.bytes() * self.kept, ..arithmetic }
     }
 }
 
@@ -202,12 +207,10 @@ impl Add for Work {
     }
 }
 
-/// The seconds to sample the kernel between `points` and their proxies.
-pub fn sampling_seconds(points: f64) -> f64 {
-    /// The moves that it takes to look a sample up and to add it to a sketch.
-    const SAMPLE_MOVES: f64 = 10.0;
+/// Sampling the kernel between `points` and their proxies.
+pub fn sampling(points: f64) -> Effort {
     /// The proxies near each point, and those further out, whose number hardly grows with the box.
     const NEAR_PROXIES: f64 = 4.0;
     const FAR_PROXIES: f64 = 3000.0;
-    SAMPLE_MOVES * MOVE_SECONDS * points * (NEAR_PROXIES * points + FAR_PROXIES)
+    Effort { moves: MOVES * points * (NEAR_PROXIES * points + FAR_PROXIES), ..Effort::default() }
 }

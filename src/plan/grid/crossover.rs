@@ -3,18 +3,15 @@
 use skeleton::Form;
 use skeleton::grid::{ModeCount, Policy, Weakness};
 
-use super::cost::{Number, Precision, Work};
+use super::cost::{BATCH_COLUMNS, Number, Precision, Work};
 use super::skeleton_model::SkeletonModel;
 
-/// The sizes, in points, from which the search for each crossover starts. Below, the simpler choice always wins.
-const LEAST_DENSE: f64 = 60.0;
+/// Up to this many points, nothing in low rank is faster than a dense matrix.
+const LEAST_LOW_RANK: f64 = 60.0;
+/// Nor is an HSS matrix with up to this many rows.
+const LEAST_HSS: f64 = 200.0;
+/// Pivoting always pays among up to this many points.
 const LEAST_PIVOTED: f64 = 100.0;
-const LEAST_DENSE_INTERFACE: f64 = 200.0;
-const LEAST_LOW_RANK: f64 = 400.0;
-/// The columns that share the cost of reading a box, where forms are weighed.
-const BATCH_COLUMNS: f64 = 32.0;
-/// The share of the halves' points that is left to pivot among, once the interface is condensed.
-const CONDENSED_SHARE: f64 = 0.75;
 /// Without pivoting a skeleton keeps about a rank's worth of needless points. These are the multiplications that they
 /// cost, for each point and each square of the rank: once for the kind, in each of its boxes, and in the largest boxes.
 const NEEDLESS_PER_KIND: f64 = 300.0;
@@ -32,14 +29,11 @@ const LONGEST_TESTED: usize = 700;
 /// The largest share of modes in a skeleton: where the modal form starts in a leaf, and where the weak form starts.
 const MODAL_SHARE: f64 = 0.5;
 const WEAK_SHARE: f64 = 1.0 / 3.0;
+/// Beyond this many modes in the largest box, HSS matrices cost less.
+const MOST_MODES: usize = 800;
 /// The work on modes is cubic, and that on skeletons is their square times the rank. So modes pay while their
-/// number, times the square of their share of the skeleton, is below this share of the rank.
-const MODES_PAY_BELOW: f64 = 0.3;
-/// Beyond this many modes for each unit of the rank, HSS matrices cost less whatever that share is.
-const MOST_MODES_PER_RANK: f64 = 8.0;
-/// That rank is the one of a strip of this many points, or else the least below.
-const LONG_STRIP: f64 = 2000.0;
-const LEAST_RANK: f64 = 100.0;
+/// number, times the square of their share of the skeleton, is below this.
+const MODES_PAY_BELOW: f64 = 30.0;
 
 /// Thresholds rise in boxes of more than this many points, as the power below of their number.
 const GRADED_FROM: f64 = 256.0;
@@ -95,7 +89,8 @@ pub struct Workload {
 /// The largest size, in steps of a tenth, before `stays` first fails.
 fn last_size(from: f64, stays: impl Fn(f64) -> bool) -> usize {
     const STEP: f64 = 1.1;
-    const ENDLESS: f64 = 1e7;
+    /// No dense matrix of this order fits in memory.
+    const ENDLESS: f64 = 1e5;
     let mut sizes =
         std::iter::successors(Some(from), |size| Some(STEP * size)).take_while(|&size| size < ENDLESS);
     sizes.find(|size| !stays(STEP * size)).map_or(usize::MAX, |size| size as usize)
@@ -103,13 +98,11 @@ fn last_size(from: f64, stays: impl Fn(f64) -> bool) -> usize {
 
 impl Workload {
     pub fn crossover(&self, repertoire: Repertoire) -> Crossover {
-        let fastest = self.fastest();
         match repertoire {
-            Repertoire::All => fastest,
-            Repertoire::Dense => {
-                Crossover { low_rank: usize::MAX, interface: usize::MAX, modes: 0, ..fastest }
-            }
+            Repertoire::All => self.fastest(),
+            Repertoire::Dense => self.fastest_dense(),
             Repertoire::Compressed => {
+                let fastest = self.fastest();
                 let interface = last_dense(&self.skeletons, HSS_SMALLER_ROWS).min(fastest.interface);
                 Crossover {
                     low_rank: interface.saturating_mul(2).min(fastest.low_rank),
@@ -121,32 +114,39 @@ impl Workload {
         }
     }
 
-    fn fastest(&self) -> Crossover {
+    /// With no HSS matrices and no modes.
+    fn fastest_dense(&self) -> Crossover {
         let skeletons = &self.skeletons;
-        let long_rank = skeletons.without_waves().rank(LONG_STRIP).max(LEAST_RANK);
         Crossover {
-            dense: last_size(LEAST_DENSE, |inputs| {
+            dense: last_size(LEAST_LOW_RANK, |inputs| {
                 let dense = self.merge_seconds(Form::Dense, inputs) + self.pivoting_seconds(inputs, inputs);
                 let low_rank = self.merge_seconds(Form::LowRank, inputs)
-                    + self.pivoting_seconds(inputs, CONDENSED_SHARE * inputs);
+                    + self.pivoting_seconds(inputs, skeletons.typical_merge(inputs).outputs);
                 dense <= low_rank
             }),
-            low_rank: last_size(LEAST_LOW_RANK, |inputs| {
+            pivoted: last_size(LEAST_PIVOTED, |points| skeletons.pivoting(points) <= self.needless(points)),
+            low_rank: usize::MAX,
+            interface: usize::MAX,
+            modes: 0,
+        }
+    }
+
+    fn fastest(&self) -> Crossover {
+        Crossover {
+            low_rank: last_size(2.0 * LEAST_HSS, |inputs| {
                 self.merge_seconds(Form::LowRank, inputs) <= self.merge_seconds(Form::Compressed, inputs)
             }),
-            pivoted: last_size(LEAST_PIVOTED, |points| skeletons.pivoting(points) <= self.needless(points)),
-            interface: last_size(LEAST_DENSE_INTERFACE, |points| {
-                !Work::compresses(points, skeletons.rank(points))
-            }),
-            modes: (MOST_MODES_PER_RANK * long_rank) as usize,
+            interface: last_size(LEAST_HSS, |points| !Work::compresses(points, self.skeletons.rank(points))),
+            modes: MOST_MODES,
+            ..self.fastest_dense()
         }
     }
 
     /// What one merge with that many `inputs` takes, with all its passes.
     fn merge_seconds(&self, form: Form, inputs: f64) -> f64 {
         let work = Work::merge(form, self.skeletons.typical_merge(inputs));
-        let each_column = work.pass_seconds(self.number, BATCH_COLUMNS) / BATCH_COLUMNS;
-        work.factor_seconds(self.number) + self.column_passes * each_column
+        let batches = self.column_passes / BATCH_COLUMNS;
+        (work.factoring(self.number) + work.pass(self.number, BATCH_COLUMNS) * batches).seconds()
     }
 
     /// That merge's share of the time to pivot among `points`, which is done once for its kind.
@@ -156,7 +156,7 @@ impl Workload {
         // The box's own skeleton has two thirds of its inputs.
         let boxes = self.unlike_points / self.skeletons.area(inputs / 1.5);
         let others_of_kind = boxes * (boxes / FEW_BOXES).min(1.0);
-        self.number.seconds(self.skeletons.pivoting(points)) / (1.0 + others_of_kind)
+        self.number.multiplying(self.skeletons.pivoting(points)).seconds() / (1.0 + others_of_kind)
     }
 
     /// The multiplications that it costs not to shorten a skeleton of that many `points` by pivoting.
@@ -172,7 +172,7 @@ impl Workload {
 
 /// The most points in an interface that has fewer than that many `rows_per_rank`.
 fn last_dense(skeletons: &SkeletonModel, rows_per_rank: f64) -> usize {
-    last_size(LEAST_DENSE_INTERFACE, |points| points < rows_per_rank * skeletons.rank(points))
+    last_size(LEAST_HSS, |points| points < rows_per_rank * skeletons.rank(points))
 }
 
 /// The answers to all questions of form.
@@ -234,8 +234,7 @@ impl Policy for Forms {
 
     fn weakness(&self, ModeCount { modes, points, largest, leaf }: ModeCount) -> Weakness {
         let share = modes as f64 / points as f64;
-        let rank = self.crossover.modes as f64 / MOST_MODES_PER_RANK;
-        let modes_pay = largest as f64 * share * share <= MODES_PAY_BELOW * rank;
+        let modes_pay = largest as f64 * share * share <= MODES_PAY_BELOW;
         match leaf {
             _ if largest > self.crossover.modes => Weakness::None,
             true if share <= MODAL_SHARE && modes_pay => Weakness::SharedBasis,

@@ -4,10 +4,11 @@ use dense::Scalar;
 use factor::MOST_PASSES;
 use factor::check::Contraction;
 use skeleton::grid::{ModeCount, Pilot, Policy, Weakness};
-use tree::{Boxes, Cuts, Grid};
+use tree::{BoxKind, Boxes, Cuts, Grid};
 
-use super::cost::{self, Number, Precision, Work};
+use super::cost::{self, BATCH_COLUMNS, Number, Precision, Work};
 use super::crossover::{Forms, Repertoire, Workload, slack};
+use super::effort::Effort;
 use super::sensitivity::Sensitivity;
 use super::skeleton_model::SkeletonModel;
 use crate::attempt::Grade;
@@ -24,8 +25,8 @@ pub const RATE_HEDGE: f64 = 1.8;
 const DIGITS_STEP: f64 = 1.2;
 /// Rounding in the blocks acts like a threshold of this many rounding units of a column of `K`.
 const ROUNDING_UNITS: f64 = 100.0;
-/// The right-hand sides that go through the passes together, if memory allows.
-const BATCH_COLUMNS: f64 = 16.0;
+/// The share of the solves that are taken to make all passes, as `hss_apply_inverse` does. `hss_solve` stops by itself.
+pub const FIXED_SOLVE_SHARE: f64 = 0.5;
 /// The passes in the check of a direct factor.
 const DIRECT_CHECK_PASSES: f64 = 5.0;
 /// The forms change among boxes with about this share of the grid's points.
@@ -67,11 +68,11 @@ struct Candidate {
 #[derive(Clone, Copy)]
 pub struct Forecast {
     pub design: Design,
-    pub factor_seconds: f64,
+    pub factoring: Effort,
     /// One pass for every right-hand side that is expected.
-    pub pass_seconds: f64,
+    pub pass: Effort,
     /// One pass of the self-check.
-    pub check_seconds: f64,
+    pub check: Effort,
     /// With all passes and the self-check.
     pub seconds: f64,
     /// For each process.
@@ -81,6 +82,17 @@ pub struct Forecast {
     /// The part of that which comes from the fold.
     pub fold_rate: f64,
     pub sensitivity: Sensitivity,
+}
+
+/// The sums over all boxes of a design.
+#[derive(Default)]
+struct Totals {
+    work: Work,
+    /// For the skeletons.
+    search: Effort,
+    /// The numbers to find room for. Unless all boxes are alike, those that share a factor count each by itself: the
+    /// search for skeletons takes the room that they save.
+    held: f64,
 }
 
 /// What is known of a problem before anything is factored.
@@ -96,7 +108,11 @@ pub struct Model {
     pub solves: usize,
     /// Whether all boxes of a kind have one factor.
     pub constant: bool,
-    /// Whether the scattering matrices are.
+    /// The share of the points whose coefficients differ from their neighbour's.
+    pub changing_share: f64,
+    /// Whether they are so smooth that the boxes of a kind can share their modes.
+    pub smooth: bool,
+    /// Whether the scattering matrices are symmetric.
     pub symmetric: bool,
     /// A bound on `|b c / a|`.
     pub strength: f64,
@@ -106,7 +122,7 @@ pub struct Model {
     /// How much more the passes of earlier attempts have left than was expected.
     pub surprise: f64,
     pub may_be_coarse: bool,
-    /// Whether the coefficients fit the range of single precision.
+    /// Whether single precision has the range for the coefficients, and the digits for the resonances of the boxes.
     pub fits_single: bool,
 }
 
@@ -170,29 +186,45 @@ impl Model {
         if rate < 1.0 { (self.tolerance.ln() / rate.ln()).max(1.0) } else { f64::INFINITY }
     }
 
+    /// The right-hand sides that go through the passes together.
+    pub fn batch(&self) -> f64 {
+        (self.solves as f64).min(BATCH_COLUMNS)
+    }
+
+    /// The passes in an average solve, by either call, if the `rate` has its margin or is as much too good.
+    fn mean_passes(&self, rate: f64, grade: Grade) -> f64 {
+        if !self.may_be_coarse {
+            return 1.0;
+        }
+        // The bound on the backward error does not spare a sensitive medium some more passes, even with a direct factor.
+        let [unlucky, lucky] = [rate, rate / RATE_HEDGE.powi(2)].map(|rate| self.passes(rate).ceil());
+        let watched = unlucky.midpoint(lucky).min(MOST_PASSES as f64);
+        let fixed = if grade == Grade::Direct { 1.0 } else { watched + 1.0 };
+        FIXED_SOLVE_SHARE * fixed + (1.0 - FIXED_SOLVE_SHARE) * watched
+    }
+
     fn forecast<T: Scalar>(&self, candidate: Candidate) -> Forecast {
         let rate = self.rate(candidate.threshold, candidate.subject);
-        // The bound on the backward error does not spare a sensitive medium some more passes, even with a direct factor.
-        let passes = if self.may_be_coarse { self.passes(rate).min(MOST_PASSES as f64) } else { 1.0 };
+        let passes = self.mean_passes(rate, candidate.grade);
         let design = self.design::<T>(candidate, passes);
         let number = design.forms.number;
         let double = Number::of::<T>(Precision::Double);
-        let (work, skeleton_seconds) = self.work(&design, double);
+        let Totals { work, search, held } = self.totals(&design, double);
         let ways = if self.symmetric { 1.0 } else { 2.0 };
-        let factor_seconds = ways * (skeleton_seconds + work.factor_seconds(number));
+        let factoring = (search + work.factoring(number)) * ways;
 
-        let fft_seconds = double.fft_seconds(self.grid.unknowns() as f64);
-        let pass = |columns: f64| work.pass_seconds(number, columns) + columns * fft_seconds;
+        let fft = double.fft(self.grid.unknowns() as f64);
+        let pass_of = |columns: f64| work.pass(number, columns) + fft * columns;
         let solves = self.solves as f64;
-        let together = solves.min(BATCH_COLUMNS);
-        let pass_seconds = pass(together) * solves / together;
-        let check_seconds = pass(Contraction::<T>::PROBES as f64);
+        let together = self.batch();
+        let pass = pass_of(together) * (solves / together);
+        let check = pass_of(Contraction::<T>::PROBES as f64);
         let refining = match candidate.grade {
-            Grade::Direct => passes * pass_seconds + DIRECT_CHECK_PASSES * pass(1.0),
+            Grade::Direct => (pass * passes + pass_of(1.0) * DIRECT_CHECK_PASSES).seconds(),
             Grade::Coarse => {
                 // The check may stop halfway, at the price of two more passes.
-                let saved = (passes / 2.0 * check_seconds - 2.0 * pass_seconds).max(0.0);
-                (passes + 1.0) * (pass_seconds + check_seconds) - saved
+                let saved = (passes / 2.0 * check.seconds() - 2.0 * pass.seconds()).max(0.0);
+                passes * (pass + check).seconds() - saved
             }
         };
         Forecast {
@@ -200,11 +232,11 @@ impl Model {
             rate,
             fold_rate: self.fold_rate_of(candidate.subject),
             sensitivity: self.sensitivity,
-            factor_seconds,
-            pass_seconds,
-            check_seconds,
-            seconds: factor_seconds + refining,
-            bytes: ways * work.kept * number.bytes() / self.processes as f64,
+            factoring,
+            pass,
+            check,
+            seconds: factoring.seconds() + refining,
+            bytes: ways * held * number.bytes() / self.processes as f64,
         }
     }
 
@@ -251,14 +283,13 @@ impl Model {
         (self.grid.size[0] + self.grid.size[1]) as f64
     }
 
-    /// The work on all boxes, and the seconds to find their skeletons, which is done in `double` precision.
-    fn work(&self, design: &Design, double: Number) -> (Work, f64) {
+    /// The skeletons are found in `double` precision.
+    fn totals(&self, design: &Design, double: Number) -> Totals {
         let forms = &design.forms;
         let boxes = Boxes::new(&self.grid, design.cuts);
         let mode_share = self.mode_share(design);
         let mut lengths = vec![];
-        let mut total = Work::default();
-        let mut seconds = 0.0;
+        let mut totals = Totals::default();
         for (kind, count) in boxes.kinds.iter().zip(boxes.counts()) {
             let skeletons = SkeletonModel::new(
                 self.pilot_of(design.subject),
@@ -279,8 +310,8 @@ impl Model {
                 for points in [outputs + rank, interface / 2.0, interface / 2.0] {
                     let pivoting =
                         if forms.pivots_among(points as usize) { skeletons.pivoting(points) } else { 0.0 };
-                    seconds += double.seconds(pivoting + skeletons.condensing(points, rank));
-                    seconds += cost::sampling_seconds(points);
+                    let choosing = double.multiplying(pivoting + skeletons.condensing(points, rank));
+                    totals.search = totals.search + cost::sampling(points) + choosing;
                 }
                 let sizes = Sizes { inputs, interface, outputs, rank };
                 match mode_share {
@@ -288,10 +319,18 @@ impl Model {
                     None => Work::merge(forms.form(inputs as usize), sizes),
                 }
             });
-            let factored = if self.constant { 1 } else { count };
-            total = total + work.repeated(factored as f64, count as f64);
+            let count = count as f64;
+            totals.held += work.kept * if self.constant { 1.0 } else { count };
+            totals.work = totals.work + work.repeated(self.unlike(kind, count), count);
         }
-        (total, seconds)
+        totals
+    }
+
+    /// How many among `count` boxes of a `kind` are expected to have a factor of their own. The changes in a medium of
+    /// few materials lie along curves, and only the boxes that those cross are unlike all others.
+    fn unlike(&self, kind: &BoxKind, count: f64) -> f64 {
+        let crossed_share = self.changing_share * (kind.size[0] + kind.size[1]) as f64;
+        if self.constant { 1.0 } else { (1.0 + crossed_share * count).min(count) }
     }
 
     /// The share of modes in a skeleton, if the boxes are expected to be modal.
@@ -302,7 +341,7 @@ impl Model {
         let points = ((forms.skeletons.layers * length) as usize).max(1);
         let is_weak =
             forms.weakness(ModeCount { modes, points, largest: modes, leaf: false }) != Weakness::None;
-        (is_weak && self.pilot.oscillation * length < MOST_MODAL_SIGN_CHANGES)
+        (is_weak && self.smooth && self.pilot.oscillation * length < MOST_MODAL_SIGN_CHANGES)
             .then_some(modes as f64 / points as f64)
     }
 }

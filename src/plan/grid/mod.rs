@@ -5,6 +5,7 @@ mod cost;
 mod crossover;
 mod design;
 mod direct;
+mod effort;
 mod ranks;
 mod sensitivity;
 mod skeleton_model;
@@ -24,6 +25,7 @@ use skeleton::grid::Pilot;
 
 pub use crossover::{Crossover, Repertoire};
 pub use design::{Design, Forecast, RATE_HEDGE};
+pub use effort::{Effort, PRICES};
 pub use sensitivity::{Terms, WEIGHTS};
 
 use super::attempt::{Attempt, Recursion};
@@ -110,6 +112,7 @@ impl<'a, T: Scalar> GridPath<'a, T> {
     ) -> Result<Self> {
         let space = matrix.space();
         let table = &matrix.convolution.table;
+        let components = table.grid.components;
         let probes = Probes::on_grid(&matrix);
         let checking = memory::check_bytes::<T>(probes.unknowns());
         job.budget.expect(checking, "the self-check")?;
@@ -118,13 +121,12 @@ impl<'a, T: Scalar> GridPath<'a, T> {
         let balanced = if table.units.are_plain() {
             matrix.coefficients.clone()
         } else {
-            let balanced =
-                matrix.coefficients.beside(&table.units, probes.unknowns().max(table.grid.components));
+            let balanced = matrix.coefficients.beside(&table.units, probes.unknowns().max(components));
             job.budget.charge(balanced.bytes(), "the coefficients").map(|()| Arc::new(balanced))?
         };
         let extremes = balanced.extremes(&space);
         let mut dispersions: Vec<_> =
-            (0..table.grid.components).map(|component| Dispersion::new(table, component)).collect();
+            (0..components).map(|component| Dispersion::new(table, component)).collect();
         let sensitivity = Sensitivity::new(table, &balanced, &dispersions, extremes.strength);
         // A few huge entries of `a` would make the norm, and leave the other equations with no accuracy.
         let scale = norm.min(integral + extremes.smallest_a);
@@ -149,13 +151,16 @@ impl<'a, T: Scalar> GridPath<'a, T> {
             tolerance: request.tolerance,
             solves: if request.solves == 0 { DEFAULT_SOLVES } else { request.solves },
             constant: extremes.constant && table.image.is_none(),
+            changing_share: balanced.changing_share(&space, components),
+            smooth: !space
+                .any(!balanced.are_smooth([components, components * table.grid.size[0]], extremes.strength)),
             symmetric: table.symmetric && extremes.reciprocal,
             strength: extremes.row_strength,
             column_norm: table.column_norm,
             sensitivity,
             surprise: 1.0,
             may_be_coarse,
-            fits_single: extremes.largest_a <= SINGLE_RANGE * extremes.smallest_a,
+            fits_single: extremes.largest_a <= SINGLE_RANGE * extremes.smallest_a && !sensitivity.closed,
         };
         let charged = job.budget.used();
         Ok(Self {

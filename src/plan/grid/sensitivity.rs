@@ -38,6 +38,9 @@ pub struct Sensitivity {
     pub terms: Terms,
     /// About the norm of `c A⁻¹ b`. It grows with the way that a wave travels, which is short in a metal.
     pub response: f64,
+    /// Whether the medium carries waves that nothing damps or lets out, as between two periods. Then every large box is
+    /// near a sharp resonance.
+    pub closed: bool,
 }
 
 impl Sensitivity {
@@ -51,12 +54,14 @@ impl Sensitivity {
         let unknowns = coefficients.count().max(dispersions.len());
         let samples = SAMPLES.min(unknowns);
         let mut squares = [0.0; 3];
+        let mut has_waves = false;
         for sample in 0..samples {
             let component = sample % dispersions.len();
             let point = (sample as f64 * GOLDEN).fract() * (unknowns / dispersions.len()) as f64;
             let response = coefficients.response(component + dispersions.len() * point as usize);
             let dispersion = &dispersions[component];
             let Gains { charges, field } = dispersion.gains(response);
+            has_waves |= dispersion.wave(response) > 0.0;
             // A wave that leaves through a period comes back whole.
             let returned = if table.grid.is_periodic() { 1.0 } else { dispersion.mismatch(response) };
             let gains = [charges, charges * returned, field];
@@ -71,7 +76,8 @@ impl Sensitivity {
             |measure: &dyn Fn(&Dispersion) -> f64| dispersions.iter().map(measure).fold(0.0, f64::max);
         let local = largest(&|dispersion| dispersion.local_response(strength.into()));
         let coherent = (field / table.column_norm) * (largest(&Dispersion::norm) / table.column_norm);
-        Self { terms: Terms { local, trapped, coherent }, response: charges.max(local) }
+        let closed = space.any(has_waves) && dispersions.iter().all(Dispersion::is_lossless);
+        Self { terms: Terms { local, trapped, coherent }, response: charges.max(local), closed }
     }
 
     /// The share of the error that a pass leaves, over the threshold.

@@ -46,10 +46,6 @@ impl SkeletonModel {
         }
     }
 
-    pub fn without_waves(self) -> Self {
-        Self { oscillation: 0.0, ..self }
-    }
-
     /// The rank of a strip of skeleton points, as seen from a region that touches its ends.
     pub fn rank(&self, points: f64) -> f64 {
         let octaves = (points / self.fields / NEAREST_OCTAVE_POINTS).max(2.0).log2();

@@ -97,7 +97,7 @@ impl<T: Scalar> GridPath<'_, T> {
         let layout = Layout {
             job: self.job,
             boxes: &boxes,
-            components: table.grid.components,
+            smooth: self.model.smooth,
             crown,
             order: None,
             scales: None,

@@ -78,6 +78,7 @@ impl Metric {
         Self { spacing: [1.0; 2], ..self }
     }
 
+    #[inline(always)]
     pub fn squared_distance(&self, rect: &Rect, at: [isize; 2]) -> f64 {
         let gap = |axis: usize| {
             let straight = (rect.low[axis] - at[axis]).max(at[axis] - rect.high[axis]).max(0);
