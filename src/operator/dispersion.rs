@@ -50,12 +50,20 @@ impl Dispersion {
         });
         let length = 2 * fast_length(fades[along].len());
         let mut symbol = dense::zeros::<Complex>(length);
-        table.for_each(component, |offset, value| {
-            if let [Some(x), Some(y)] = [0, 1].map(|axis| fades[axis].get(offset[axis].unsigned_abs())) {
-                let place = if offset[along] < 0 { length } else { 0 }.wrapping_add_signed(offset[along]);
-                symbol[place] += value.to_complex() * (x * y * unit);
+        for ([first, y], values) in table.runs(component) {
+            let Some(fade_y) = fades[1].get(y.unsigned_abs()) else { continue };
+            for (x, value) in (first..).zip(values) {
+                let Some(fade_x) = fades[0].get(x.unsigned_abs()) else { continue };
+                let step = [x, y][along];
+                let place = if step < 0 { length } else { 0 }.wrapping_add_signed(step);
+                symbol[place] += value.to_complex() * (fade_x * fade_y * unit);
+                // Half a table stands for the other half too.
+                if table.places.is_half && [x, y] != [0, 0] {
+                    symbol[if place == 0 { 0 } else { length - place }] +=
+                        value.to_complex() * (fade_x * fade_y * unit);
+                }
             }
-        });
+        }
         table.slab.space().add_up(&mut symbol);
         let plan = ComplexPlan::new(length);
         plan.forward(&mut symbol, &mut dense::zeros(plan.scratch_len()));

@@ -201,16 +201,19 @@ impl<T: Scalar> Table<T> {
         Self { rough_radius: 0, omitted, ..self.clone() }
     }
 
-    /// Each value that is here between a `component` and itself, with its offset. Half a table shows the other half too.
-    pub(super) fn for_each(&self, component: usize, mut visit: impl FnMut([isize; 2], T)) {
+    /// The values that are here between a `component` and itself, in runs along x, each with its first offset.
+    pub(super) fn runs(
+        &self,
+        component: usize,
+    ) -> impl Iterator<Item = ([isize; 2], impl Iterator<Item = &T>)> {
         let (start, block) = (self.slab.range().start, self.places.block());
-        let skipped = (component * (self.places.components + 1) + block - start % block) % block;
-        let values = self.values.as_slice().iter().skip(skipped).step_by(block);
-        for (&value, offset) in values.zip(self.places.offsets_from(start + skipped)) {
-            visit(offset, value);
-            if self.places.is_half && offset != [0, 0] {
-                visit(offset.map(|step| -step), value);
-            }
-        }
+        let mut at = (component * (self.places.components + 1) + block - start % block) % block;
+        std::iter::from_fn(move || {
+            let rest = self.values.as_slice().get(at..).filter(|rest| !rest.is_empty())?;
+            let first = self.places.offsets_from(start + at).next()?;
+            let count = self.places.size[0].wrapping_add_signed(-first[0]);
+            at += count * block;
+            Some((first, rest.iter().step_by(block).take(count)))
+        })
     }
 }
