@@ -19,12 +19,14 @@ pub struct Orders {
     pub best: f64,
     /// The highest that an estimate relies on. Corners have it too.
     trusted: f64,
+    /// What stands for [`LUCK`] once there are two changes. Nodes that follow an interface make the error jump about.
+    luck: f64,
 }
 
 impl Orders {
-    pub const FILTERED: Self = Self { best: 5.0, trusted: 3.0 };
-    pub const TENSOR: Self = Self { best: 3.0, trusted: 2.0 };
-    pub const NINE_POINT: Self = Self { best: 2.0, trusted: 1.0 };
+    pub const FILTERED: Self = Self { best: 5.0, trusted: 3.0, luck: LUCK };
+    pub const TENSOR: Self = Self { best: 3.0, trusted: 2.0, luck: LUCK };
+    pub const NINE_POINT: Self = Self { best: 2.0, trusted: 1.0, luck: 2.0 * LUCK };
 }
 
 /// The relative changes from the grid before.
@@ -50,8 +52,8 @@ impl Change {
 
 pub fn estimate(last: Change, before: Option<Change>, orders: Orders) -> f64 {
     let (Some(before), 1) = (before, last.rungs) else { return LUCK * last.size() };
-    let expected = before.in_last_step(orders.best) / REFINEMENT.powf(orders.best);
-    let change = expected.min(LUCK * last.size()).max(last.size());
+    let expected = before.size() / REFINEMENT.powf(orders.best);
+    let change = expected.min(orders.luck * last.size()).max(last.size());
     // The error may have fallen very quickly over a skipped rung. That must not pass for the order of the last step.
     let gain = REFINEMENT.powf(orders.trusted).min(before.in_last_step(orders.best + 1.0) / last.size());
     change / (gain - 1.0).max(1.0)

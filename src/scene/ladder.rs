@@ -192,8 +192,9 @@ impl Ladder {
         let skips = match (&self.records[..], last.change) {
             ([.., before, _], Some(change)) => {
                 let steps = steps_to(subject.accuracy, change, before.change, last.orders);
-                if steps <= 0.0 && change.rungs == 2 && aim == last.aim {
-                    return above(before.spacing);
+                let skipped = above(before.spacing);
+                if steps <= 0.0 && change.rungs == 2 && aim == last.aim && skipped > aim {
+                    return skipped;
                 }
                 steps > 2.0
             }

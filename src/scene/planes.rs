@@ -12,7 +12,7 @@ use medium::surroundings::{End, Surroundings};
 const GROUP: usize = 256;
 /// Among layers, a wave that is flatter than this sine is taken to have it. One that is quite flat would never arrive.
 pub const FLATTEST: f64 = 1e-5;
-/// Densities are received in single precision from this tolerance on, by so many waves, and if their norms are in range.
+/// Densities are received in single precision from this tolerance on, by so many waves, and if all norms are in range.
 const SINGLE_FROM: f64 = 1e-4;
 const SINGLE_WAVES: usize = 32;
 const SINGLE_RANGE: Range<f64> = 1e-15..1e15;
@@ -49,7 +49,9 @@ impl Planes<'_> {
         let mut values = Matrix::zeros(angles.len(), densities.ncols());
         for (group, angles) in angles.chunks(GROUP).enumerate() {
             let [across, up] = self.factors(angles);
-            let is_single = tolerance >= SINGLE_FROM && angles.len() >= SINGLE_WAVES;
+            let is_single = tolerance >= SINGLE_FROM
+                && angles.len() >= SINGLE_WAVES
+                && SINGLE_RANGE.contains(&across.norm());
             let single = is_single.then(|| Matrix::<Complex32>::cast(across.view()));
             parallel::map(dense::columns(values.view_mut()).enumerate(), |(j, values)| {
                 let density = MatRef::from_column_major_slice(densities.col(j), nx, ny);

@@ -68,6 +68,7 @@ impl Filon {
                 continue;
             }
             if bending > BENDING.max(8.0 * f64::EPSILON * middle.l1_norm()) {
+                dense::checkpoint();
                 parts.extend([([start, centre], [first, middle]), ([centre, end], [middle, last])]);
                 continue;
             }

@@ -43,6 +43,8 @@ const LAST_SPACING: f64 = 0.25;
 const NODES_AT_FIRST: f64 = 5e4;
 const NODES_PER_POINT: f64 = 100.0;
 const NODES_PER_PAIR: f64 = 15.0;
+/// The most phase that a wave may gain on its way. A point beyond that comes from mixed units, and its grid is refused.
+const FARTHEST: f64 = 1e8;
 /// An order whose wavenumber along y is below this share of the whole is at a Wood anomaly. The bare wave of a point may
 /// then be far stronger than the field.
 const GRAZING: f64 = 0.01;
@@ -113,7 +115,13 @@ pub fn cover(site: Site, ports: [&[Wave]; 2], spacing: Option<f64>, budget: &Bud
     let first = spacing::first(k * outer.map(|index| index.re).fold(1.0, f64::max), region);
     let zone = Zone { surroundings, unit: spacing.unwrap_or(UNIT * first) };
     let count = points().filter(|&offset| zone.is_remote(offset)).count();
-    if surroundings.is_vacuum() || surroundings.is_continued() || count == 0 || !has_waves(k, surroundings) {
+    let is_lost = points().any(|[x, y]| k * x.hypot(y) > FARTHEST);
+    if is_lost
+        || surroundings.is_vacuum()
+        || surroundings.is_continued()
+        || count == 0
+        || !has_waves(k, surroundings)
+    {
         return all;
     }
     let near = Cover {

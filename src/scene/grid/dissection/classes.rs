@@ -32,6 +32,8 @@ pub struct Classes {
     pub all: Vec<Class>,
     /// Those in all blocks.
     pub numbers: usize,
+    /// Whether sharing has saved over a quarter of them.
+    pub is_repetitive: bool,
 }
 
 /// What tells the rectangles of a matrix apart.
@@ -44,6 +46,8 @@ struct Sorter<'a> {
     known: HashMap<(usize, u64), usize>,
     all: Vec<Class>,
     numbers: usize,
+    /// Those that all rectangles would have by themselves.
+    unshared: usize,
 }
 
 impl Classes {
@@ -62,12 +66,19 @@ impl Classes {
                 *digest = words.iter().fold(stir(1, scale.to_bits()), |digest, &word| stir(digest, word));
             }
         });
-        let mut sorter =
-            Sorter { shapes: &shapes, digests, width: nx, known: HashMap::new(), all: vec![], numbers: 0 };
+        let mut sorter = Sorter {
+            shapes: &shapes,
+            digests,
+            width: nx,
+            known: HashMap::new(),
+            all: vec![],
+            numbers: 0,
+            unshared: 0,
+        };
         sorter.sort(shapes.0.len() - 1, [isize::from(is_periodic), 0]);
-        let Sorter { mut all, numbers, .. } = sorter;
+        let Sorter { mut all, numbers, unshared, .. } = sorter;
         all.shrink_to_fit();
-        Self { shapes, all, numbers }
+        Self { shapes, all, numbers, is_repetitive: 4 * numbers < 3 * unshared }
     }
 
     pub fn root(&self) -> usize {
@@ -97,6 +108,7 @@ impl Sorter<'_> {
             let [x, y] = shifted(node, corner);
             stir(digest, self.digests[x as usize + self.width * y as usize])
         });
+        self.unshared += line * front.len();
         let class = *self.known.entry((shape, digest)).or_insert(self.all.len());
         if class == self.all.len() {
             halves.iter().filter(|_| parts.is_some()).for_each(|&half| self.all[half].uses += 1);

@@ -28,8 +28,10 @@ use crate::compact::NinePoint;
 const SHORT_LINE: usize = 48;
 /// A rectangle is detuned if its complement has the first norm in single precision, and is then left with the second. Each
 /// such change costs steps of the iteration, and so does the rounding that a larger norm would magnify.
-const RESONANT: f64 = 1.5e3;
-const DETUNED: f64 = 300.0;
+const NORMS: [f64; 2] = [3e4, 500.0];
+/// The same in a repetitive medium. Many rectangles are then near one resonance, and the iteration cannot take their
+/// roundings one by one.
+const REPETITIVE_NORMS: [f64; 2] = [1.5e3, 300.0];
 /// The most modes of one rectangle that are detuned.
 const MODES: usize = 4;
 /// A front is delicate if the rounding of its inverse would grow by this factor in each row of its complement.
@@ -116,7 +118,10 @@ impl<T: Scalar> Elimination<'_, '_, T> {
             add_complement(&complement, half, &mut tall, &mut ring);
         }
         drop_negligible(tall.as_mut_slice());
-        if detune(&mut tall, &mut ring, kept).is_some() && !(T::IS_SINGLE && is_delicate(&tall, all, kept)) {
+        let norms = if self.classes.is_repetitive { REPETITIVE_NORMS } else { NORMS };
+        if detune(&mut tall, &mut ring, kept, norms).is_some()
+            && !(T::IS_SINGLE && is_delicate(&tall, all, kept))
+        {
             update(&mut ring, &tall, kept);
         } else {
             let (tall, mut complement) = (Matrix::cast(tall.view()), Matrix::cast(ring.view()));
@@ -176,7 +181,12 @@ fn invert<T: Scalar>(tall: &Matrix<T>, all: usize, kept: &mut [T]) -> Option<()>
 
 /// The same, once the columns have been detuned if they need it. The `ring` gains what the line loses, so that the changes
 /// in many equal rectangles do not add up.
-fn detune<T: Scalar>(tall: &mut Matrix<T>, ring: &mut Matrix<T>, kept: &mut [T]) -> Option<()> {
+fn detune<T: Scalar>(
+    tall: &mut Matrix<T>,
+    ring: &mut Matrix<T>,
+    kept: &mut [T],
+    [resonant, detuned]: [f64; 2],
+) -> Option<()> {
     let (line, all) = (tall.ncols(), tall.ncols() + ring.nrows());
     let scale = (f64::from(f32::EPSILON) / T::EPSILON).sqrt();
     for _ in 0..MODES {
@@ -186,10 +196,10 @@ fn detune<T: Scalar>(tall: &mut Matrix<T>, ring: &mut Matrix<T>, kept: &mut [T])
         let node = (0..line).fold(0, |best, j| if diagonal(j) > diagonal(best) { j } else { best });
         let inverse = diagonal(node).sqrt();
         let norm = T::sum_of_squares(&kept[node * all..][line..all]) / inverse;
-        if norm <= RESONANT * scale || inverse <= 1.0 {
+        if norm <= resonant * scale || inverse <= 1.0 {
             return Some(());
         }
-        let change = T::from_complex(Complex::I * norm / (DETUNED * scale * inverse));
+        let change = T::from_complex(Complex::I * norm / (detuned * scale * inverse));
         tall[(node, node)] -= change;
         (0..all - line).for_each(|i| ring[(i, i)] += change.times(((all - line) as f64).recip()));
     }
