@@ -187,20 +187,32 @@ fn built_in_kernels_factor_with_periods_and_images() {
     }
 }
 
+/// The factor of a rippled medium without loss, which is about twelve wavelengths across.
+fn lossless(phases: [Option<f64>; 2]) -> Handle<Complex> {
+    let (grid, k) = (cells([144; 2], 1, phases), 12.3 * PI);
+    let mut handle = built_in::<Complex>(grid, HSS_HELMHOLTZ, k, 10);
+    let contrast = |[x, y]: Offset| 0.5 + 0.3 * (PI * x + 1.0).sin() * (2.0 * PI * y).cos();
+    let b = (0..grid.points()).map(|i| (-k * k * contrast(grid.point(i))).into()).collect();
+    handle.set_coefficients(&[vec![], b, vec![]]).unwrap();
+    handle.factored()
+}
+
 #[test]
 fn a_closed_cavity_takes_a_coarse_factor_at_the_first_attempt() {
     for phases in [[Some(0.0), Some(0.0)], [Some(0.7), Some(0.3)]] {
-        let (grid, k) = (cells([144; 2], 1, phases), 12.3 * PI);
-        let mut handle = built_in::<Complex>(grid, HSS_HELMHOLTZ, k, 10);
-        let contrast = |[x, y]: Offset| 0.5 + 0.3 * (PI * x + 1.0).sin() * (2.0 * PI * y).cos();
-        let b = (0..grid.points()).map(|i| (-k * k * contrast(grid.point(i))).into()).collect();
-        handle.set_coefficients(&[vec![], b, vec![]]).unwrap();
-        let handle = handle.factored();
+        let handle = lossless(phases);
         assert!(handle.stat(HSS_STAT_ATTEMPTS) == 1.0 && handle.stat(HSS_STAT_PASSES) > 1.0, "{phases:?}");
-        let f = Matrix::random(grid.points(), 1, &mut dense::random(1));
+        let f = Matrix::random(144 * 144, 1, &mut dense::random(1));
         let x = handle.solve(HSS_NO_TRANS, f.clone()).unwrap();
         assert!(gap(handle.apply(HSS_NO_TRANS, x).unwrap(), &f) <= 1e-10);
     }
+}
+
+#[test]
+fn one_period_adds_less_than_half_to_the_factor() {
+    let [free, periodic] =
+        [FREE, [Some(0.0), None]].map(|phases| lossless(phases).stat(HSS_STAT_FACTOR_BYTES));
+    assert!(periodic < 1.5 * free, "{periodic} bytes, and {free} without a period");
 }
 
 #[test]

@@ -4,8 +4,8 @@
 
 use std::ops::{Add, Mul};
 
-/// The seconds that one of each takes on two cores, as `cargo bench -- plans` fits them. That was on a processor with
-/// AVX-512, and so the price of a multiplication is doubled here, which is right for those without.
+/// The seconds that one of each takes on two cores, as `cargo bench -- plans` fits them. The price of a multiplication
+/// is held at about twice its fit, because it was fitted with AVX-512, and on boxes that mostly fit in the cache.
 pub const PRICES: Effort = Effort {
     multiplications: 4e-11,
     bytes: 1e-10,

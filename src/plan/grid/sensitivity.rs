@@ -76,7 +76,9 @@ impl Sensitivity {
             |measure: &dyn Fn(&Dispersion) -> f64| dispersions.iter().map(measure).fold(0.0, f64::max);
         let local = largest(&|dispersion| dispersion.local_response(strength.into()));
         let coherent = (field / table.column_norm) * (largest(&Dispersion::norm) / table.column_norm);
-        let closed = space.any(has_waves) && dispersions.iter().all(Dispersion::is_lossless);
+        // Waves leave across a single period, though the symbol along it does not show that.
+        let is_grating = table.grid.periods.iter().flatten().count() == 1;
+        let closed = space.any(has_waves) && !is_grating && dispersions.iter().all(Dispersion::is_lossless);
         Self { terms: Terms { local, trapped, coherent }, response: charges.max(local), closed }
     }
 
