@@ -56,11 +56,11 @@ impl Dispersion {
                 let Some(fade_x) = fades[0].get(x.unsigned_abs()) else { continue };
                 let step = [x, y][along];
                 let place = if step < 0 { length } else { 0 }.wrapping_add_signed(step);
-                symbol[place] += value.to_complex() * (fade_x * fade_y * unit);
+                let term = value.to_complex() * (fade_x * fade_y * unit);
+                symbol[place] += term;
                 // Half a table stands for the other half too.
                 if table.places.is_half && [x, y] != [0, 0] {
-                    symbol[if place == 0 { 0 } else { length - place }] +=
-                        value.to_complex() * (fade_x * fade_y * unit);
+                    symbol[if place == 0 { 0 } else { length - place }] += term;
                 }
             }
         }
